@@ -1,0 +1,22 @@
+"""The configuration file, and the settings of one campaign."""
+
+from bidder.config.campaign import FOREVER, Settings, resolve
+from bidder.config.durations import format_duration, parse_duration
+from bidder.config.file import Config, load, template
+from bidder.config.guarantees import guarantee
+from bidder.config.kafka import KafkaConfig
+from bidder.config.values import ConfigError
+
+__all__ = [
+    "FOREVER",
+    "Config",
+    "ConfigError",
+    "KafkaConfig",
+    "Settings",
+    "format_duration",
+    "guarantee",
+    "load",
+    "parse_duration",
+    "resolve",
+    "template",
+]

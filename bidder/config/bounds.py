@@ -1,0 +1,97 @@
+"""A campaign's channels, and the lowest, highest and first bid of each."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from bidder.config.tables import MAX_CHANNELS, MAX_MONEY, MAX_NAME_LENGTH
+from bidder.config.values import ConfigError, number, plain, show, whole, wrong
+
+Amounts = tuple[float, ...]
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+
+
+def read_name(key: str, value: Any) -> str:
+    if (
+        isinstance(value, str)
+        and value.strip()
+        and len(value) <= MAX_NAME_LENGTH
+        and not _UNPRINTABLE.search(value)
+    ):
+        return str(value)
+    raise wrong(key, value, f"printable text in quotes, 1 to {MAX_NAME_LENGTH} characters long")
+
+
+def read_channels(value: Any) -> tuple[str, ...]:
+    value = plain(value)
+    if isinstance(value, int | float):
+        count = whole("channels", value, 1, MAX_CHANNELS)
+        return ("default",) if count == 1 else tuple(str(i + 1) for i in range(count))
+    if not isinstance(value, list | tuple) or not 1 <= len(value) <= MAX_CHANNELS:
+        raise wrong("channels", value, 'a count, or a list of names such as ["search", "video"]')
+    names = tuple(read_name("channels", name) for name in value)
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise ConfigError(f"channels: found {show(twice)} twice; expected distinct names")
+    return names
+
+
+def read_bounds(
+    keys: Mapping[str, Any], count: int, budget: float | None, paper: bool
+) -> tuple[Amounts, Amounts, Amounts]:
+    """Return min_bid, max_bid and start_bid for `count` channels."""
+    if "max_bid" not in keys:
+        raise ConfigError("max_bid is missing; add the highest bid allowed, such as max_bid = 50")
+    high = _amounts("max_bid", keys["max_bid"], count, above=True)
+    if "min_bid" in keys:
+        low = _amounts("min_bid", keys["min_bid"], count)
+    else:
+        low = tuple(0.0 if paper else top / 1000 for top in high)
+    for bottom, top in zip(low, high, strict=True):
+        if bottom > top:
+            raise wrong("min_bid", bottom, f"at most max_bid ({top:g})")
+        if paper and bottom == top:
+            raise wrong("min_bid", bottom, 'less than max_bid, as tuning = "paper" must probe')
+    if paper and budget is not None and budget <= sum(low):
+        raise wrong("tick_budget", budget, f"more than the sum of min_bid ({sum(low):g})")
+    if "start_bid" not in keys:
+        return low, high, _default_start(low, high, budget)
+    start = _amounts("start_bid", keys["start_bid"], count)
+    for bottom, amount, top in zip(low, start, high, strict=True):
+        if not bottom <= amount <= top:
+            raise wrong("start_bid", amount, f"from min_bid ({bottom:g}) to max_bid ({top:g})")
+    # The slack forgives rounding, as in 0.1 + 0.2 against 0.3.
+    if budget is not None and sum(start) > budget * (1 + 1e-12):
+        raise ConfigError(
+            f"start_bid: found a sum of {sum(start):g}; expected at most tick_budget ({budget:g}). "
+            "Leave start_bid out for a start that fits"
+        )
+    return low, high, start
+
+
+def _amounts(key: str, value: Any, count: int, above: bool = False) -> Amounts:
+    value = plain(value)
+    if not isinstance(value, list | tuple):
+        return (number(key, value, 0, MAX_MONEY, above=above),) * count
+    if len(value) != count:
+        raise wrong(key, value, f"one number, or a list with one per channel (channels is {count})")
+    return tuple(number(key, item, 0, MAX_MONEY, above=above) for item in value)
+
+
+def _default_start(low: Amounts, high: Amounts, budget: float | None) -> Amounts:
+    start = tuple(max(bottom, top / 2) for bottom, top in zip(low, high, strict=True))
+    if budget is None or sum(start) <= budget:
+        return start
+    factor = budget / sum(start)
+    floor: Amounts = (0.0,) * len(start)
+    if sum(low) <= budget and any(x * factor < b for x, b in zip(start, low, strict=True)):
+        # Plain scaling would break a min_bid that the budget can afford, so shrink toward it.
+        floor, factor = low, (budget - sum(low)) / (sum(start) - sum(low))
+    shave = math.ulp(1.0)
+    while True:
+        scaled = tuple(b + (x - b) * factor for x, b in zip(start, floor, strict=True))
+        if sum(scaled) <= budget:
+            return scaled
+        factor, shave = factor * (1 - shave), shave * 2

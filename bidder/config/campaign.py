@@ -1,0 +1,151 @@
+"""One campaign's table, checked and with every default filled in."""
+
+import zoneinfo
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from msgspec import Struct
+
+from bidder.config.ages import read_delay_prior, read_learn_after, read_window
+from bidder.config.bounds import Amounts, read_bounds, read_channels, read_name
+from bidder.config.durations import LONGEST
+from bidder.config.tables import CAMPAIGN_KEYS, MAX_MONEY, MAX_SEED, check_keys
+from bidder.config.tables import FOREVER as FOREVER
+from bidder.config.values import ConfigError, choice, number, show, suggestion, whole, wrong
+from bidder.gold.ball import inner_ball
+
+_PAPER_KEYS = ("step", "radius", "delay_growth", "step_decay", "radius_decay")
+
+
+class Settings(Struct, frozen=True, gc=False):
+    """All that decides one campaign's bids, apart from its events. Ages count ticks."""
+
+    name: str
+    seed: int
+    tick_us: int
+    channels: tuple[str, ...]
+    min_bid: tuple[float, ...]
+    max_bid: tuple[float, ...]
+    start_bid: tuple[float, ...]
+    tick_budget: float | None
+    daily_budget: float | None
+    time_zone: str
+    pricing: Literal["bid", "reported"]
+    learn_after: int
+    window: int
+    window_us: int | None
+    delay_prior: tuple[tuple[float, float], ...]
+    tuning: Literal["auto", "paper"]
+    step: float
+    radius: float
+    step_decay: float
+    radius_decay: float
+
+
+def resolve(keys: Mapping[str, Any], *, tick_us: int = 60_000_000, seed: int = 0) -> Settings:
+    """Check one campaign's keys and fill in the defaults, or raise ConfigError.
+
+    A key set to None counts as absent. A campaign without a name is called "default".
+    """
+    given = {key: value for key, value in keys.items() if value is not None}
+    tick_us, seed = whole("tick_us", tick_us, 1, LONGEST), whole("seed", seed, 0, MAX_SEED)
+    try:
+        check_keys(keys, CAMPAIGN_KEYS)
+        return _settings(given, tick_us, seed)
+    except ConfigError as error:
+        where = f"campaign {show(given['name'])}: " if "name" in given else ""
+        raise ConfigError(f"{where}{error}") from None
+
+
+def _settings(keys: Mapping[str, Any], tick_us: int, seed: int) -> Settings:
+    tuning = choice("tuning", keys.get("tuning", "auto"), ("auto", "paper"))
+    channels = read_channels(keys.get("channels", 1))
+    budget = _budget(keys, "tick_budget")
+    low, high, start = read_bounds(keys, len(channels), budget, tuning == "paper")
+    window, window_us = read_window(keys.get("window", "30d"), tick_us)
+    step, radius, step_decay, radius_decay = (
+        _paper_schedule(keys, low, high, budget) if tuning == "paper" else _no_schedule(keys)
+    )
+    prior = read_delay_prior(keys["delay_prior"], tick_us) if "delay_prior" in keys else ()
+    return Settings(
+        name=read_name("name", keys.get("name", "default")),
+        seed=seed,
+        tick_us=tick_us,
+        channels=channels,
+        min_bid=low,
+        max_bid=high,
+        start_bid=start,
+        tick_budget=budget,
+        daily_budget=_budget(keys, "daily_budget"),
+        time_zone=_time_zone(keys.get("time_zone", "UTC")),
+        pricing=choice("pricing", keys.get("pricing", "bid"), ("bid", "reported")),
+        learn_after=read_learn_after(keys.get("learn_after"), window, tick_us),
+        window=window,
+        window_us=window_us,
+        delay_prior=prior,
+        tuning=tuning,
+        step=step,
+        radius=radius,
+        step_decay=step_decay,
+        radius_decay=radius_decay,
+    )
+
+
+def _budget(keys: Mapping[str, Any], key: str) -> float | None:
+    return number(key, keys[key], 0, MAX_MONEY, above=True) if key in keys else None
+
+
+def _time_zone(value: Any) -> str:
+    if isinstance(value, str) and value == "UTC":
+        return "UTC"
+    try:
+        zoneinfo.ZoneInfo(value)
+    except (KeyError, ValueError, TypeError, OSError):
+        hint = suggestion(value, zoneinfo.available_timezones())
+        raise wrong("time_zone", value, f'an IANA name such as "Europe/Paris"{hint}') from None
+    return str(value)
+
+
+def _no_schedule(keys: Mapping[str, Any]) -> tuple[float, float, float, float]:
+    for key in _PAPER_KEYS:
+        if key in keys:
+            raise ConfigError(f'{key} has no effect here; remove it, or add tuning = "paper"')
+    return 0.0, 0.0, 0.0, 0.0
+
+
+def _paper_schedule(
+    keys: Mapping[str, Any], low: Amounts, high: Amounts, budget: float | None
+) -> tuple[float, float, float, float]:
+    _, room = inner_ball(low, high, budget)
+    for key in ("step", "radius"):
+        if key not in keys:
+            raise ConfigError(
+                f'{key} is missing; tuning = "paper" needs a step above 0 '
+                f"and a radius of at most {room!r}"
+            )
+    step = number("step", keys["step"], 0, MAX_MONEY, above=True)
+    radius = number("radius", keys["radius"], 0, MAX_MONEY, above=True)
+    # The slack forgives rounding: (0.3 - 0.1) / 2 is just under 0.1.
+    if radius > room * (1 + 1e-12):
+        limits = "min_bid and max_bid" if budget is None else "min_bid, max_bid and tick_budget"
+        raise wrong("radius", radius, f"at most {room!r}, so that probes stay within {limits}")
+    return step, min(radius, room), *_decays(keys)
+
+
+def _decays(keys: Mapping[str, Any]) -> tuple[float, float]:
+    """Return the paper's exponents c (step) and b (radius)."""
+    given = [key for key in ("delay_growth", "step_decay", "radius_decay") if key in keys]
+    if given == ["step_decay", "radius_decay"]:
+        return (
+            number("step_decay", keys["step_decay"], 0, 1),
+            number("radius_decay", keys["radius_decay"], 0, 1),
+        )
+    if given not in ([], ["delay_growth"]):
+        raise ConfigError(
+            f"found {' and '.join(given)}; "
+            "expected either delay_growth alone, or both step_decay and radius_decay"
+        )
+    growth = number("delay_growth", keys.get("delay_growth", 0), 0, 1)
+    if growth == 1:
+        raise wrong("delay_growth", growth, "less than 1: delays must grow slower than time")
+    return max(3 / 4, (2 + growth) / 3), min(1 / 4, (1 - growth) / 3)

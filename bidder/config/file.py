@@ -1,0 +1,171 @@
+"""Reading the whole configuration file."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from msgspec import Struct
+
+from bidder.config.addresses import read_database, read_listen, read_token, without_secrets
+from bidder.config.campaign import Settings, resolve
+from bidder.config.durations import DAY, LONGEST, duration, format_duration
+from bidder.config.kafka import KafkaConfig, read_kafka
+from bidder.config.tables import CAMPAIGN_KEYS, MAX_SEED, TOP_KEYS, check_keys
+from bidder.config.values import ConfigError, show, whole, wrong
+
+
+class Config(Struct, frozen=True):
+    """A checked configuration. Its repr leaves the secrets out."""
+
+    tick_us: int
+    database: str
+    host: str
+    port: int
+    token: str | None
+    seed: int
+    retention_us: int
+    silence_limit_us: int
+    kafka: KafkaConfig | None
+    campaigns: tuple[Settings, ...]
+
+    def __rich_repr__(self) -> list[tuple[str, Any]]:
+        masked = {
+            "database": without_secrets(self.database),
+            "token": self.token and "***",
+            "campaigns": len(self.campaigns),
+        }
+        return [(key, masked.get(key, getattr(self, key))) for key in self.__struct_fields__]
+
+    def __repr__(self) -> str:
+        return f"Config({', '.join(f'{k}={v!r}' for k, v in self.__rich_repr__())})"
+
+
+def template() -> str:
+    """Return a commented configuration that is valid as it stands."""
+    return resources.files("bidder.config").joinpath("template.toml").read_text("utf-8")
+
+
+def load(path: str | os.PathLike[str]) -> Config:
+    """Read and check a TOML file, or raise ConfigError. It connects to nothing."""
+    try:
+        return _config(_parse(_read(Path(path))))
+    except ConfigError as error:
+        raise ConfigError(f"{os.fspath(path)}: {error}") from None
+
+
+def _read(path: Path) -> str:
+    try:
+        data = path.read_bytes()
+    except FileNotFoundError:
+        raise ConfigError("no such file; `gold-bidder init` writes one") from None
+    except OSError as error:
+        raise ConfigError(f"can't be read: {error.strerror}") from None
+    encoding = json.detect_encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise ConfigError(
+            f"line {line} is not valid {encoding.upper().removesuffix('-SIG')}; "
+            "save the file as UTF-8"
+        ) from None
+    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"not valid TOML: {error}{_advice(text, str(error))}") from None
+    except (RecursionError, ValueError):
+        raise ConfigError("not valid TOML: a value is too long or nested too deeply") from None
+
+
+def _advice(text: str, error: str) -> str:
+    """Name the usual cause of a syntax error, without quoting a line that may hold a secret."""
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    for pattern, advice in (
+        (r"^\s*\[campaign\]", "start each campaign with [[campaign]], in double brackets"),
+        ("[\u2018\u2019\u201c\u201d]", 'use straight quotes ("), not curly ones'),
+        ("[\u00a0\u200b\u202f\ufeff]", "the line holds an invisible character; type it again"),
+        (r"^\s*\w+\s*:", "write key = value, with an equals sign"),
+        (r"=\s*(True|False)\b", "write true and false in lower case"),
+        (r"=\s*[0-9]+,[0-9]", "write numbers with a decimal point and no commas: 1234.5"),
+        (r"=\s*([0-9.]+[a-z]|[A-Za-z$])", 'text and durations need quotes, such as "1m"'),
+        (r'=\s*".*\\', "put text with backslashes in single quotes"),
+    ):
+        if re.search(pattern, line) and ("overwrite" not in error or "[campaign]" in line):
+            return f"; {advice}"
+    return "; a key may stand only once in its table" if "overwrite" in error else ""
+
+
+def _config(table: Mapping[str, Any]) -> Config:
+    check_keys(table, TOP_KEYS)
+    tick_us = duration("tick", table.get("tick", "1m"))
+    if not 50_000 <= tick_us <= DAY:
+        raise wrong("tick", table["tick"], 'a duration from "50ms" to "1d"')
+    seed = whole("seed", table.get("seed", 0), 0, MAX_SEED)
+    kafka = read_kafka(table["kafka"]) if "kafka" in table else None
+    campaigns = _campaigns(table.get("campaign", []), tick_us, seed)
+    host, port = read_listen(table.get("listen", "127.0.0.1:8080"))
+    return Config(
+        tick_us=tick_us,
+        database=read_database(table.get("database", "sqlite:///gold.db")),
+        host=host,
+        port=port,
+        token=read_token(table.get("token"), host),
+        seed=seed,
+        retention_us=_retention(table.get("retention"), campaigns),
+        silence_limit_us=duration("silence_limit", table.get("silence_limit", "6h")),
+        kafka=kafka,
+        campaigns=campaigns,
+    )
+
+
+def _campaigns(tables: Any, tick_us: int, seed: int) -> tuple[Settings, ...]:
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise ConfigError("campaign: start each campaign with [[campaign]], in double brackets")
+    if not tables:
+        raise ConfigError("found no campaign; add a [[campaign]] line with name and max_bid below")
+    campaigns, places = [], dict[str, int]()
+    for place, table in enumerate(tables, 1):
+        if "name" not in table:
+            raise _nameless(place, table)
+        settings = resolve(table, tick_us=tick_us, seed=seed)
+        first = places.setdefault(settings.name, place)
+        if first != place:
+            raise ConfigError(
+                f"name: campaigns {first} and {place} are both called {show(settings.name)}; "
+                "give each its own name"
+            )
+        campaigns.append(settings)
+    return tuple(campaigns)
+
+
+def _nameless(place: int, table: Mapping[str, Any]) -> ConfigError:
+    try:
+        check_keys(table, CAMPAIGN_KEYS)
+    except ConfigError as error:
+        return ConfigError(f"campaign {place}: {error}")
+    return ConfigError(f'campaign {place}: name is missing; add one, such as name = "shoes"')
+
+
+def _retention(value: Any, campaigns: tuple[Settings, ...]) -> int:
+    def span(settings: Settings) -> int:
+        # Capped, so that an endless window still gives a time that SQL can hold.
+        return min(settings.window_us or settings.window * settings.tick_us, LONGEST)
+
+    longest = max(campaigns, key=span)
+    if value is None:
+        return max(90 * DAY, span(longest))
+    retention = duration("retention", value)
+    if retention < span(longest):
+        window = f"{format_duration(span(longest))}, in campaign {show(longest.name)}"
+        raise wrong("retention", value, f"at least the longest window ({window})")
+    return retention

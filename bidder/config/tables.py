@@ -1,0 +1,144 @@
+"""The keys of the file's three kinds of table: the source of its JSON Schema and of key checks."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from msgspec import UNSET, Meta, Struct, UnsetType
+
+from bidder.config.values import ConfigError, show, suggestion
+
+FOREVER = 2**40
+MAX_NAME_LENGTH = 200
+MAX_CHANNELS = 10_000
+MAX_MONEY = 1e15
+MAX_SEED = 2**63 - 1
+MAX_PARTITIONS = 10_000
+
+Name = Annotated[str, Meta(min_length=1, max_length=MAX_NAME_LENGTH)]
+Money = Annotated[float, Meta(ge=0, le=MAX_MONEY)]
+Positive = Annotated[float, Meta(gt=0, le=MAX_MONEY)]
+Exponent = Annotated[float, Meta(ge=0, le=1)]
+_DURATION = r"^\s*([0-9]+(\.[0-9]+)?\s*[a-z]+\s*)+$"
+Duration = Annotated[str, Meta(pattern=_DURATION)]
+Ticks = Annotated[int, Meta(ge=0, le=FOREVER)]
+
+
+def _doc(description: str) -> Meta:
+    return Meta(description=description)
+
+
+class CampaignTable(Struct, forbid_unknown_fields=True):
+    """One campaign."""
+
+    name: Annotated[Name, _doc("The campaign's name in events, bids and URLs.")]
+    max_bid: Annotated[Positive | list[Positive], _doc("The highest bid, per channel.")]
+    min_bid: Annotated[
+        Money | list[Money] | UnsetType,
+        _doc("The lowest bid, per channel. Default: max_bid/1000, or 0 under paper tuning."),
+    ] = UNSET
+    start_bid: Annotated[
+        Money | list[Money] | UnsetType, _doc("Where learning starts. Default: max_bid/2.")
+    ] = UNSET
+    channels: Annotated[
+        Annotated[int, Meta(ge=1, le=MAX_CHANNELS)] | list[Name], _doc("A count, or names.")
+    ] = 1
+    tick_budget: Annotated[Positive | UnsetType, _doc("Cap on the sum of one bid.")] = UNSET
+    daily_budget: Annotated[Positive | UnsetType, _doc("Cap on one day's cost.")] = UNSET
+    time_zone: Annotated[str, _doc("The IANA zone in which a day begins.")] = "UTC"
+    pricing: Annotated[
+        Literal["bid", "reported"], _doc("A tick costs its bid, or what events report.")
+    ] = "bid"
+    learn_after: Annotated[
+        Annotated[str, Meta(pattern=f"^settlement$|{_DURATION}")] | Ticks,
+        _doc('The age at which an unsettled tick is learned from, or "settlement".'),
+    ] = "1h"
+    window: Annotated[Duration | Ticks, _doc("How long a tick can still gain value.")] = "30d"
+    delay_prior: Annotated[
+        dict[str, Annotated[float, Meta(gt=0, le=1)]] | UnsetType,
+        _doc("The share of value that has arrived by each age."),
+    ] = UNSET
+    tuning: Annotated[Literal["auto", "paper"], _doc("How step and radius are chosen.")] = "auto"
+    step: Annotated[Positive | UnsetType, _doc("Paper tuning: the first step size.")] = UNSET
+    radius: Annotated[Positive | UnsetType, _doc("Paper tuning: the first probe radius.")] = UNSET
+    delay_growth: Annotated[
+        Annotated[float, Meta(ge=0, lt=1)] | UnsetType,
+        _doc("Paper tuning: delays grow slower than tick^delay_growth. Default: 0."),
+    ] = UNSET
+    step_decay: Annotated[Exponent | UnsetType, _doc("Paper tuning: the step's exponent.")] = UNSET
+    radius_decay: Annotated[Exponent | UnsetType, _doc("Paper tuning: the radius's exponent.")] = (
+        UNSET
+    )
+
+
+class KafkaTable(Struct, forbid_unknown_fields=True):
+    """The broker. TLS and SASL keys have kafka-python's names. Text may hold ${VARIABLES}."""
+
+    bootstrap_servers: Annotated[str | list[str], _doc("One or more of host:port.")]
+    events_topic: Annotated[str, _doc("Where events are read.")] = "gold.events"
+    bids_topic: Annotated[str, _doc("Where bids are published.")] = "gold.bids"
+    partitions: Annotated[
+        int, Meta(ge=1, le=MAX_PARTITIONS), _doc("For topics that the bidder creates.")
+    ] = 12
+    group: Annotated[
+        str | UnsetType, _doc("The consumer group. Default: gold-bidder.<events_topic>.")
+    ] = UNSET
+    security_protocol: str = "PLAINTEXT"
+    ssl_check_hostname: bool = True
+    ssl_cafile: str | UnsetType = UNSET
+    ssl_certfile: str | UnsetType = UNSET
+    ssl_keyfile: str | UnsetType = UNSET
+    ssl_password: str | UnsetType = UNSET
+    ssl_crlfile: str | UnsetType = UNSET
+    ssl_ciphers: str | UnsetType = UNSET
+    sasl_mechanism: str | UnsetType = UNSET
+    sasl_plain_username: str | UnsetType = UNSET
+    sasl_plain_password: str | UnsetType = UNSET
+    sasl_kerberos_name: str | UnsetType = UNSET
+    sasl_kerberos_service_name: str | UnsetType = UNSET
+    sasl_kerberos_domain_name: str | UnsetType = UNSET
+
+
+class ConfigFile(Struct, forbid_unknown_fields=True):
+    """The TOML file that gold-bidder reads."""
+
+    campaign: Annotated[list[CampaignTable], Meta(min_length=1)]
+    tick: Annotated[Duration, _doc("How often each campaign bids: 50ms to 1d.")] = "1m"
+    database: Annotated[str, _doc("A SQLite or PostgreSQL URL.")] = "sqlite:///gold.db"
+    listen: Annotated[str, _doc("host:port. Off loopback it needs a token.")] = "127.0.0.1:8080"
+    token: Annotated[str | UnsetType, _doc("The bearer token for HTTP.")] = UNSET
+    seed: Annotated[int, Meta(ge=0, le=MAX_SEED), _doc("Seeds the probes.")] = 0
+    retention: Annotated[
+        Duration | UnsetType,
+        _doc("How long rows are kept. Default: 90d, or the longest window if that is longer."),
+    ] = UNSET
+    silence_limit: Annotated[
+        Duration, _doc("How long pivots are held when the whole feed falls silent.")
+    ] = "6h"
+    kafka: KafkaTable | UnsetType = UNSET
+
+
+TOP_KEYS = frozenset(ConfigFile.__struct_fields__)
+KAFKA_KEYS = frozenset(KafkaTable.__struct_fields__)
+CAMPAIGN_KEYS = frozenset(CampaignTable.__struct_fields__)
+
+_HOMES = (
+    (
+        TOP_KEYS,
+        "is a top-level key; move it above the first [kafka] or [[campaign]] line, "
+        "because TOML gives every later key to that table",
+    ),
+    (KAFKA_KEYS, "belongs under [kafka]"),
+    (CAMPAIGN_KEYS, "belongs under a [[campaign]] line, once for each campaign"),
+)
+
+
+def check_keys(table: Mapping[str, Any], known: frozenset[str]) -> None:
+    """Refuse a key that is misspelt or stands in the wrong table."""
+    for key in table:
+        if key in known:
+            continue
+        for keys, advice in _HOMES:
+            if key in keys:
+                raise ConfigError(f"{key} {advice}")
+        hint = suggestion(key, known) or f"; expected one of {', '.join(sorted(known))}"
+        raise ConfigError(f"unknown key {show(key)}{hint}")
