@@ -1,0 +1,1 @@
+"""Simulated markets: the Kelly auction, its equilibrium, and the delays of its sales."""
