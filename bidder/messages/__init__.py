@@ -1,0 +1,35 @@
+"""What crosses the wire: events in, bids and receipts out."""
+
+from bidder.messages.bids import Bid, encode_bid
+from bidder.messages.bodies import InvalidBody, Receipt, Rejection, split_body
+from bidder.messages.events import Event, decode_event
+from bidder.messages.fields import InvalidEvent
+from bidder.messages.limits import (
+    MAX_AMOUNT,
+    MAX_BATCH,
+    MAX_BODY_BYTES,
+    MAX_DEPTH,
+    MAX_EVENT_BYTES,
+    MAX_ID_LENGTH,
+)
+from bidder.messages.times import format_time, parse_time
+
+__all__ = [
+    "MAX_AMOUNT",
+    "MAX_BATCH",
+    "MAX_BODY_BYTES",
+    "MAX_DEPTH",
+    "MAX_EVENT_BYTES",
+    "MAX_ID_LENGTH",
+    "Bid",
+    "Event",
+    "InvalidBody",
+    "InvalidEvent",
+    "Receipt",
+    "Rejection",
+    "decode_event",
+    "encode_bid",
+    "format_time",
+    "parse_time",
+    "split_body",
+]

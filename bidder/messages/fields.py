@@ -1,0 +1,98 @@
+"""Readers of an event's fields, in every form that is accepted, with the reason for a rejection."""
+
+import json
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+from bidder.messages.limits import MAX_AMOUNT, MAX_ID_LENGTH, MAX_TICK
+from bidder.messages.times import read_time
+
+NUMBER_PATTERN = r"^\s*[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?\s*$"
+_NUMBER = re.compile(NUMBER_PATTERN, re.ASCII)
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+class InvalidEvent(ValueError):
+    """An event can't be used. The text is the reason: short, and safe to store or show."""
+
+
+def invalid(field: str, found: Any, reason: str) -> InvalidEvent:
+    return InvalidEvent(f"{field}: found {show(found)}; {reason}")
+
+
+def show(value: Any) -> str:
+    """Spell a value as short ASCII JSON, which escapes NULs and lone surrogates."""
+    if isinstance(value, dict | list):
+        return "an object" if isinstance(value, dict) else "an array"
+    text = json.dumps(value[:50] if isinstance(value, str) else value)
+    return text if len(text) <= 48 else text[:45] + "..."
+
+
+def read_id(field: str, value: Any) -> str:
+    if type(value) is float and math.isfinite(value):
+        if abs(value) >= 2**53:
+            raise invalid(field, value, "a float this large has lost digits; send a string")
+        value = str(int(value) if value.is_integer() else value)
+    elif type(value) is int:
+        value = str(value)
+    if not isinstance(value, str) or not value.strip():
+        raise invalid(field, value, "expected a string that is not blank, or a number")
+    if len(value) > MAX_ID_LENGTH:
+        raise InvalidEvent(f"{field}: too long: {len(value)} characters; at most {MAX_ID_LENGTH}")
+    if "\0" in value:
+        raise invalid(field, value, "expected no NUL character")
+    if _SURROGATE.search(value):
+        raise invalid(field, value, "expected valid Unicode, with no lone surrogate")
+    return value
+
+
+def read_tick(field: str, value: Any) -> int:
+    tick = _numeric(value)
+    if not (1 <= tick <= MAX_TICK and tick == int(tick)):
+        raise invalid(field, value, "expected the tick of a bid, a whole number counted from 1")
+    return int(tick)
+
+
+def read_value(field: str, value: Any) -> float:
+    amount = _numeric(value)
+    if amount != amount:
+        raise invalid(field, value, "expected a finite number, such as 1234.5")
+    if abs(amount) > MAX_AMOUNT:
+        raise invalid(field, value, f"expected a finite number of size at most {MAX_AMOUNT:g}")
+    return float(amount)
+
+
+def read_cost(field: str, value: Any) -> float:
+    amount = read_value(field, value)
+    if amount < 0:
+        raise invalid(field, value, "expected a number that is not negative")
+    return amount
+
+
+def read_moment(field: str, value: Any) -> tuple[int, bool]:
+    try:
+        return read_time(value)
+    except ValueError as error:
+        raise invalid(field, value, str(error)) from None
+
+
+def _numeric(value: Any) -> float:
+    """Return the number that a JSON value stands for, or NaN."""
+    if isinstance(value, str):
+        return float(value) if _NUMBER.fullmatch(value) else math.nan
+    return value if type(value) in (int, float) else math.nan
+
+
+READERS: dict[str, Callable[[str, Any], Any]] = {
+    "id": read_id,
+    "campaign": read_id,
+    "adjusts": read_id,
+    "tick": read_tick,
+    "served_at": read_moment,
+    "occurred_at": read_moment,
+    "value": read_value,
+    "cost": read_cost,
+    "expected_value": read_cost,
+}
