@@ -1,0 +1,43 @@
+"""Retry with a growing pause, and log an outage's start and end but not every attempt."""
+
+import logging
+import time
+
+from bidder.streams.clients import explain
+
+log = logging.getLogger(__name__)
+
+REMINDER_SECONDS = 60.0
+
+
+class Outage:
+    """The health of one activity. One thread reports to it; any thread may read it."""
+
+    def __init__(self, activity: str) -> None:
+        self._activity = activity
+        self._since: float | None = None
+        self._next_log = 0.0
+
+    @property
+    def ongoing(self) -> bool:
+        return self._since is not None
+
+    @property
+    def seconds(self) -> float:
+        since = self._since
+        return 0.0 if since is None else time.monotonic() - since
+
+    def failed(self, error: Exception) -> float:
+        """Note a failure, and return the seconds to wait before the next attempt."""
+        now = time.monotonic()
+        if self._since is None:
+            self._since = self._next_log = now
+        if now >= self._next_log:
+            self._next_log = now + REMINDER_SECONDS
+            log.warning("%s failed, and will be retried: %s", self._activity, explain(error))
+        return min(1.0, 0.05 + self.seconds)
+
+    def passed(self) -> None:
+        if self.ongoing:
+            log.info("%s works again, after %.1f s", self._activity, self.seconds)
+            self._since = None

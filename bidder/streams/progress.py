@@ -1,0 +1,43 @@
+"""The arithmetic of positions: where to resume, and up to what time a partition is read."""
+
+from collections import deque
+
+from bidder.messages.feed import Position
+
+MAX_MARKS = 256
+
+
+def resume_at(stored: Position, topic_id: str, first: int, end: int) -> tuple[int, str | None]:
+    """The offset to read next in a log that holds [first, end), and what was lost, if anything.
+
+    In doubt it goes back to the start, since an event that is read twice counts once.
+    """
+    if stored.offset < 0:
+        return first, None
+    if stored.topic_id and topic_id and stored.topic_id != topic_id:
+        return first, "the topic was deleted and made again"
+    if stored.offset < first:
+        return first, f"offsets {stored.offset} to {first - 1} were deleted before they were read"
+    if stored.offset > end:
+        return first, f"the log ends at offset {end}, but was read up to {stored.offset}"
+    return stored.offset, None
+
+
+class Progress:
+    """Marks of one partition: at a mark's time, the log ended no later than the mark's offset."""
+
+    def __init__(self, caught_up_at: int) -> None:
+        self._caught_up_at = caught_up_at
+        self._marks: deque[tuple[int, int]] = deque()
+
+    def mark(self, time: int, end: int) -> None:
+        # The oldest marks are kept, so that a reader that is always behind still advances.
+        if self._marks and (self._marks[-1][1] == end or len(self._marks) == MAX_MARKS):
+            self._marks.pop()
+        self._marks.append((time, end))
+
+    def caught_up_at(self, offset: int) -> int:
+        """The time of the last mark reached, once everything below `offset` is stored."""
+        while self._marks and self._marks[0][1] <= offset:
+            self._caught_up_at = self._marks.popleft()[0]
+        return self._caught_up_at
