@@ -94,6 +94,7 @@ def _advice(text: str, error: str) -> str:
         (r"^\s*\[campaign\]", "start each campaign with [[campaign]], in double brackets"),
         ("[\u2018\u2019\u201c\u201d]", 'use straight quotes ("), not curly ones'),
         ("[\u00a0\u200b\u202f\ufeff]", "the line holds an invisible character; type it again"),
+        (r"^\s*```", "remove the ``` lines, which belong to Markdown"),
         (r"^\s*\w+\s*:", "write key = value, with an equals sign"),
         (r"=\s*(True|False)\b", "write true and false in lower case"),
         (r"=\s*[0-9]+,[0-9]", "write numbers with a decimal point and no commas: 1234.5"),

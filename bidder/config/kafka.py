@@ -30,7 +30,6 @@ class KafkaConfig(Struct, frozen=True):
     ssl_keyfile: str | None = None
     ssl_password: str | None = None
     ssl_crlfile: str | None = None
-    ssl_ciphers: str | None = None
     sasl_mechanism: str | None = None
     sasl_plain_username: str | None = None
     sasl_plain_password: str | None = None

@@ -89,7 +89,6 @@ class KafkaTable(Struct, forbid_unknown_fields=True):
     ssl_keyfile: str | UnsetType = UNSET
     ssl_password: str | UnsetType = UNSET
     ssl_crlfile: str | UnsetType = UNSET
-    ssl_ciphers: str | UnsetType = UNSET
     sasl_mechanism: str | UnsetType = UNSET
     sasl_plain_username: str | UnsetType = UNSET
     sasl_plain_password: str | UnsetType = UNSET
