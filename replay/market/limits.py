@@ -58,4 +58,5 @@ class Limits:
         return np.where(binds, demand(high), free)
 
     def _overspent(self, bids: Floats) -> NDArray[np.bool_]:
-        return np.greater(bids.sum(axis=-1, keepdims=True), self.budget[:, None])
+        spent: Floats = bids.sum(axis=-1, keepdims=True)
+        return spent > self.budget[:, None]

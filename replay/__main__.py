@@ -1,0 +1,3 @@
+from replay.cli import app
+
+app(prog_name="gold-replay")

@@ -1,0 +1,16 @@
+"""The gold-replay command. Each command is a module that imports heavy libraries only when run."""
+
+import typer
+
+from replay.cli import demo, traffic
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+@app.callback()
+def main() -> None:
+    """Try the bidder on a simulated market."""
+
+
+app.command()(demo.demo)
+app.command()(traffic.traffic)

@@ -1,0 +1,35 @@
+"""Results go to standard output; progress, warnings and errors to standard error."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+from replay.errors import InputError, RunError
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+
+def console(*, stderr: bool = False) -> Console:
+    """A console that prints names from a config or a file as they are, never as markup."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def print_json(result: object) -> None:
+    import msgspec
+
+    typer.echo(msgspec.json.format(msgspec.json.encode(result)).decode())
+
+
+@contextmanager
+def one_line_errors() -> Iterator[None]:
+    """Exit with 2 for wrong input, and with 1 for a run that failed."""
+    from bidder.config import ConfigError
+
+    try:
+        yield
+    except (ConfigError, InputError, RunError) as error:
+        typer.echo(f"error: {error}", err=True)
+        raise typer.Exit(1 if isinstance(error, RunError) else 2) from None

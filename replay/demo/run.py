@@ -1,0 +1,77 @@
+"""Start the bidder, play its market, and score its bids."""
+
+import secrets
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+from rich.console import Console
+
+from bidder.config import Config, load
+from replay.demo.child import Child, free_port, running_bidder
+from replay.demo.score import Score, score
+from replay.demo.screen import Screen
+from replay.errors import RunError
+from replay.market.delays import Exponential
+from replay.traffic.arena import build_arena
+from replay.traffic.auction import Auction
+from replay.traffic.http_link import HttpLink
+from replay.traffic.loop import play, stop_signal
+from replay.traffic.result import summarise
+from replay.traffic.rounds import Rounds
+
+# name: (gain, start_bid). Two start far too high and one far too low.
+CAMPAIGNS = {"shoes": (90.0, 45.0), "books": (70.0, 35.0), "garden": (110.0, 6.0)}
+BARRIER = 10.0
+SALES = 60
+MEAN_DELAY = 4
+_PATIENCE_SECONDS = 60
+
+
+def run_demo(seconds: float, log: Console) -> Score:
+    log.print(
+        f"Three campaigns compete in one auction, and hear of their sales about {MEAN_DELAY} "
+        "ticks late.\nThe bidder knows nothing of the market. Starting it (slower the first time).",
+        soft_wrap=True,
+    )
+    with stop_signal() as stopped, tempfile.TemporaryDirectory(prefix="gold-demo-") as folder:
+        path = Path(folder, "gold.toml")
+        path.write_text(_config_text())
+        config = load(path)
+        with running_bidder(path) as child:
+            return _play(config, child, seconds, stopped.is_set, log)
+
+
+def _config_text() -> str:
+    head = f'tick = "50ms"\nlisten = "127.0.0.1:{free_port()}"\ntoken = "{secrets.token_hex()}"\n'
+    return head + "".join(
+        f'[[campaign]]\nname = "{name}"\nmax_bid = 60\nstart_bid = {start}\n'
+        f"learn_after = {3 * MEAN_DELAY}\nwindow = 200\n"
+        for name, (_, start) in CAMPAIGNS.items()
+    )
+
+
+def _play(
+    config: Config, child: Child, seconds: float, stopped: Callable[[], bool], log: Console
+) -> Score:
+    gains = [gain for gain, _ in CAMPAIGNS.values()]
+    arena = build_arena(config.campaigns, gains, [BARRIER], SALES)
+    auction = Auction(arena, Exponential(MEAN_DELAY), seed=0)
+    rounds = Rounds(CAMPAIGNS, config.tick_us / 1e6)
+    history, began = [], None
+
+    def stop() -> bool:
+        child.check()
+        return stopped() or (began is not None and time.monotonic() - began > seconds)
+
+    with closing(HttpLink(config)) as link, Screen(arena, log) as screen:
+        for _ in play(link, auction, rounds, _PATIENCE_SECONDS, stop):
+            began = began or time.monotonic()
+            history.append(auction.bids)
+            screen.update(history, (time.monotonic() - began) / seconds)
+    if not history:
+        raise RunError("stopped before the first bid")
+    return score(arena, np.array(history), summarise(auction, link.delivery, rounds.missed))

@@ -1,0 +1,48 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from bidder.config import load
+from replay.cli import app
+from replay.demo.child import free_port
+from replay.market.equilibrium import distance
+from replay.traffic.arena import build_arena
+
+
+@pytest.mark.parametrize(
+    ("flags", "code", "message"),
+    [
+        ("--gains 1,2", 2, "--gains: found 2 numbers"),
+        ("--gains ten", 2, "--gains: found 'ten'"),
+        ("--barrier 1,2", 2, "--barrier: found 2 numbers"),
+        ("--barrier 0", 2, "give it a barrier above 0"),
+        ("--sales nan", 2, "--sales: found nan"),
+        ("--delays gone.csv", 2, "neither a file nor"),
+        ("--tick-stands-for 5", 2, "--tick-stands-for: found"),
+        ("--over kafka", 2, "no [kafka] table"),
+        ("--wait 100ms", 1, "is `gold-bidder run` running"),
+    ],
+)
+def test_a_failure_is_one_line_and_an_exit_code(tmp_path, flags, code, message):
+    config = tmp_path / "gold.toml"
+    config.write_text(
+        f'tick = "50ms"\nlisten = "127.0.0.1:{free_port()}"\n'
+        '[[campaign]]\nname = "shoes"\nmin_bid = 0\nmax_bid = 50\n'
+    )
+    result = CliRunner().invoke(app, ["traffic", str(config), *flags.split()])
+    assert (result.exit_code, result.stdout) == (code, "")
+    assert message in result.stderr.splitlines()[-1]
+
+
+def test_help_does_not_load_the_numerical_libraries():
+    check = "import sys, replay.cli; print({'numpy', 'kafka', 'scipy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", check], text=True) == "set()\n"
+
+
+def test_the_example_starts_as_far_from_equilibrium_as_the_manual_says():
+    config = load(Path(__file__).parents[2] / "examples" / "five-noisy.toml")
+    arena = build_arena(config.campaigns, [10, 12, 14, 16, 20], [1], 50)
+    assert distance(arena.start, arena.equilibrium) == pytest.approx(1.2, abs=0.05)
