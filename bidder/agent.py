@@ -1,0 +1,134 @@
+"""The engine for one campaign, as a library."""
+
+import math
+import operator
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from bidder.config import FOREVER, ConfigError, resolve
+from bidder.engine import Engine
+from bidder.engine.days import DAY
+from bidder.engine.engine import NO_ENTRIES
+from bidder.engine.tick import CLOSE, OPEN
+from bidder.gold.compiled import rows
+from bidder.messages import MAX_AMOUNT
+from bidder.rewards.entries import CHANGE, SETTLEMENT, Entry
+
+
+class Bid(NamedTuple):
+    """The bid of one tick, and the perturbation that it was made with."""
+
+    tick: int
+    amounts: Sequence[float]
+    direction: Sequence[float]
+    radius: float
+
+
+class Agent:
+    """Bids for one campaign, and learns from rewards that come late and in any order.
+
+    Takes any campaign key of the configuration. `learn_after` and `window` count ticks, and a day
+    is `ticks_per_day` of them. Without `learn_after`, a tick waits for `observe()`: until the end
+    of its `window` if one is given, and otherwise for ever.
+
+    Wrong settings or reports raise ValueError, and change nothing.
+    """
+
+    def __init__(self, *, seed: int = 0, ticks_per_day: int = 1440, **keys: Any) -> None:
+        if not isinstance(ticks_per_day, int | np.integer) or ticks_per_day < 1:
+            raise ConfigError(f"ticks_per_day is {ticks_per_day!r}; give a whole number from 1 up")
+        keys = {key: each for key, each in keys.items() if each is not None}
+        if keys.setdefault("learn_after", "settlement") == "settlement":
+            keys.setdefault("window", FOREVER)
+        settings = resolve(keys, tick_us=-(-DAY // int(ticks_per_day)), seed=seed)
+        self._engine = Engine.start([msgspec.structs.replace(settings, time_zone="UTC")])
+        self._ticks_per_day, self._window = int(ticks_per_day), settings.window
+        self._reported = settings.pricing == "reported"
+        self._tick, self._open = 0, False
+        self._unsettled: dict[int, list[float]] = {}  # value and cost reported so far
+
+        # Views made once: looking up a field costs more than a whole tick of the engine.
+        campaigns = self._engine.campaigns
+        self._moment, self._entry = Engine.moments(np.zeros(1, np.int64)), rows(Entry, 1)
+        self._time, self._directions = self._moment["time"], self._engine.directions
+        self._radius, self._used = campaigns["radius"], campaigns["used"]
+
+    @property
+    def pivot(self) -> Sequence[float]:
+        """The learner's current point, in the bid's units."""
+        return tuple(self._engine.pivots.tolist())
+
+    def bid(self) -> Bid:
+        """Open the next tick."""
+        self._time[0] = time = self._tick * DAY // self._ticks_per_day
+        self._engine.turn_days_by(time)
+        self._engine.run(self._moment, NO_ENTRIES, OPEN)
+        self._tick, self._open = self._tick + 1, True
+        self._unsettled[self._tick] = [0.0, 0.0]
+        self._unsettled.pop(self._tick - self._window - 1, None)
+        amounts, direction = self._engine.amounts.tolist(), self._directions.tolist()
+        return Bid(self._tick, tuple(amounts), tuple(direction), self._radius.item())
+
+    def observe(self, tick: int, value: float, cost: float | None = None) -> None:
+        """Settle a tick with its whole outcome, in place of any conversions and spend.
+
+        `cost` defaults to the sum of the amounts, or to the spend so far where costs are reported.
+        """
+        value = _amount("value", value)
+        stated = math.nan if cost is None else _amount("cost", cost)
+        heard = self._heard(tick)
+        if heard is None:
+            raise ValueError(f"tick {tick} is already settled")
+        replaced_cost = 0.0 if cost is None else heard[1]
+        if heard[0] or replaced_cost:
+            self._enter(tick, CHANGE, -heard[0], -replaced_cost, 0.0)
+        self._enter(tick, SETTLEMENT, value, stated, 0.0)
+        del self._unsettled[tick]
+
+    def add_conversion(self, tick: int, value: float) -> None:
+        """Report one sale, or a refund as a negative value. A settled tick ignores it."""
+        value = _amount("value", value)
+        if (heard := self._heard(tick)) is not None:
+            heard[0] += value
+            self._enter(tick, CHANGE, value, 0.0, 0.0)
+
+    def add_spend(self, tick: int, cost: float, expected_value: float = 0.0) -> None:
+        """Report money paid for part of a tick, and the predicted value of what it won."""
+        if not self._reported:
+            raise ValueError('spend needs pricing="reported"; with "bid", a tick costs its amounts')
+        cost, expected_value = _amount("cost", cost), _amount("expected_value", expected_value)
+        if (heard := self._heard(tick)) is not None:
+            heard[1] += cost
+            self._enter(tick, CHANGE, 0.0, cost, expected_value)
+
+    def update(self) -> int | None:
+        """Close the tick. Returns the past tick that it learned from, or None.
+
+        There is at most one update per tick, so calling this again before `bid()` does nothing.
+        """
+        if not self._open:
+            return None
+        self._open = False
+        self._engine.run(self._moment, NO_ENTRIES, CLOSE)
+        return self._used.item() or None
+
+    def _heard(self, tick: int) -> list[float] | None:
+        if not 1 <= operator.index(tick) <= self._tick:
+            raise ValueError(f"tick {tick} was never bid; the latest is {self._tick}")
+        if self._tick - tick > self._window:
+            raise ValueError(f"tick {tick} is past the window of {self._window} ticks")
+        return self._unsettled.get(tick)
+
+    def _enter(self, tick: int, kind: int, value: float, cost: float, expected: float) -> None:
+        age = self._tick - tick + (not self._open)
+        self._entry[0] = (0, tick, age, kind, value, cost, expected)
+        self._engine.run(self._moment, self._entry, 0)
+
+
+def _amount(name: str, amount: float) -> float:
+    if not abs(amount) <= MAX_AMOUNT:
+        raise ValueError(f"{name} is {amount}; give a finite number up to {MAX_AMOUNT:g}")
+    return float(amount)

@@ -1,0 +1,156 @@
+"""The engine: campaigns packed into shared arrays, ticked by compiled code."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from bidder.config import Settings
+from bidder.engine.days import DAY, day_around
+from bidder.engine.snapshot import Snapshot, fresh
+from bidder.engine.state import Campaign, Moment, Move, State
+from bidder.engine.tick import CLOSE, OPEN, Journal, run
+from bidder.gold.compiled import Floats, Ints, Rows, dtype_of, rows
+from bidder.gold.pool import GONE, Probe, Slot
+from bidder.gold.space import Channel
+from bidder.rewards.entries import Entry
+
+NO_ENTRIES = rows(Entry, 0)
+
+
+class Engine:
+    """Holds campaigns by their place in the list that it was made from.
+
+    `amounts`, `pivots` and `directions` are live views with every campaign's channels end to end.
+    """
+
+    def __init__(self, snapshots: Sequence[Snapshot], *, keep_moves: bool = False) -> None:
+        self.settings = [snapshot.settings for snapshot in snapshots]
+        self.campaigns: Rows[Campaign] = _join(Campaign, [s.campaign for s in snapshots])
+        channels = _join(Channel, [s.channels for s in snapshots])
+        self.amounts: Floats = channels["amount"]
+        self.pivots: Floats = channels["pivot"]
+        self.directions: Floats = channels["direction"]
+        self._keep_moves = keep_moves
+        self._journal = Journal(rows(Move, 0), np.zeros(1, np.int64))
+        self._everyone = self.moments(np.arange(len(snapshots)))
+        self._same_days = range(0)
+
+        place = self.campaigns["place"]
+        place["width"] = [len(s.channels) for s in snapshots]
+        place["channels_at"] = _starts(place["width"])
+        self._place_slots(self.campaigns["pool"]["length"])
+        slots = _join(Slot, [s.slots for s in snapshots])
+        probes = _join(Probe, [s.probes for s in snapshots])
+        self.state = State(self.campaigns, channels, slots, probes)
+        self._repack()
+
+    @classmethod
+    def start(cls, settings: Sequence[Settings]) -> Self:
+        """An engine of new campaigns."""
+        return cls([fresh(each) for each in settings])
+
+    @staticmethod
+    def moments(campaigns: Ints) -> Rows[Moment]:
+        """Blank moments for some campaigns, which must be in rising order."""
+        moments = rows(Moment, len(campaigns))
+        moments["campaign"][:] = campaigns
+        return moments
+
+    def tick_all(self, time: int, entries: Rows[Entry] = NO_ENTRIES) -> None:
+        """Tick every campaign at `time`, with a feed that is sound and caught up."""
+        self._everyone["time"][:] = time
+        self.turn_days_by(time)
+        self.run(self._everyone, entries, CLOSE | OPEN)
+
+    def tick(self, moments: Rows[Moment], entries: Rows[Entry] = NO_ENTRIES) -> Rows[Move]:
+        """Hear the entries, close each moment's campaign's tick and open its next.
+
+        Returns the pool's moves, in order, if the engine keeps them.
+        """
+        self._turn_days(moments["campaign"], moments["time"])
+        if self._keep_moves:
+            # Each unused tick can enter and leave, and each entry can settle one more.
+            room = 2 * int(self.campaigns["pool"]["unused"].sum()) + len(entries)
+            moves: Any = np.empty(room, dtype_of(Move))  # Pages that stay unused cost nothing.
+            self._journal = self._journal._replace(moves=moves)
+        self.run(moments, entries, CLOSE | OPEN)
+        return self._journal.moves[: self._journal.count[0]]
+
+    def run(self, moments: Rows[Moment], entries: Rows[Entry], phases: int) -> None:
+        """Do part of a tick. Turn the days before opening one."""
+        if run(self.state, moments, entries, self._journal, phases):
+            self._repack()
+
+    def turn_days_by(self, time: int) -> None:
+        """Start a new day for every campaign whose day is over at `time`."""
+        if time not in self._same_days:
+            self._turn_days(self._everyone["campaign"], np.full(len(self.settings), time))
+            day = self.campaigns["day"]
+            self._same_days = range(day["start"].max(initial=0), day["end"].min(initial=2**62))
+
+    def channels_of(self, campaign: int) -> slice:
+        """Where a campaign stands in `amounts` and `pivots`."""
+        place = self.campaigns[campaign].place
+        return slice(place.channels_at, place.channels_at + place.width)
+
+    def snapshot(self, campaign: int) -> Snapshot:
+        """A copy of one campaign's state."""
+        record = self.campaigns[campaign : campaign + 1].copy()
+        channels_at, width, slots_at, _, probes_at = record["place"].item()
+        pool = record[0].pool
+        slots = self.state.slots[slots_at : slots_at + pool.length]
+        probes = self.state.probes[probes_at : probes_at + pool.length * width]
+        kept = slots["state"] != GONE
+        pool.length, pool.oldest, pool.ripening = pool.unused, 0, 0
+        record["place"][0] = (0, 0, 0, 0, 0)
+        channels = self.state.channels[channels_at : channels_at + width].copy()
+        return Snapshot(
+            self.settings[campaign], record, channels, slots[kept], probes[kept.repeat(width)]
+        )
+
+    def _turn_days(self, campaigns: Ints, times: Ints) -> None:
+        day = self.campaigns["day"]
+        # A clock set back over midnight must not hand out a second budget; one that was far off
+        # must not leave the campaign waiting for a distant midnight.
+        over = (times >= day["end"][campaigns]) | (times < day["start"][campaigns] - DAY)
+        if not over.any():
+            return
+        turning = campaigns[over]
+        pairs = zip(turning.tolist(), times[over].tolist(), strict=True)
+        bounds = np.array([day_around(time, self.settings[i].time_zone) for i, time in pairs])
+        day["start"][turning], day["end"][turning] = bounds.T
+        day["first_tick"][turning], day["spent"][turning] = self.campaigns["tick"][turning] + 1, 0
+
+    def _place_slots(self, capacity: Ints) -> None:
+        place = self.campaigns["place"]
+        place["capacity"], place["slots_at"] = capacity, _starts(capacity)
+        place["probes_at"] = _starts(capacity * place["width"])
+
+    def _repack(self) -> None:
+        """Move every campaign's slots to new arrays, with room for them to grow."""
+        old, pool = self.campaigns["place"].copy(), self.campaigns["pool"]
+        length, width = pool["length"], old["width"]
+        self._place_slots(np.maximum(pool["unused"] * 3 // 2 + 24, length + 1))
+        new = self.campaigns["place"]
+        slots = rows(Slot, int(new["capacity"].sum()))
+        probes = rows(Probe, int((new["capacity"] * width).sum()))
+        _copy_runs(self.state.slots, old["slots_at"], slots, new["slots_at"], length)
+        _copy_runs(self.state.probes, old["probes_at"], probes, new["probes_at"], length * width)
+        self.state = self.state._replace(slots=slots, probes=probes)
+
+
+def _join(record: type, parts: Sequence[Rows[Any]]) -> Any:
+    # Many times quicker than concatenate(), which compares the layouts field by field.
+    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), dtype_of(record))
+
+
+def _starts(counts: Ints) -> Ints:
+    return np.cumsum(counts) - counts
+
+
+def _copy_runs(source: Any, source_at: Ints, target: Any, target_at: Ints, counts: Ints) -> None:
+    size, old, new = source.itemsize, source.view(np.uint8).data, target.view(np.uint8).data
+    runs = np.column_stack([source_at, target_at, counts]) * size
+    for start, place, length in runs.tolist():
+        new[place : place + length] = old[start : start + length]

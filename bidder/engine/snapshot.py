@@ -1,0 +1,133 @@
+"""One campaign's state on its own: made fresh, or carried over to new settings."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bidder.config import ConfigError, Settings
+from bidder.engine.state import Campaign
+from bidder.gold.ball import inner_ball
+from bidder.gold.compiled import Rows, entry_point, rows
+from bidder.gold.directions import key_of
+from bidder.gold.pool import VOID, Probe, Slot
+from bidder.gold.space import Channel, project
+from bidder.rewards import curve
+
+TINY_FLOOR = 1e-6  # of max_bid: what a min_bid of 0 means to a learner that works in percentages
+
+
+class Snapshot(NamedTuple):
+    settings: Settings
+    campaign: Rows[Campaign]  # of length one
+    channels: Rows[Channel]
+    slots: Rows[Slot]  # without gaps
+    probes: Rows[Probe]
+
+
+def fresh(settings: Settings) -> Snapshot:
+    """A campaign before its first tick."""
+    snapshot = Snapshot(
+        settings,
+        rows(Campaign, 1),
+        rows(Channel, len(settings.channels)),
+        rows(Slot, 0),
+        rows(Probe, 0),
+    )
+    snapshot.channels["pivot"][:] = settings.start_bid
+    _configure(snapshot)
+    campaign = snapshot.campaign[0]
+    curve.start(
+        campaign.value_curve, settings.learn_after, settings.window, settings.delay_prior, 0
+    )
+    curve.start(campaign.cost_curve, settings.learn_after, settings.window, (), 0)
+    return snapshot
+
+
+def _configure(snapshot: Snapshot) -> None:
+    settings, campaign, channels = snapshot.settings, snapshot.campaign[0], snapshot.channels
+    campaign.key = key_of(settings.seed, settings.name)
+    campaign.paper, campaign.reported = settings.tuning == "paper", settings.pricing == "reported"
+    campaign.tick_us = settings.tick_us
+    campaign.tick_budget = settings.tick_budget or math.inf
+    campaign.daily_budget = settings.daily_budget or math.inf
+    campaign.learn_after, campaign.window = settings.learn_after, settings.window
+    channels["high"][:] = settings.max_bid
+    if not campaign.paper:
+        limits = zip(settings.min_bid, settings.max_bid, strict=True)
+        channels["low"][:] = [low or high * TINY_FLOOR for low, high in limits]
+        channels["pivot"][:] = channels["pivot"].clip(channels["low"], channels["high"])
+        return
+    channels["low"][:] = settings.min_bid
+    schedule = campaign.schedule
+    schedule.step, schedule.step_decay = settings.step, settings.step_decay
+    schedule.radius, schedule.radius_decay = settings.radius, settings.radius_decay
+    channels["centre"][:], schedule.ball_radius = inner_ball(
+        settings.min_bid, settings.max_bid, settings.tick_budget
+    )
+
+
+def check_change(old: Settings, new: Settings) -> None:
+    """Raise ConfigError if what was learned under `old` has no meaning under `new`."""
+    if old.pricing != new.pricing:
+        raise ConfigError(
+            f'campaign "{new.name}": pricing is "{new.pricing}", but it has been bidding with '
+            f'"{old.pricing}". Its past costs cannot be restated, so set pricing back, or give '
+            "the campaign a new name to start it afresh."
+        )
+
+
+def carry_over(old: Snapshot, settings: Settings) -> Snapshot:
+    """The same campaign under new settings, with all that it learned that still applies."""
+    before = old.settings
+    check_change(before, settings)
+    new = fresh(settings)._replace(
+        campaign=old.campaign.copy(), slots=old.slots.copy(), probes=old.probes.copy()
+    )
+    for place, source in enumerate(_sources(before.channels, settings.channels)):
+        if source is not None:
+            new.channels[place] = old.channels[source]
+    _configure(new)
+    campaign = new.campaign[0]
+    if campaign.paper:
+        _project(new.channels, campaign.tick_budget)
+    reshaped = _sources(before.channels, settings.channels) != list(range(len(before.channels)))
+    if reshaped or (before.tuning, before.tick_us) != (settings.tuning, settings.tick_us):
+        new = _void_unused_ticks(new)
+    ages = ("learn_after", "window", "tick_us", "delay_prior")
+    if any(getattr(before, key) != getattr(settings, key) for key in ages):
+        _restart_curves(new, before)
+    return new
+
+
+@entry_point
+def _project(channels: Rows[Channel], budget: float) -> None:
+    project(channels, budget)
+
+
+def _sources(old: tuple[str, ...], new: tuple[str, ...]) -> list[int | None]:
+    """Which old channel each new one continues: by name, or by place where it was renamed."""
+    renamed = [i if i < len(old) and old[i] not in new else None for i in range(len(new))]
+    return [old.index(name) if name in old else renamed[i] for i, name in enumerate(new)]
+
+
+def _void_unused_ticks(snapshot: Snapshot) -> Snapshot:
+    """Their bids and rewards are in other terms, so learning from them would mislead."""
+    snapshot.slots["state"][:] = VOID
+    pool = snapshot.campaign[0].pool
+    pool.size = pool.matured = 0
+    return snapshot._replace(probes=rows(Probe, len(snapshot.slots) * len(snapshot.channels)))
+
+
+def _restart_curves(snapshot: Snapshot, before: Settings) -> None:
+    """Start each curve again on the new ages, with what it had learned as its prior."""
+    settings, campaign = snapshot.settings, snapshot.campaign[0]
+    stretch = before.tick_us / settings.tick_us
+    for name in ("value_curve", "cost_curve"):
+        learned = curve.points(getattr(campaign, name))
+        prior = [((age + 1) * stretch - 1, share) for age, share in learned]
+        if name == "value_curve" and settings.delay_prior not in ((), before.delay_prior):
+            prior = list(settings.delay_prior)
+        snapshot.campaign[name][:] = np.zeros(1, snapshot.campaign[name].dtype)
+        restarted = getattr(campaign, name)
+        curve.start(restarted, settings.learn_after, settings.window, prior, campaign.tick)

@@ -1,0 +1,114 @@
+"""The engine's whole state, and the inputs and outputs of a tick, as arrays of records."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bidder.gold.auto import Learner
+from bidder.gold.compiled import Rows, view
+from bidder.gold.paper import Schedule
+from bidder.gold.pool import Pool, Probe, Slot
+from bidder.gold.space import Channel
+from bidder.rewards.curve import Curve
+
+# Raise this with any change to the bids that given inputs lead to. It is stored with the settings
+# of each tick, so that an audit knows which ticks this release can recompute.
+LEARNER_VERSION = 1
+
+
+class Place:
+    """Where a campaign's parts start in the shared arrays, and how many there are."""
+
+    channels_at: int
+    width: int
+    slots_at: int
+    capacity: int
+    probes_at: int
+
+
+class Day:
+    """The current day in the campaign's time zone."""
+
+    start: int
+    end: int
+    first_tick: int
+    spent: float
+
+
+class Campaign:
+    place: Place
+    key: np.uint64
+    paper: bool
+    reported: bool
+    tick_us: int
+    tick_budget: float
+    daily_budget: float
+    learn_after: int
+    window: int
+    schedule: Schedule
+
+    tick: int
+    radius: float
+    paused: bool
+    held_by_budget: bool
+    used: int  # the tick learned from at the last close, or 0
+    updates: int
+    folded: int
+    retired: int
+    blind_from: int  # sales of the ticks from here to blind_until may have gone unheard
+    blind_until: int
+    pool: Pool
+    day: Day
+    learner: Learner
+    value_curve: Curve
+    cost_curve: Curve
+
+
+class State(NamedTuple):
+    campaigns: Rows[Campaign]
+    channels: Rows[Channel]
+    slots: Rows[Slot]
+    probes: Rows[Probe]
+
+
+class Moment:
+    """The inputs of one campaign's tick, apart from its entries."""
+
+    campaign: int
+    time: int  # Unix microseconds
+    behind: int  # the feed is complete up to this many ticks ago
+    hold: int  # the feed has been silent or lost for this many ticks; 0 if it is sound
+    paused: bool
+
+
+POOLED, USED, FOLDED, RETIRED = range(4)
+FATES = ("waiting", "used", "folded", "retired")
+
+
+class Move:
+    """A tick entering or leaving the pool."""
+
+    campaign: int
+    tick: int
+    fate: int
+    issued_at: int
+    arrived_at: int
+    reward: float
+
+
+@view
+def channels_of(state: State, campaign: Campaign) -> Rows[Channel]:
+    place = campaign.place
+    return state.channels[place.channels_at : place.channels_at + place.width]
+
+
+@view
+def slots_of(state: State, campaign: Campaign) -> Rows[Slot]:
+    place = campaign.place
+    return state.slots[place.slots_at : place.slots_at + place.capacity]
+
+
+@view
+def probes_of(state: State, campaign: Campaign, slot: int, count: int) -> Rows[Probe]:
+    start = campaign.place.probes_at + slot * campaign.place.width
+    return state.probes[start : start + count * campaign.place.width]

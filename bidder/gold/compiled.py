@@ -1,0 +1,93 @@
+"""Plain functions over NumPy records, compiled with Numba.
+
+The learner is written for one campaign and looped over arrays of them in machine code. So a bid
+cannot depend on the campaign's neighbours, and one campaign costs as little each as ten thousand.
+Set NUMBA_DISABLE_JIT=1 to step through the same code in Python.
+"""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, Protocol, TypeVar, cast, get_args, get_origin, overload
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Row = TypeVar("Row", covariant=True)
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+# Kernels allocate nothing, so reference counting would only slow them down.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_SCALARS = {float: "<f8", int: "<i8", bool: "?", np.uint64: "<u8"}
+
+
+class Rows(Protocol[Row]):
+    """A NumPy array of records, as the type checker should see it."""
+
+    @overload
+    def __getitem__(self, index: int, /) -> Row: ...
+    @overload
+    def __getitem__(self, field: str, /) -> NDArray[Any]: ...
+    @overload
+    def __getitem__(self, part: slice | NDArray[Any], /) -> "Rows[Row]": ...
+    def __setitem__(self, index: Any, value: Any, /) -> None: ...
+    def __iter__(self) -> Iterator[Row]: ...
+    def __len__(self) -> int: ...
+    def copy(self) -> "Rows[Row]": ...
+    def tobytes(self) -> bytes: ...
+    def tolist(self) -> list[Any]: ...
+
+
+@cache
+def dtype_of(record: type) -> np.dtype[Any]:
+    """The layout of a class of annotations: scalars, records and `Annotated[Floats, length]`."""
+    fields: list[Any] = []
+    for name, kind in record.__annotations__.items():
+        if get_origin(kind) is Annotated:
+            fields.append((name, "<f8", (get_args(kind)[1],)))
+        else:
+            fields.append((name, _SCALARS.get(kind) or dtype_of(kind)))
+    return np.dtype((np.record, np.dtype(fields, align=True)))
+
+
+def rows(record: type[Row], count: int) -> Rows[Row]:
+    """An array of `count` zeroed records."""
+    return cast(Rows[Row], np.zeros(count, dtype_of(record)))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other compiled functions call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def view(function: Function) -> Function:
+    """Compile a function that returns part of an array, which works only inside its caller."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code for later runs."""
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:  # No folder is writable: compile at every start.
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+@cache
+def _cache_folder() -> str:
+    # Numba notices edits to an entry point's own file only, not to the kernels that it calls.
+    package, digest = Path(__file__).parent.parent, hashlib.sha256()
+    for folder in ("gold", "rewards", "engine"):
+        for path in sorted((package / folder).rglob("*.py")):
+            digest.update(path.read_bytes())
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    root = numba.config.CACHE_DIR or os.path.join(home, "gold-bidder", "compiled")
+    return os.path.join(root, digest.hexdigest()[:16])

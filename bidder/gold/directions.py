@@ -1,0 +1,46 @@
+"""Random directions from a counter, so that a tick's draw needs no generator state."""
+
+import hashlib
+import math
+
+import numpy as np
+
+from bidder.gold.compiled import Rows, kernel
+from bidder.gold.pool import Probe
+
+
+def key_of(seed: int, name: str) -> np.uint64:
+    """The campaign's own stream of draws."""
+    digest = hashlib.blake2b(f"{seed}:{name}".encode(), digest_size=8).digest()
+    return np.uint64(int.from_bytes(digest, "little"))
+
+
+@kernel
+def _split_mix(key: np.uint64, counter: int) -> np.uint64:
+    """Output number `counter` of the SplitMix64 generator that starts at `key`."""
+    bits = key + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def _uniform(key: np.uint64, counter: int) -> float:
+    """Uniform on (0, 1), ends excluded."""
+    return (float(_split_mix(key, counter) >> np.uint64(12)) + 0.5) / 2.0**52
+
+
+@kernel
+def draw_direction(key: np.uint64, counter: int, probes: Rows[Probe]) -> None:
+    """Fill in a direction, uniform on the unit sphere: the paper's Z."""
+    stream = _split_mix(key, counter)
+    if len(probes) == 1:
+        probes[0].direction = 1.0 if stream >> np.uint64(63) else -1.0
+        return
+    squares = 0.0
+    for i in range(len(probes)):
+        length = math.sqrt(-2 * math.log(_uniform(stream, 2 * i + 1)))
+        probes[i].direction = length * math.cos(2 * math.pi * _uniform(stream, 2 * i + 2))
+        squares += probes[i].direction ** 2
+    for probe in probes:
+        probe.direction /= math.sqrt(squares)

@@ -1,0 +1,112 @@
+"""The ticks that a campaign has bid and not yet learned from, and the pool among them.
+
+They stand in a run of slots, oldest first. A slot that is done with stays as a gap until the run
+fills up and is compacted, so memory follows the number of unused ticks, not their span.
+"""
+
+from bidder.gold.compiled import Rows, kernel
+
+GONE = 0
+WAITING = 1  # for its reward
+VOID = 2  # will never be learned from, and is retired at the next close
+MATURED = 3  # in the pool, with an estimated reward
+SETTLED = 4  # in the pool, with its whole reward
+
+
+class Slot:
+    """One unused tick. Its value and cost are those heard so far, until it enters the pool."""
+
+    tick: int
+    state: int
+    issued_at: int
+    arrived_at: int
+    radius: float
+    value: float
+    cost: float
+    expected: float
+
+
+class Probe:
+    """One channel of a slot's bid."""
+
+    amount: float
+    direction: float
+
+
+class Pool:
+    length: int  # slots taken, gaps included
+    unused: int  # slots that are not gaps
+    size: int  # slots in the pool
+    matured: int  # of those, the ones that are not settled
+    oldest: int  # no slot before this one is in the pool
+    ripening: int  # no slot before this one is waiting
+
+
+@kernel
+def find(pool: Pool, slots: Rows[Slot], tick: int) -> int:
+    """The slot of an unused tick, or -1."""
+    if pool.length == 0:
+        return -1
+    # Ticks rise by at least one a slot, and by just one since the last compaction.
+    high = pool.length - 1
+    low = min(max(high - (slots[high].tick - tick), 0), high)
+    while low < high and slots[low].tick < tick:
+        middle = (low + high) // 2
+        if slots[middle].tick < tick:
+            low = middle + 1
+        else:
+            high = middle
+    return low if slots[low].tick == tick and slots[low].state != GONE else -1
+
+
+@kernel
+def append(pool: Pool, slots: Rows[Slot], tick: int, issued_at: int) -> int:
+    """Take the next slot for a new tick. There must be room."""
+    slot = slots[pool.length]
+    slot.tick, slot.state, slot.issued_at, slot.arrived_at = tick, WAITING, issued_at, 0
+    slot.radius = slot.value = slot.cost = slot.expected = 0.0
+    if pool.size == 0:
+        pool.oldest = pool.length
+    pool.length += 1
+    pool.unused += 1
+    return pool.length - 1
+
+
+@kernel
+def enter(pool: Pool, slot: Slot, index: int, state: int) -> None:
+    """Put a slot in the pool as MATURED or SETTLED. A matured one may be settled later."""
+    pool.size += slot.state == WAITING
+    pool.matured += int(state == MATURED) - int(slot.state == MATURED)
+    pool.oldest = min(pool.oldest, index)
+    slot.state = state
+
+
+@kernel
+def oldest(pool: Pool, slots: Rows[Slot]) -> int:
+    """The slot of the oldest tick in the pool, or -1 if it is empty: the paper's q."""
+    if pool.size == 0:
+        return -1
+    while slots[pool.oldest].state < MATURED:
+        pool.oldest += 1
+    return pool.oldest
+
+
+@kernel
+def remove(pool: Pool, slot: Slot) -> None:
+    pool.size -= slot.state >= MATURED
+    pool.matured -= slot.state == MATURED
+    pool.unused -= 1
+    slot.state = GONE
+
+
+@kernel
+def compact(pool: Pool, slots: Rows[Slot], probes: Rows[Probe], width: int) -> None:
+    """Close the gaps. `width` is the number of probes to a slot."""
+    kept = 0
+    for index in range(pool.length):
+        if slots[index].state != GONE:
+            slots[kept] = slots[index]
+            for i in range(width):
+                probes[kept * width + i] = probes[index * width + i]
+            kept += 1
+    pool.length, pool.oldest, pool.ripening = kept, 0, 0

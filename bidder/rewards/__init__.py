@@ -1,0 +1,1 @@
+"""From events to one reward per tick: attribution, the delay curve and calibration."""

@@ -1,0 +1,20 @@
+"""What the engine hears: changes to the value and cost of past ticks."""
+
+CHANGE = 0  # adds to the tick's value, cost and expected value
+SETTLEMENT = 1  # states the tick's value, and its cost unless that is NaN
+
+
+class Entry:
+    """One event's effect on one tick.
+
+    A settlement that replaces conversions or spend comes after a CHANGE that takes them back, so
+    the entries of a tick always add up to what was reported for it.
+    """
+
+    campaign: int  # its place in the engine
+    tick: int
+    age: int  # in ticks, when it was heard
+    kind: int
+    value: float
+    cost: float
+    expected: float
