@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from kafka import KafkaAdminClient, KafkaConsumer
+from kafka import KafkaAdminClient, KafkaConsumer, errors
 from kafka.net.compat import KafkaNetClient
 from kafka.net.manager import KafkaConnectionManager
 from kafka.net.selector import NetworkSelector
@@ -58,16 +58,25 @@ def connect(kind: Callable[..., Any], config: KafkaConfig, **options: Any) -> An
     try:
         return kind(**(_DEFAULTS | config.client_options() | options), kafka_client=network)
     except Exception as error:
-        cause = error
+        failures = []
         for client, connections in opened:
-            cause = next(iter(connections.failures), error)
+            failures += connections.failures
             # A constructor that fails leaves its thread and sockets open.
             with suppress(Exception):
                 client.close()
+        cause = _diagnose([*failures, error], config)
         raise StreamError(
-            f"cannot connect to Kafka at {config.bootstrap_servers}: {explain(cause)}. "
-            "Check that the broker is up, and the address and the TLS and SASL settings in [kafka]"
+            f"cannot connect to Kafka at {config.bootstrap_servers}: {cause}"
         ) from error
+
+
+def _diagnose(failures: list[Exception], config: KafkaConfig) -> str:
+    refusals = [each for each in failures if isinstance(each, errors.SaslAuthenticationFailedError)]
+    cause = explain((refusals or failures)[0])
+    # A broker hangs up as it refuses a login, and the client often sees only the hanging up.
+    if refusals or (config.sasl_mechanism and "socket disconnected" in cause):
+        return f"{cause}. Check the SASL user name, password and mechanism in [kafka]"
+    return f"{cause}. Check that the broker is up, and bootstrap_servers and security_protocol"
 
 
 @contextmanager

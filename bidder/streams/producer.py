@@ -57,11 +57,16 @@ class BidProducer:
         topic = self._config.bids_topic
         total = len(producer.partitions_for(topic))
         receipts = []
-        for key, value in messages:
-            receipt = producer.send(topic, value, key, partition=partition_of(key, total))
-            receipt.add_errback(lambda _: _abort(producer))
-            receipts.append(receipt)
+        failures: list[Exception] = []
+
+        def give_up(error: Exception) -> None:
+            failures.append(error)
+            _abort(producer)
+
         try:
+            for key, value in messages:
+                receipt = producer.send(topic, value, key, partition=partition_of(key, total))
+                receipts.append(receipt.add_errback(give_up))
             for receipt in receipts:
                 if not receipt.succeeded():
                     receipt.get(max(0.0, deadline - time.monotonic()))
@@ -70,6 +75,9 @@ class BidProducer:
                 f"cannot publish to {topic}: Kafka at {self._config.bootstrap_servers} "
                 f"did not acknowledge within {PATIENCE_SECONDS:g} s"
             ) from error
+        except errors.KafkaError as error:
+            # Every failure after the first only says that the client was aborted.
+            raise next(iter(failures), error) from None
 
     def _connect(self) -> Any:
         ensure_topics(self._config)
