@@ -33,8 +33,8 @@ _PATIENCE_SECONDS = 60
 
 def run_demo(seconds: float, log: Console) -> Score:
     log.print(
-        f"Three campaigns compete in one auction, and hear of their sales about {MEAN_DELAY} "
-        "ticks late.\nThe bidder knows nothing of the market. Starting it (slower the first time).",
+        f"Three campaigns compete in one auction. Sales come about {MEAN_DELAY} ticks late.\n"
+        "The bidder knows nothing of the market. Starting it (slower the first time).",
         soft_wrap=True,
     )
     with stop_signal() as stopped, tempfile.TemporaryDirectory(prefix="gold-demo-") as folder:
