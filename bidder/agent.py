@@ -2,6 +2,7 @@
 
 import math
 import operator
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -97,9 +98,10 @@ class Agent:
 
     def add_spend(self, tick: int, cost: float, expected_value: float = 0.0) -> None:
         """Report money paid for part of a tick, and the predicted value of what it won."""
-        if not self._reported:
-            raise ValueError('spend needs pricing="reported"; with "bid", a tick costs its amounts')
         cost, expected_value = _amount("cost", cost), _amount("expected_value", expected_value)
+        if cost and not self._reported:
+            warnings.warn('spend is ignored unless pricing="reported"', stacklevel=2)
+            cost = 0.0
         if (heard := self._heard(tick)) is not None:
             heard[1] += cost
             self._enter(tick, CHANGE, 0.0, cost, expected_value)

@@ -75,7 +75,7 @@ class Engine:
             moves: Any = np.empty(room, dtype_of(Move))  # Pages that stay unused cost nothing.
             self._journal = self._journal._replace(moves=moves)
         self.run(moments, entries, CLOSE | OPEN)
-        return self._journal.moves[: self._journal.count[0]]
+        return self._journal.moves[: self._journal.length[0]]
 
     def run(self, moments: Rows[Moment], entries: Rows[Entry], phases: int) -> None:
         """Do part of a tick. Turn the days before opening one."""

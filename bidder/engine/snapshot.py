@@ -115,7 +115,7 @@ def _void_unused_ticks(snapshot: Snapshot) -> Snapshot:
     """Their bids and rewards are in other terms, so learning from them would mislead."""
     snapshot.slots["state"][:] = VOID
     pool = snapshot.campaign[0].pool
-    pool.size = pool.matured = 0
+    pool.entered = pool.matured = 0
     return snapshot._replace(probes=rows(Probe, len(snapshot.slots) * len(snapshot.channels)))
 
 

@@ -51,6 +51,7 @@ class Campaign:
     radius: float
     paused: bool
     held_by_budget: bool
+    settled: bool  # the learner is sure of its pivot
     used: int  # the tick learned from at the last close, or 0
     updates: int
     folded: int

@@ -31,7 +31,7 @@ class Journal(NamedTuple):
     """The moves of one call. With no room in `moves`, they are only counted."""
 
     moves: Rows[Move]
-    count: Ints
+    length: Ints
 
 
 @entry_point
@@ -42,7 +42,7 @@ def run(
 
     Each entry's campaign must have a moment, and `moments` must be in the order of the campaigns.
     """
-    journal.count[0] = 0
+    journal.length[0] = 0
     for entry in entries:
         time = _moment_of(moments, entry.campaign).time
         _hear(state, state.campaigns[entry.campaign], entry, time, journal)
@@ -71,12 +71,12 @@ def _moment_of(moments: Rows[Moment], campaign: int) -> Moment:
 
 @kernel
 def _note(journal: Journal, campaign: int, slot: Slot, fate: int) -> None:
-    if journal.count[0] < len(journal.moves):
-        move = journal.moves[journal.count[0]]
+    if journal.length[0] < len(journal.moves):
+        move = journal.moves[journal.length[0]]
         move.campaign, move.tick, move.fate = campaign, slot.tick, fate
         move.issued_at, move.arrived_at = slot.issued_at, slot.arrived_at
         move.reward = slot.value - slot.cost
-    journal.count[0] += 1
+    journal.length[0] += 1
 
 
 @kernel

@@ -10,7 +10,7 @@ import os
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Protocol, TypeVar, cast, get_args, get_origin, overload
+from typing import Any, Protocol, TypeVar, cast, get_args, overload
 
 import numba
 import numpy as np
@@ -48,7 +48,9 @@ def dtype_of(record: type) -> np.dtype[Any]:
     """The layout of a class of annotations: scalars, records and `Annotated[Floats, length]`."""
     fields: list[Any] = []
     for name, kind in record.__annotations__.items():
-        if get_origin(kind) is Annotated:
+        if hasattr(np.record, name):
+            raise TypeError(f"{record.__name__}.{name} would be hidden by NumPy's own attribute")
+        if hasattr(kind, "__metadata__"):
             fields.append((name, "<f8", (get_args(kind)[1],)))
         else:
             fields.append((name, _SCALARS.get(kind) or dtype_of(kind)))
@@ -57,7 +59,7 @@ def dtype_of(record: type) -> np.dtype[Any]:
 
 def rows(record: type[Row], count: int) -> Rows[Row]:
     """An array of `count` zeroed records."""
-    return cast(Rows[Row], np.zeros(count, dtype_of(record)))
+    return cast(Rows[Row], np.zeros(count, dtype_of(cast(type, record))))
 
 
 def kernel(function: Function) -> Function:

@@ -36,7 +36,7 @@ class Probe:
 class Pool:
     length: int  # slots taken, gaps included
     unused: int  # slots that are not gaps
-    size: int  # slots in the pool
+    entered: int  # slots in the pool
     matured: int  # of those, the ones that are not settled
     oldest: int  # no slot before this one is in the pool
     ripening: int  # no slot before this one is waiting
@@ -65,7 +65,7 @@ def append(pool: Pool, slots: Rows[Slot], tick: int, issued_at: int) -> int:
     slot = slots[pool.length]
     slot.tick, slot.state, slot.issued_at, slot.arrived_at = tick, WAITING, issued_at, 0
     slot.radius = slot.value = slot.cost = slot.expected = 0.0
-    if pool.size == 0:
+    if pool.entered == 0:
         pool.oldest = pool.length
     pool.length += 1
     pool.unused += 1
@@ -75,7 +75,7 @@ def append(pool: Pool, slots: Rows[Slot], tick: int, issued_at: int) -> int:
 @kernel
 def enter(pool: Pool, slot: Slot, index: int, state: int) -> None:
     """Put a slot in the pool as MATURED or SETTLED. A matured one may be settled later."""
-    pool.size += slot.state == WAITING
+    pool.entered += slot.state == WAITING
     pool.matured += int(state == MATURED) - int(slot.state == MATURED)
     pool.oldest = min(pool.oldest, index)
     slot.state = state
@@ -84,7 +84,7 @@ def enter(pool: Pool, slot: Slot, index: int, state: int) -> None:
 @kernel
 def oldest(pool: Pool, slots: Rows[Slot]) -> int:
     """The slot of the oldest tick in the pool, or -1 if it is empty: the paper's q."""
-    if pool.size == 0:
+    if pool.entered == 0:
         return -1
     while slots[pool.oldest].state < MATURED:
         pool.oldest += 1
@@ -93,7 +93,7 @@ def oldest(pool: Pool, slots: Rows[Slot]) -> int:
 
 @kernel
 def remove(pool: Pool, slot: Slot) -> None:
-    pool.size -= slot.state >= MATURED
+    pool.entered -= slot.state >= MATURED
     pool.matured -= slot.state == MATURED
     pool.unused -= 1
     slot.state = GONE

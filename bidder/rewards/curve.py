@@ -29,7 +29,7 @@ TAIL_DECAY = 0.7
 
 
 class Curve:
-    base: int  # learn_after as a span
+    first_span: int  # learn_after as a span
     limit: int  # window as a span
     origin: int  # ticks before this one don't count
     clock: int  # the tick up to which the estimate is fresh
@@ -42,8 +42,8 @@ class Curve:
     knot_spacing: int
     knot_count: int
     knots: Annotated[Floats, KNOTS]  # early_total as it stood at evenly spaced ticks
-    early: Annotated[Floats, EARLY_BINS]  # spans in (base / 2^(k+1), base / 2^k]
-    late: Annotated[Floats, LATE_BINS]  # spans in (base 2^j, base 2^(j+1)]
+    early: Annotated[Floats, EARLY_BINS]  # spans in first_span * (2^-(k+1), 2^-k]
+    late: Annotated[Floats, LATE_BINS]  # spans in first_span * (2^j, 2^(j+1)]
     prior: Annotated[Floats, LATE_BINS]
     ratio: Annotated[Floats, LATE_BINS]
 
@@ -52,7 +52,7 @@ def start(
     curve: Curve, learn_after: int, window: int, prior: Sequence[tuple[float, float]], tick: int
 ) -> None:
     """Set up a zeroed curve for the ticks after `tick`, from a prior of (age, share) points."""
-    curve.base, curve.limit, curve.share = learn_after + 1, window + 1, 1.0
+    curve.first_span, curve.limit, curve.share = learn_after + 1, window + 1, 1.0
     curve.origin, curve.clock = tick + 1, tick
     curve.knot_tick, curve.knot_spacing, curve.knot_count = tick, REFRESH_TICKS, 1
     if not prior or learn_after >= window:
@@ -62,7 +62,7 @@ def start(
         known.insert(0, (0.5, 0.0))
     if known[-1][0] < curve.limit:
         known.append((curve.limit, 1.0))
-    edges = np.minimum(curve.base * 2.0 ** np.arange(LATE_BINS + 1), curve.limit)
+    edges = np.minimum(curve.first_span * 2.0 ** np.arange(LATE_BINS + 1), curve.limit)
     spans, shares = np.array(known).T
     reached = np.interp(np.log(edges), np.log(spans), shares)
     curve.has_prior = True
@@ -75,12 +75,14 @@ def points(curve: Curve) -> list[tuple[float, float]]:
     if curve.heard == 0 and not curve.has_prior:
         return []
     share = 1 / max(1 + float(curve.ratio.sum()), 1 / SHARE_CEILING)
-    found = {int(curve.base): share}
+    found = {int(curve.first_span): share}
     if curve.early_total > 0:
-        for k in range(1, min(EARLY_BINS, int(curve.base).bit_length())):
-            found[int(curve.base) >> k] = share * float(curve.early[k:].sum() / curve.early_total)
+        for k in range(1, min(EARLY_BINS, int(curve.first_span).bit_length())):
+            found[int(curve.first_span) >> k] = share * float(
+                curve.early[k:].sum() / curve.early_total
+            )
     for j in range(LATE_BINS):
-        span = min(int(curve.base) << (j + 1), int(curve.limit))
+        span = min(int(curve.first_span) << (j + 1), int(curve.limit))
         found[span] = share * (1 + float(curve.ratio[: j + 1].sum()))
     return [(span - 1.0, reached) for span, reached in sorted(found.items())]
 
@@ -106,13 +108,13 @@ def hear(curve: Curve, tick: int, age: int, amount: float) -> None:
     curve.heard += abs(weighted)
     curve.squares += abs(weighted * amount)
     span, index = min(age + 1, curve.limit), 0
-    if span <= curve.base:
-        while index < EARLY_BINS - 1 and span << (index + 1) <= curve.base:
+    if span <= curve.first_span:
+        while index < EARLY_BINS - 1 and span << (index + 1) <= curve.first_span:
             index += 1
         curve.early[index] += weighted
         curve.early_total += weighted
     else:
-        while index < LATE_BINS - 1 and span > curve.base << (index + 1):
+        while index < LATE_BINS - 1 and span > curve.first_span << (index + 1):
             index += 1
         curve.late[index] += weighted
 
@@ -131,7 +133,7 @@ def refresh(curve: Curve, clock: int) -> None:
     weight = typical_amount(curve) * (PRIOR_WEIGHT if curve.has_prior else GUESS_WEIGHT)
     total = guess = 0.0
     for j in range(LATE_BINS):
-        low, high = curve.base << j, min(curve.base << (j + 1), curve.limit)
+        low, high = curve.first_span << j, min(curve.first_span << (j + 1), curve.limit)
         if low >= high:
             break
         # With no prior, an age that few ticks have reached is expected to continue the tail.

@@ -1,0 +1,3 @@
+from bidder.cli import app
+
+app(prog_name="gold-bidder")

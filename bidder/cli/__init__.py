@@ -1,0 +1,21 @@
+"""The gold-bidder command. Its modules import heavy libraries only when a command runs."""
+
+import sys
+
+import typer
+
+from bidder.cli import configure, run
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+@app.callback()
+def main() -> None:
+    """Set the bids of ad campaigns, and learn the most profitable level from late sales."""
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")  # A campaign's name may not fit the locale.
+
+
+app.command()(configure.init)
+app.command()(configure.check)
+app.command()(run.run)

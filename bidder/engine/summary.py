@@ -1,0 +1,26 @@
+"""How a campaign is doing, in a word."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidder.engine.state import Campaign, Moment
+from bidder.gold.compiled import Rows
+
+STATES = ("paused", "waiting for its feed", "held by its budget", "settled", "learning")
+USUALLY_BEHIND = 3  # ticks, or
+USUALLY_BEHIND_US = 5_000_000  # whichever is longer
+
+
+def states_of(campaigns: Rows[Campaign], moments: Rows[Moment]) -> NDArray[Any]:
+    """The first of STATES that applies to each campaign that has just ticked with a moment."""
+    places = moments["campaign"]
+    usual = np.maximum(USUALLY_BEHIND, USUALLY_BEHIND_US // campaigns["tick_us"][places])
+    conditions = [
+        moments["paused"],
+        (moments["hold"] > 0) | (moments["behind"] > usual),
+        campaigns["held_by_budget"][places],
+        campaigns["settled"][places],
+    ]
+    return np.array(STATES, object).take(np.select(conditions, range(4), 4))

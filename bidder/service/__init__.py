@@ -1,0 +1,1 @@
+"""The running bidder: its loops, and the one place that wires them together."""

@@ -1,0 +1,55 @@
+"""One instance of the bidder: its parts, wired together."""
+
+import os
+import secrets
+import socket
+
+from bidder.clock import Clock, wall_clock
+from bidder.config import Config
+from bidder.metrics import Metrics
+from bidder.service.ownership import Ownership
+from bidder.service.publisher import Publisher
+from bidder.service.reception import Reception
+from bidder.service.ticker import Ticker
+from bidder.store import roster
+from bidder.store.database import Database, StoreError
+from bidder.streams import BidProducer, EventConsumer
+
+
+class Bidder:
+    """Making one starts nothing and connects to nothing."""
+
+    def __init__(self, config: Config, clock: Clock = wall_clock) -> None:
+        self.config, self.clock = config, clock
+        self.owner = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(4)}"
+        self.database, self.metrics = Database(config.database), Metrics()
+        self.reception = Reception(self.database, config, self.metrics, clock)
+        self.consumer: EventConsumer | None = None
+        self.publisher: Publisher | None = None
+        shared = self.database.shared
+        if config.kafka:
+            interval = min(config.tick_us / 2e6, 1.0)
+            self.consumer = consumer = EventConsumer(
+                config.kafka, self.reception, shared=shared, interval=interval, clock=clock
+            )
+            self.metrics.consumer_lag.set_function(lambda: consumer.lag)
+            producer = BidProducer(config.kafka)
+            self.publisher = Publisher(self.database, producer, self.owner, self.metrics)
+        ownership = Ownership(self.owner, config.tick_us, shared, self.consumer)
+        self.ticker = Ticker(self.database, config, self.owner, ownership, self.metrics, clock)
+
+    def problems(self) -> dict[str, str]:
+        """What keeps this instance from being ready, by part. Asks the database."""
+        found = {}
+        if problem := self.ticker.retry.problem or (None if self.ticker.has_run else "starting"):
+            found["ticks"] = problem
+        try:
+            with self.database.read() as tx:
+                roster.revision(tx)
+        except StoreError as error:
+            found["database"] = str(error)
+        if self.consumer and not self.consumer.connected:
+            found["kafka"] = "the broker does not answer"
+        elif self.publisher and self.publisher.retry.problem:
+            found["kafka"] = self.publisher.retry.problem
+        return found

@@ -1,0 +1,45 @@
+"""Trying a configuration's connections without changing anything."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from bidder.config import Config, ConfigError
+from bidder.store import roster, schema
+from bidder.store.database import Database, StoreError
+from bidder.streams import StreamError, probe
+
+
+class Finding(NamedTuple):
+    part: str
+    ok: bool
+    detail: str
+
+
+def check(config: Config) -> Iterator[Finding]:
+    yield _try("database", lambda: _database(config))
+    if kafka := config.kafka:
+        yield _try("kafka", lambda: probe(kafka))
+
+
+def _try(part: str, attempt: Callable[[], str]) -> Finding:
+    try:
+        return Finding(part, True, attempt())
+    except (StoreError, StreamError, ConfigError) as error:
+        return Finding(part, False, str(error))
+
+
+def _database(config: Config) -> str:
+    database = Database(config.database)
+    try:
+        if not database.shared and not os.access(Path(str(database)).parent, os.W_OK):
+            raise StoreError(f"{database}: its folder does not exist, or is not writable")
+        version = schema.version(database)
+        if version != schema.current():
+            return f"{database}, which `run` will {'upgrade' if version else 'set up'}"
+        with database.read() as tx:
+            roster.check(tx, config.campaigns)
+        return str(database)
+    finally:
+        database.close()

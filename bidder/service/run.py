@@ -1,0 +1,92 @@
+"""Running an instance until it is told to stop: its threads, in order."""
+
+import logging
+import signal
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+
+from bidder.config import Config
+from bidder.engine import Engine
+from bidder.service.bidder import Bidder
+from bidder.service.setup import apply_config
+from bidder.store import roster
+from bidder.store.database import StoreError, Unavailable
+from bidder.web.app import create_app
+from bidder.web.server import HttpServer
+
+log = logging.getLogger(__name__)
+JOIN_SECONDS = 3  # Work that is cut off is in the database, and is done at the next start.
+
+
+class Crashed(Exception):
+    """A part failed in a way that retrying will not mend."""
+
+
+def run(config: Config) -> None:
+    """Serve until SIGTERM or SIGINT. Raises if the instance cannot start or go on."""
+    stop, crashed = threading.Event(), threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        # From a thread: the handler may interrupt this one while it holds the event's lock.
+        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
+
+    def start(name: str, work: Callable[[], None]) -> threading.Thread:
+        def guarded() -> None:
+            try:
+                work()
+            except BaseException:
+                log.exception("The %s failed", name)
+                crashed.set()
+                stop.set()
+
+        thread = threading.Thread(target=guarded, name=name, daemon=True)
+        thread.start()
+        return thread
+
+    bidder = Bidder(config)
+    with ExitStack() as stack:
+        stack.enter_context(bidder.database.sole_bidder())
+        stack.callback(bidder.database.close)
+        server = HttpServer(create_app(bidder), config.host, config.port)
+        stack.callback(server.close)
+        if not _prepare(bidder, stop):
+            return
+        stack.callback(_release, bidder)
+        stack.callback(start("HTTP server", server.run).join, JOIN_SECONDS)
+        if consumer := bidder.consumer:
+            stack.callback(start("consumer", lambda: consumer.run(stop)).join, JOIN_SECONDS)
+        if publisher := bidder.publisher:
+            done, committed = threading.Event(), bidder.ticker.committed
+            thread = start("publisher", lambda: publisher.run(done, committed))
+            stack.callback(thread.join, JOIN_SECONDS)
+            stack.callback(committed.set)
+            stack.callback(done.set)
+        stack.callback(server.stop)
+        stack.callback(stop.set)
+        log.info("Listening on %s, with data in %s", server.url, bidder.database)
+        bidder.ticker.run(stop)
+        log.info("Stopping")
+    if crashed.is_set():
+        raise Crashed("stopped after an unexpected failure; the log has the details")
+
+
+def _prepare(bidder: Bidder, stop: threading.Event) -> bool:
+    """Wait for the database and set it up, unless stopped first."""
+    Engine([]).tick_all(0)  # The first start compiles the learner, which must not hold a lock.
+    reported = None
+    while not stop.is_set():
+        try:
+            apply_config(bidder.database, bidder.config)
+        except Unavailable as error:
+            if str(error) != reported:
+                log.warning("Waiting for the database: %s", reported := str(error))
+            stop.wait(1)
+        else:
+            return True
+    return False
+
+
+def _release(bidder: Bidder) -> None:
+    if bidder.database.shared:
+        with suppress(StoreError), bidder.database.write() as tx:
+            roster.release(tx, bidder.owner)

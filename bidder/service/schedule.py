@@ -1,0 +1,41 @@
+"""Which campaigns are due a tick, and with what inputs."""
+
+import numpy as np
+
+from bidder.engine import Engine
+from bidder.engine.state import Moment
+from bidder.gold.compiled import Ints, Rows
+from bidder.store.feed import Health
+from bidder.store.fleet import Fleet
+
+ON_TIME_US = 1_000_000  # or half a tick, if that is less
+SET_BACK_US = 2_000_000  # More than the clocks of two instances should differ by.
+
+
+def due_times(fleet: Fleet, now: int) -> Ints:
+    """When each campaign's next tick is due. A new one is due at once."""
+    issued_at = fleet.standings["issued_at"]
+    at_once = (fleet.standings["tick"] == 0) | (issued_at > now + SET_BACK_US)
+    return np.where(at_once, now, issued_at + fleet.engine.campaigns["tick_us"])
+
+
+def moments_due(fleet: Fleet, now: int, health: Health) -> tuple[Rows[Moment], int]:
+    """The moments to tick with, and how many of them are late.
+
+    A tick that is on time is stamped with its due time, so ticks do not drift. A late one starts
+    from now: downtime makes no ticks.
+    """
+    due = due_times(fleet, now)
+    places = np.flatnonzero(due <= now)
+    standings, tick_us = fleet.standings[places], fleet.engine.campaigns["tick_us"][places]
+    late = now - due[places] > np.minimum(tick_us // 2, ON_TIME_US)
+    moments = Engine.moments(places)
+    moments["time"][:] = time = np.where(late, now, due[places])
+    moments["paused"][:] = fleet.paused[places]
+    if health.caught_up_at is not None:
+        # Ticks are at least tick_us apart, so this never understates how far behind the feed is.
+        behind = -((health.caught_up_at - time) // tick_us)
+        moments["behind"][:] = behind.clip(0, standings["tick"])
+    moments["hold"][:] = (standings["issued_at"] <= health.lost_at) & (health.lost_at <= now)
+    moments["hold"][standings["tick"] == 0] = 0
+    return moments, int(late.sum())

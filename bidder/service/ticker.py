@@ -1,0 +1,107 @@
+"""The loop that ticks this instance's campaigns on the clock."""
+
+import logging
+import threading
+import time
+
+import numpy as np
+
+from bidder.clock import Clock
+from bidder.config import Config
+from bidder.engine.state import FATES
+from bidder.metrics import Metrics
+from bidder.service import schedule
+from bidder.service.ownership import Ownership
+from bidder.service.retry import Retry
+from bidder.store import feed, roster, ticking
+from bidder.store.database import Database
+from bidder.store.fleet import Fleet
+
+log = logging.getLogger(__name__)
+POLL_SECONDS = 0.5  # between looks at the roster
+
+
+class Ticker:
+    def __init__(
+        self,
+        database: Database,
+        config: Config,
+        owner: str,
+        ownership: Ownership,
+        metrics: Metrics,
+        clock: Clock,
+    ) -> None:
+        self._database, self._ownership = database, ownership
+        self._metrics, self._clock = metrics, clock
+        self._topic = config.kafka.events_topic if config.kafka else None
+        self._in_doubt = False
+        self.fleet = Fleet(owner)
+        self.retry = Retry("ticking", metrics)
+        self.committed = threading.Event()  # set at each tick, for the publisher
+        self.has_run = False
+
+    def run(self, stop: threading.Event) -> None:
+        """Tick until `stop` is set. A tick that has begun is finished."""
+        while not stop.is_set():
+            with self.retry.attempt(stop):
+                self.step()
+                now = self._clock()
+                due = schedule.due_times(self.fleet, now).min(initial=now + 10**6)
+                stop.wait(min(max(due - now, 0) / 1e6, POLL_SECONDS))
+
+    def step(self) -> None:
+        """Follow the roster, then tick whatever is due. Raises StoreError, and can be retried."""
+        if self._in_doubt:
+            self.fleet, self._in_doubt = Fleet(self.fleet.owner), False
+        self._follow_roster()
+        now = self._clock()
+        try:
+            if (schedule.due_times(self.fleet, now) <= now).any() and not self._tick():
+                return
+        except ticking.Fenced:
+            log.warning("Another instance has taken campaigns over; this tick was rolled back")
+            self._metrics.fenced.inc()
+            return
+        self.has_run = True
+
+    def _follow_roster(self) -> None:
+        with self._database.read() as tx:
+            self.fleet.align(tx)
+            wanted = self._ownership.wanted(tx, self.fleet.members, self._clock())
+        if wanted:
+            with self._database.write() as tx:
+                roster.claim(tx, self.fleet.owner, wanted, self._clock())
+        self._ownership.claimed()
+        if wanted:
+            with self._database.read() as tx:
+                self.fleet.align(tx)
+            log.info("Bidding for %d campaign(s)", len(self.fleet.standings))
+        self._metrics.campaigns.set(len(self.fleet.standings))
+
+    def _tick(self) -> bool:
+        began = time.perf_counter()
+        with self._database.write() as tx:
+            tx.lock_roster(exclusive=False)
+            if roster.revision(tx) != self.fleet.revision:
+                return False
+            health = feed.health(tx, self._topic)
+            moments, late = schedule.moments_due(self.fleet, self._clock(), health)
+            if len(moments) == 0:
+                return False
+            self._in_doubt = True
+            ticked = ticking.tick(tx, self.fleet, moments)
+        self._in_doubt = False
+        self.committed.set()
+        self._metrics.tick_seconds.observe(time.perf_counter() - began)
+        self._metrics.ticks.inc(len(moments))
+        self._metrics.overruns.inc(late if self.has_run else 0)
+        self._measure(ticked)
+        return True
+
+    def _measure(self, ticked: ticking.Ticked) -> None:
+        counts = np.bincount(ticked.moves["fate"], minlength=len(FATES))
+        for fate, count in zip(FATES[1:], counts[1:].tolist(), strict=True):
+            self._metrics.pool_exits.labels(fate).inc(count)
+        self._metrics.pool_size.set(self.fleet.engine.campaigns["pool"]["entered"].sum())
+        self._metrics.value.set(self.fleet.standings["value"].sum())
+        self._metrics.cost.set(self.fleet.standings["cost"].sum())

@@ -1,0 +1,1 @@
+"""The SQL store, on SQLite or PostgreSQL. What it holds is the truth; memory is a cache."""

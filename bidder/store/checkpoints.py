@@ -1,0 +1,99 @@
+"""Checkpoints, and a campaign's state rebuilt from its latest one and the ticks since."""
+
+import hashlib
+from collections.abc import Sequence
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bidder.engine import Engine, Snapshot, checkpoint, fresh
+from bidder.gold.compiled import Ints
+from bidder.store import inputs, roster
+from bidder.store.database import StoreError
+from bidder.store.tables import checkpoints, layouts, progress, ticks
+from bidder.store.transaction import Transaction
+
+EVERY = 32  # ticks, which bounds the work of a restart
+KEEP_EVERY = 32 * EVERY  # These stay, for audits; each of the others gives way to the next.
+_LAYOUT_ID = int.from_bytes(hashlib.sha256(checkpoint.LAYOUT.encode()).digest()[:7], "big")
+
+
+class Standing(NamedTuple):
+    """A campaign's row in `progress`, less what the engine knows."""
+
+    campaign_id: int
+    epoch: int
+    tick: int
+    issued_at: int
+    span_tick: int
+    checkpoint_tick: int
+    settings_id: int
+    events: int
+    value: float
+    cost: float
+
+
+def due(ids: Ints, tick: Ints) -> np.ndarray:
+    """Campaigns take turns, so that no one tick writes them all."""
+    return np.asarray((ids + tick) % EVERY == 0)
+
+
+def save(tx: Transaction, taken: Sequence[tuple[Any, ...]]) -> None:
+    """Store snapshots, each after its campaign's id, tick, time and settings id."""
+    if not taken:
+        return
+    tx.insert_new(layouts, "id description", [(_LAYOUT_ID, checkpoint.LAYOUT)])
+    stale = [
+        (number, tick - EVERY)
+        for number, tick, *_ in taken
+        if (number + tick) % EVERY == 0 and (number + tick - EVERY) % KEEP_EVERY
+    ]
+    tx.delete(checkpoints, "campaign_id tick", stale)
+    rows = [(*row[:4], _LAYOUT_ID, checkpoint.encode(row[4])) for row in taken]
+    tx.insert(checkpoints, "campaign_id tick issued_at settings_id layout_id state", rows)
+
+
+def load(tx: Transaction, keys: Sequence[tuple[int, int]]) -> dict[int, Snapshot]:
+    """The snapshots at (campaign id, tick), by campaign id."""
+    found = tx.lookup(
+        checkpoints, "campaign_id tick", "campaign_id settings_id layout_id state", keys
+    )
+    settings = roster.settings_by_id(tx, (row[1] for row in found))
+    layout = dict(tx.lookup(layouts, "id", "id description", list({(row[2],) for row in found})))
+    return {
+        number: checkpoint.decode(state, layout[layout_id], settings[settings_id])
+        for number, settings_id, layout_id, state in found
+    }
+
+
+def restore(tx: Transaction, ids: Sequence[int]) -> tuple[list[Standing], Engine]:
+    """These campaigns as of their last tick, in the order of their ids.
+
+    A change of settings always takes a checkpoint, so none lies among the ticks to replay.
+    """
+    found = tx.lookup(progress, "campaign_id", " ".join(Standing._fields), [(i,) for i in ids])
+    standings = sorted(Standing(*row) for row in found)
+    saved = load(tx, [(each.campaign_id, each.checkpoint_tick) for each in standings])
+    first = roster.settings_by_id(tx, (s.settings_id for s in standings if not s.checkpoint_tick))
+    engine = Engine(
+        [
+            saved.pop(each.campaign_id) if each.checkpoint_tick else fresh(first[each.settings_id])
+            for each in standings
+        ]
+    )
+    places = {each.campaign_id: place for place, each in enumerate(standings)}
+    for step in count(1):
+        keys = [
+            (each.checkpoint_tick + step, each.campaign_id)
+            for each in standings
+            if each.checkpoint_tick + step <= each.tick
+        ]
+        if not keys:
+            break
+        rows = sorted(tx.lookup(ticks, "tick campaign_id", f"campaign_id {inputs.COLUMNS}", keys))
+        if len(rows) < len(keys):
+            raise StoreError("the ticks table has lost rows that a campaign's state depends on")
+        replayed = np.array([places[row[0]] for row in rows])
+        engine.tick(*inputs.unpack(replayed, [row[1:] for row in rows]))
+    return standings, engine

@@ -1,0 +1,104 @@
+"""Connections and transactions. A transaction rolls back unless its block ends normally."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+import filelock
+import psycopg
+from sqlalchemy import Engine, exc, make_url
+
+from bidder.store import postgres, sqlite
+from bidder.store.transaction import Transaction
+
+_FAILURES = (exc.DBAPIError, exc.TimeoutError, sqlite3.Error, psycopg.Error)
+
+
+class StoreError(Exception):
+    """The database cannot be used. The text names it, without its password."""
+
+
+class Unavailable(StoreError):
+    """It may work later: the server is down, the file is locked, the disk is full.
+
+    If this comes from a commit, the transaction may or may not have taken effect.
+    """
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        self._url = make_url(url)
+        self.shared = self._url.get_backend_name() != "sqlite"  # between instances
+        dialect = postgres if self.shared else sqlite
+        self._reader = dialect.connect(self._url, writing=False)
+        self._writer = dialect.connect(self._url, writing=True)
+        self._kind = postgres.PostgresTransaction if self.shared else Transaction
+        self._turn = threading.Lock()
+
+    def __str__(self) -> str:
+        if not self.shared:
+            return str(sqlite.path_of(self._url))
+        return self._url.set(drivername="postgresql", query={}).render_as_string()
+
+    def exists(self) -> bool:
+        """False for a SQLite file that is not there yet, which connecting would create."""
+        return self.shared or sqlite.path_of(self._url).exists()
+
+    @contextmanager
+    def read(self) -> Iterator[Transaction]:
+        """One consistent view. It never waits for a writer."""
+        with self._transaction(self._reader) as transaction:
+            yield transaction
+
+    @contextmanager
+    def write(self) -> Iterator[Transaction]:
+        with ExitStack() as stack:
+            if not self.shared:
+                # Threads queue here, because SQLite's own waiting is by sleeps, and unfair.
+                if not self._turn.acquire(timeout=6 * sqlite.BUSY_SECONDS):
+                    raise Unavailable(f"{self}: timed out waiting for a turn to write")
+                stack.callback(self._turn.release)
+            yield stack.enter_context(self._transaction(self._writer))
+
+    @contextmanager
+    def sole_bidder(self) -> Iterator[None]:
+        """Keep other bidders off a SQLite file. PostgreSQL is meant to be shared."""
+        with ExitStack() as stack:
+            try:
+                if not self.shared:
+                    stack.enter_context(sqlite.run_lock(self._url))
+            except filelock.Timeout:
+                raise StoreError(
+                    f"{self}: another `gold-bidder run` is already using this file. "
+                    "Stop it, or use PostgreSQL to run several instances."
+                ) from None
+            except OSError as error:
+                raise StoreError(f"{self}: cannot write there: {error.strerror}") from None
+            yield
+
+    def close(self) -> None:
+        self._reader.dispose()
+        self._writer.dispose()
+
+    @contextmanager
+    def _transaction(self, engine: Engine) -> Iterator[Transaction]:
+        try:
+            with engine.begin() as connection:
+                yield self._kind(connection)
+        except _FAILURES as error:
+            cause = getattr(error, "orig", None) or error
+            if isinstance(cause, psycopg.errors.LockNotAvailable):
+                with suppress(*_FAILURES):
+                    postgres.evict_stalled_writers(self._reader)
+            reason = " ".join(str(cause).split())
+            raise (StoreError if _is_lasting(cause) else Unavailable)(f"{self}: {reason}") from None
+
+
+def _is_lasting(cause: BaseException) -> bool:
+    """Is this a fault of the set-up, which waiting will not mend?"""
+    if isinstance(cause, sqlite3.Error):
+        lasting = (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR)
+        return getattr(cause, "sqlite_errorcode", sqlite3.SQLITE_ERROR) in lasting
+    refused = any(words in str(cause) for words in ("authentication failed", "does not exist"))
+    return refused or isinstance(cause, psycopg.ProgrammingError | psycopg.DataError)

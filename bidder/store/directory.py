@@ -1,0 +1,71 @@
+"""What taking in events needs to know of each campaign, cached between batches."""
+
+from collections.abc import Iterable
+
+from bidder.config import Settings
+from bidder.rewards.timeline import Span, Timeline
+from bidder.store import roster
+from bidder.store.tables import progress, spans
+from bidder.store.transaction import Transaction
+
+
+class Listing:
+    __slots__ = ("active", "id", "settings", "settings_id", "timeline")
+
+    def __init__(self, member: roster.Member, settings: Settings, timeline: Timeline) -> None:
+        self.id, self.active, self.settings_id = member.id, member.active, member.settings_id
+        self.settings, self.timeline = settings, timeline
+
+
+class Directory:
+    """Not for two threads at once."""
+
+    def __init__(self) -> None:
+        self._revision = -1
+        self._listings: dict[str, Listing] = {}
+
+    def find(self, tx: Transaction, names: Iterable[str]) -> dict[str, Listing]:
+        """The known campaigns among these names, up to date with their latest tick."""
+        if (revision := roster.revision(tx)) != self._revision:
+            self._read_roster(tx)
+            self._revision = revision
+        found = {name: self._listings[name] for name in names if name in self._listings}
+        by_id = {listing.id: listing for listing in found.values()}
+        keys, stale = [(number,) for number in by_id], []
+        for number, tick, span in tx.lookup(
+            progress, "campaign_id", "campaign_id tick span_tick", keys
+        ):
+            timeline = by_id[number].timeline
+            timeline.tick = tick
+            if span != (timeline.spans[-1].first_tick if timeline.spans else 0):
+                stale.append((number,))
+        if stale:
+            _read_spans(tx, by_id, stale)
+        return found
+
+    def _read_roster(self, tx: Transaction) -> None:
+        members, old = roster.members(tx), self._listings
+        known = {listing.settings_id: listing.settings for listing in old.values()}
+        new = (member.settings_id for member in members if member.settings_id not in known)
+        known |= roster.settings_by_id(tx, new)
+        self._listings = {
+            member.name: Listing(
+                member,
+                known[member.settings_id],
+                old[member.name].timeline if member.name in old else Timeline([], 0),
+            )
+            for member in members
+        }
+
+
+def _read_spans(tx: Transaction, by_id: dict[int, Listing], stale: list[tuple[int]]) -> None:
+    found = tx.lookup(spans, "campaign_id", "campaign_id first_tick started_at tick_us", stale)
+    fresh: dict[int, list[Span]] = {number: [] for (number,) in stale}
+    shared: dict[Span, Span] = {}  # Campaigns that tick together have the same spans.
+    for number, *fields in sorted(found):
+        span = Span(*fields)
+        timeline = by_id[number].timeline
+        if span.first_tick <= timeline.tick:  # A later one was committed since the tick was read.
+            fresh[number].append(shared.setdefault(span, span))
+    for number, timeline_spans in fresh.items():
+        by_id[number].timeline.spans = timeline_spans

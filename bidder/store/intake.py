@@ -1,0 +1,168 @@
+"""Taking in events. Any instance may do it for any campaign, whose next tick claims them."""
+
+import secrets
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import func, insert, select
+
+from bidder.messages import Event, InvalidEvent, decode_event
+from bidder.rewards import attribution
+from bidder.store import rejected
+from bidder.store.directory import Directory, Listing
+from bidder.store.tables import events, inbox
+from bidder.store.transaction import Transaction
+
+_COLUMNS = (
+    "campaign_id id type tick value cost expected_value adjusts occurred_at "
+    "heard_at heard_tick batch"
+)
+
+
+@dataclass
+class Outcome:
+    """What became of a batch. Events are named by their index in it."""
+
+    accepted: int = 0
+    duplicates: int = 0
+    conflicts: dict[int, str] = field(default_factory=dict)  # duplicates with other contents
+    rejected: dict[int, str] = field(default_factory=dict)
+    unpriced: set[str] = field(default_factory=set)  # campaigns whose spend events cost nothing
+
+
+class Batch:
+    """Payloads and when each was heard, decoded before any transaction is open."""
+
+    def __init__(self, payloads: Sequence[bytes | None], heard_at: Sequence[int]) -> None:
+        self.payloads, self.heard_at = payloads, heard_at
+        self.events: dict[int, Event] = {}
+        self.unreadable: dict[int, str] = {}
+        for index, payload in enumerate(payloads):
+            try:
+                self.events[index] = decode_event(payload)
+            except InvalidEvent as reason:
+                self.unreadable[index] = str(reason)
+
+
+class Intake:
+    def __init__(self) -> None:
+        self._directory = Directory()
+        self._turn = threading.Lock()
+
+    def take(self, tx: Transaction, batch: Batch) -> Outcome:
+        """Store the good events once each, and keep the others with their reasons."""
+        outcome, mark = Outcome(rejected=dict(batch.unreadable)), secrets.randbits(31)
+        with self._turn:
+            listings = self._directory.find(tx, {e.campaign for e in batch.events.values()})
+            rows = _attribute(batch, listings, _adjusted(tx, batch, listings), mark, outcome)
+        left_over = _insert(tx, rows, mark)
+        outcome.accepted = len(rows) - len(left_over)
+        _find_repeats(tx, batch, listings, left_over, outcome)
+        refused = sorted((outcome.rejected | outcome.conflicts).items())
+        rejected.keep(
+            tx, [rejected.Refusal(batch.payloads[i], batch.heard_at[i], why) for i, why in refused]
+        )
+        return outcome
+
+
+def _adjusted(
+    tx: Transaction, batch: Batch, listings: dict[str, Listing]
+) -> dict[tuple[int, str], tuple[str, int]]:
+    """The type and tick of the stored events that the batch's adjustments name."""
+    keys = {
+        (listings[event.campaign].id, event.adjusts)
+        for event in batch.events.values()
+        if event.adjusts is not None and event.campaign in listings
+    }
+    found = tx.lookup(events, "campaign_id id", "campaign_id id type tick", list(keys))
+    return {(campaign, name): (kind, tick) for campaign, name, kind, tick in found}
+
+
+def _attribute(
+    batch: Batch,
+    listings: dict[str, Listing],
+    adjusted: dict[tuple[int, str], tuple[str, int]],
+    mark: int,
+    outcome: Outcome,
+) -> dict[int, tuple[Any, ...]]:
+    """A row for each event that belongs to a tick and is in time."""
+    rows = {}
+    for index, event in batch.events.items():
+        listing, heard_at = listings.get(event.campaign), batch.heard_at[index]
+        try:
+            if listing is None or not listing.active:
+                raise InvalidEvent(f'unknown campaign "{event.campaign}": it is not in the config')
+            timeline = listing.timeline
+            heard_tick = timeline.tick_at(heard_at)
+            if event.occurred_at is not None:
+                attribution.check_occurred(event.occurred_at, heard_at)
+            if event.adjusts is None:
+                tick = aged = attribution.tick_of(event, heard_at, timeline)
+            else:
+                tick = None
+                kind, aged = adjusted.get((listing.id, event.adjusts), ("conversion", heard_tick))
+                if kind != "conversion":
+                    raise InvalidEvent(f'adjusts "{event.adjusts}", a {kind}; only a sale can be')
+            attribution.check_in_time(aged, heard_at, heard_tick, timeline, listing.settings)
+        except InvalidEvent as reason:
+            outcome.rejected[index] = str(reason)
+            continue
+        if event.type == "spend" and listing.settings.pricing == "bid":
+            outcome.unpriced.add(event.campaign)
+        rows[index] = (
+            *(listing.id, event.id, event.type, tick, event.value, event.cost),
+            *(event.expected_value, event.adjusts, event.occurred_at, heard_at, heard_tick, mark),
+        )
+    return rows
+
+
+def _insert(tx: Transaction, rows: dict[int, tuple[Any, ...]], mark: int) -> dict[int, int | None]:
+    """Store and queue the rows. Returns the index and tick of those that a unique index stopped."""
+    if not rows:
+        return {}
+    last = tx.execute(select(func.max(events.c.seq))).scalar() or 0
+    count = tx.insert_new(events, _COLUMNS, list(rows.values()))
+    ours = (events.c.seq > last, events.c.batch == mark)
+    queued = select(events.c.seq, events.c.campaign_id).where(*ours)
+    tx.execute(insert(inbox).from_select(["seq", "campaign_id"], queued))
+    if count == len(rows):
+        return {}
+    query = select(*events.c["campaign_id", "id", "type", "tick"]).where(*ours)
+    inserted, left_over = set(map(tuple, tx.execute(query).all())), {}
+    for index, row in rows.items():
+        if row[:4] in inserted:
+            inserted.remove(row[:4])
+        else:
+            left_over[index] = row[3]
+    return left_over
+
+
+def _find_repeats(
+    tx: Transaction,
+    batch: Batch,
+    listings: dict[str, Listing],
+    left_over: dict[int, int | None],
+    outcome: Outcome,
+) -> None:
+    """A known id is a duplicate, even where the event would be too late by now."""
+    keys = {
+        index: (listings[event.campaign].id, event.id)
+        for index in (*left_over, *outcome.rejected)
+        if (event := batch.events.get(index)) and event.campaign in listings
+    }
+    columns = "campaign_id id type value cost adjusts"
+    found = tx.lookup(events, "campaign_id id", columns, list(set(keys.values())))
+    stored = {row[:2]: row[2:] for row in found}
+    for index, key in keys.items():
+        event = batch.events[index]
+        if key in stored:
+            outcome.duplicates += 1
+            outcome.rejected.pop(index, None)
+            if stored[key] != (event.type, event.value, event.cost, event.adjusts):
+                outcome.conflicts[index] = (
+                    f'conflict: id "{event.id}" was already counted, with other contents'
+                )
+        elif index in left_over:
+            outcome.rejected[index] = f"tick {left_over[index]} is already settled"

@@ -1,0 +1,94 @@
+"""What the store can tell of a campaign, whichever instance owns it."""
+
+from typing import Any
+
+import msgspec
+from sqlalchemy import bindparam, select
+
+from bidder.config import Settings, format_duration, guarantee
+from bidder.engine.state import Campaign
+from bidder.messages import format_time
+from bidder.messages.status import CampaignStatus, DelayPoint
+from bidder.rewards import curve
+from bidder.store import checkpoints
+from bidder.store.inbox import Claim
+from bidder.store.outbox import bid_message
+from bidder.store.tables import campaigns, progress, settings
+from bidder.store.transaction import Transaction
+
+_CAMPAIGN = (
+    select(progress, campaigns.c.paused, settings.c.document)
+    .select_from(campaigns)
+    .join(progress, progress.c.campaign_id == campaigns.c.id)
+    .join(settings, settings.c.id == progress.c.settings_id)
+    .where(campaigns.c.name == bindparam("name"), campaigns.c.active)
+)
+_decode_settings = msgspec.json.Decoder(Settings).decode
+
+
+class UnknownCampaign(LookupError):
+    def __init__(self, name: str) -> None:
+        super().__init__(f"no campaign is named {name!r}")
+
+
+def _find(tx: Transaction, name: str) -> Any:
+    row = None if "\0" in name else tx.connection.execute(_CAMPAIGN, {"name": name}).first()
+    if row is None:
+        raise UnknownCampaign(name)
+    return row
+
+
+def current_bid(tx: Transaction, name: str) -> bytes | None:
+    """The message of the bid in force, or None before the campaign's first tick."""
+    row = _find(tx, name)
+    if row.tick == 0:
+        return None
+    return bid_message(_decode_settings(row.document), row.tick, row.issued_at, row.amounts)
+
+
+def campaign_status(tx: Transaction, name: str) -> CampaignStatus:
+    """The totals count every accepted event, even one that no tick has claimed yet."""
+    row = _find(tx, name)
+    _, engine = checkpoints.restore(tx, [row.campaign_id])
+    campaign, chosen = engine.campaigns[0], engine.settings[0]
+    waiting = Claim(tx, {row.campaign_id: campaign.reported}).ledger.totals
+    events, value, cost = waiting.get(row.campaign_id, (0, 0.0, 0.0))
+    return CampaignStatus(
+        campaign=name,
+        state=row.state or "learning",
+        paused=row.paused,
+        tick=row.tick,
+        issued_at=format_time(row.issued_at) if row.tick else None,
+        channels=list(chosen.channels),
+        amounts=engine.amounts.tolist()
+        if row.amounts is None
+        else msgspec.json.decode(row.amounts),
+        pivot=engine.pivots.tolist(),
+        pool=row.pool,
+        updates=row.updates,
+        folded=int(campaign.folded),
+        retired=int(campaign.retired),
+        events=row.events + int(events),
+        value=row.value + value,
+        cost=row.cost + cost,
+        profit=row.value + value - row.cost - cost,
+        spent_today=row.spent_today,
+        daily_budget=chosen.daily_budget,
+        held_by_budget=bool(campaign.held_by_budget),
+        delay_curve=[
+            DelayPoint(age * chosen.tick_us / 1e6, share)
+            for age, share in curve.points(campaign.value_curve)
+        ],
+        guarantee=guarantee(chosen),
+        warnings=_warnings(campaign, chosen),
+    )
+
+
+def _warnings(campaign: Campaign, chosen: Settings) -> list[str]:
+    if min(campaign.value_curve.share, campaign.cost_curve.share) > 2 * curve.SHARE_FLOOR:
+        return []
+    wait = format_duration(max(chosen.learn_after, 1) * chosen.tick_us)
+    return [
+        f"learn_after is too short for this feed: under a tenth of the money is reported within "
+        f'{wait}. Raise it past the usual delay; for nightly uploads, to "26h".'
+    ]

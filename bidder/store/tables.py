@@ -1,0 +1,222 @@
+"""The tables. A change here needs a migration.
+
+Times are Unix microseconds, except in `pool` and `rejected`, which are meant to be read by people.
+The big tables are keyed by tick first: campaigns that tick together then write to the same few
+pages, however large the table has grown.
+"""
+
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    DateTime,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    text,
+)
+
+metadata = MetaData()
+Serial = BigInteger().with_variant(Integer, "sqlite")
+Name = Text().with_variant(Text(collation="C"), "postgresql")  # Compares bytes, as SQLite does.
+
+
+def _key(name: str, kind: Any) -> Column[Any]:
+    return Column(name, kind, primary_key=True, autoincrement=False)
+
+
+def _required(name: str, kind: Any) -> Column[Any]:
+    return Column(name, kind, nullable=False)
+
+
+def _zero(name: str, kind: Any) -> Column[Any]:
+    return Column(name, kind, nullable=False, server_default=text("0"))
+
+
+# One row. The revision rises with each change to campaigns or their owners.
+deployment = Table("deployment", metadata, _key("id", Integer), _zero("revision", BigInteger))
+
+# One row: the health of the event feed as a whole.
+feed = Table(
+    "feed",
+    metadata,
+    _key("id", Integer),
+    _zero("lost_at", BigInteger),  # when Kafka last dropped records that were still unread
+    _zero("last_sale_at", BigInteger),
+    _zero("gaps", BigInteger),  # between ticks that heard a sale
+    _zero("mean_gap", Double),
+    _zero("longest_gap", Double),
+)
+
+partitions = Table(
+    "partitions",
+    metadata,
+    _key("topic", Name),
+    _key("number", Integer),
+    _required("next_offset", BigInteger),
+    _required("caught_up_at", BigInteger),
+    _required("topic_id", Text),
+)
+
+campaigns = Table(
+    "campaigns",
+    metadata,
+    _key("id", Integer),
+    Column("name", Name, nullable=False, unique=True),
+    _required("settings_id", Integer),  # for its next tick
+    _required("active", Boolean),
+    _required("paused", Boolean),
+)
+
+# Every version of every campaign's settings, with the version of the learner that ran them.
+settings = Table(
+    "settings",
+    metadata,
+    _key("id", Integer),
+    _required("learner", Integer),
+    _required("document", Text),
+)
+
+# Each campaign as of its last tick. Only its owner, at this epoch, may move it on.
+progress = Table(
+    "progress",
+    metadata,
+    _key("campaign_id", Integer),
+    Column("owner", Text),
+    _zero("epoch", BigInteger),
+    _zero("claimed_at", BigInteger),
+    _zero("tick", BigInteger),
+    _zero("issued_at", BigInteger),
+    _zero("span_tick", BigInteger),
+    _zero("checkpoint_tick", BigInteger),
+    _required("settings_id", Integer),
+    Column("amounts", Text),
+    Column("pivot", Text),
+    Column("state", Text),
+    _zero("pool", BigInteger),
+    _zero("updates", BigInteger),
+    _zero("events", BigInteger),
+    _zero("value", Double),
+    _zero("cost", Double),
+    _zero("spent_today", Double),
+)
+
+# A bid, the inputs that it was made from, and what it has earned and cost so far.
+ticks = Table(
+    "ticks",
+    metadata,
+    _key("tick", BigInteger),
+    _key("campaign_id", Integer),
+    _required("issued_at", BigInteger),
+    _required("settings_id", Integer),
+    _required("behind", BigInteger),
+    _required("hold", BigInteger),
+    _required("paused", Boolean),
+    Column("entries", LargeBinary),
+    _required("amounts", Text),
+    _required("pivot", Text),
+    _zero("value", Double),
+    _zero("cost", Double),
+    _zero("settled", Integer),
+    sqlite_with_rowid=False,
+)
+
+spans = Table(
+    "spans",
+    metadata,
+    _key("campaign_id", Integer),
+    _key("first_tick", BigInteger),
+    _required("started_at", BigInteger),
+    _required("tick_us", BigInteger),
+    sqlite_with_rowid=False,
+)
+
+pool = Table(
+    "pool",
+    metadata,
+    _key("tick", BigInteger),
+    _key("campaign", Name),
+    _required("bid_at", DateTime(timezone=True)),
+    Column("arrived_at", DateTime(timezone=True)),
+    Column("reward", Double),
+    _required("fate", Text),
+    Column("used_by_tick", BigInteger),
+    sqlite_with_rowid=False,
+)
+
+checkpoints = Table(
+    "checkpoints",
+    metadata,
+    _key("campaign_id", Integer),
+    _key("tick", BigInteger),
+    _required("issued_at", BigInteger),
+    _required("settings_id", Integer),
+    _required("layout_id", BigInteger),
+    _required("state", LargeBinary),
+)
+
+layouts = Table("layouts", metadata, _key("id", BigInteger), _required("description", Text))
+
+# Each campaign's ticks after `published` are still to be sent to Kafka.
+outbox = Table("outbox", metadata, _key("campaign_id", Integer), _required("published", BigInteger))
+
+_SETTLES = text("type = 'settlement'")
+events = Table(
+    "events",
+    metadata,
+    Column("seq", Serial, primary_key=True),
+    _required("campaign_id", Integer),
+    _required("id", Name),
+    _required("type", Text),
+    Column("tick", BigInteger),
+    Column("value", Double),
+    Column("cost", Double),
+    Column("expected_value", Double),
+    Column("adjusts", Name),
+    Column("occurred_at", BigInteger),
+    _required("heard_at", BigInteger),
+    _required("heard_tick", BigInteger),
+    _required("batch", Integer),
+    Index("events_once", "campaign_id", "id", unique=True),
+    Index(
+        "events_one_settlement",
+        "tick",
+        "campaign_id",
+        unique=True,
+        sqlite_where=_SETTLES,
+        postgresql_where=_SETTLES,
+    ),
+)
+
+# Events that no tick has claimed. A cursor would not do: on PostgreSQL, seq is not commit order.
+inbox = Table("inbox", metadata, _key("seq", Serial), _required("campaign_id", Integer))
+
+# The adjustment in force for a sale, which may itself be still to come.
+restatements = Table(
+    "restatements",
+    metadata,
+    _key("campaign_id", Integer),
+    _key("sale", Name),
+    _required("value", Double),
+    Column("occurred_at", BigInteger),
+    _required("heard_at", BigInteger),
+    sqlite_with_rowid=False,
+)
+
+rejected = Table(
+    "rejected",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("digest", LargeBinary, nullable=False, unique=True),
+    _required("heard_at", DateTime(timezone=True)),
+    _required("reason", Text),
+    Column("payload", LargeBinary),
+    _required("times", BigInteger),
+    sqlite_autoincrement=True,
+)

@@ -1,0 +1,26 @@
+"""What the routes need from the service, which they may not import."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from bidder.config import Config
+from bidder.messages import Receipt
+from bidder.metrics import Metrics
+from bidder.store.database import Database
+
+
+class Mailbox(Protocol):
+    def post(self, payloads: Sequence[bytes]) -> Receipt:
+        """Store events. Blocks until the commit; raises StoreError."""
+
+
+class Backend(Protocol):
+    config: Config
+    database: Database
+    metrics: Metrics
+
+    @property
+    def reception(self) -> Mailbox: ...
+
+    def problems(self) -> dict[str, str]:
+        """What keeps the instance from being ready, by part. May block."""
