@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import URL, Engine, Table, create_engine, event, text
 
-from bidder.store.transaction import Rows, Transaction, as_datetime
+from bidder.store.transaction import SKIP_CONFLICTS, Rows, Transaction, as_datetime
 
 _ROSTER_LOCK = 0x676F6C64
 _WRITER = "gold-bidder"
@@ -82,11 +82,17 @@ class PostgresTransaction(Transaction):
             yield cursor.execute(sql.format(given), [each for row in rows for each in row])
             return
         shape = ", ".join(f"column{i} {kind}" for i, kind in enumerate(types, 1))
+        # COPY may put a short row in a gap on an earlier page, so the order has to be recorded.
+        ordered = sql.endswith(SKIP_CONFLICTS)
+        if ordered:
+            shape += ", place int8 GENERATED ALWAYS AS IDENTITY (CACHE 10000)"
         staged = f"staged_{zlib.crc32(shape.encode())}"
         cursor.execute(f"CREATE TEMP TABLE IF NOT EXISTS {staged} ({shape}) ON COMMIT DELETE ROWS")
         cursor.execute(f"DELETE FROM {staged}")
-        self._copy(staged, table, columns, rows)
-        yield cursor.execute(sql.format(staged), binary=True, prepare=False)
+        names = ", ".join(f"column{i}" for i in range(1, len(types) + 1))
+        self._copy(f"{staged} ({names})", table, columns, rows)
+        given = f"(SELECT {names} FROM {staged} ORDER BY place)" if ordered else staged
+        yield cursor.execute(sql.format(given), binary=True, prepare=False)
 
     def _types(self, table: Table, columns: str) -> list[str]:
         dialect = self.connection.dialect

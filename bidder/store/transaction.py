@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, CursorResult, Executable, Table
 
 Rows = Sequence[Sequence[Any]]
+SKIP_CONFLICTS = "ON CONFLICT DO NOTHING"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -46,7 +47,7 @@ class Transaction:
 
     def insert_new(self, table: Table, columns: str, rows: Rows) -> int:
         """Insert the rows that break no unique index, in order, and count them."""
-        return self._change(table, columns, rows, _insert(table, columns, "ON CONFLICT DO NOTHING"))
+        return self._change(table, columns, rows, _insert(table, columns, SKIP_CONFLICTS))
 
     def upsert(self, table: Table, columns: str, rows: Rows) -> None:
         """Insert or replace by primary key. No key may be given twice."""
