@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import msgspec
-from sqlalchemy import delete, insert, select
+from sqlalchemy import delete, insert, or_, select
 
 from bidder.config import Settings
 from bidder.messages import encode_bid
 from bidder.store import roster
-from bidder.store.tables import outbox, progress, ticks
+from bidder.store.tables import campaigns, outbox, progress, ticks
 from bidder.store.transaction import Transaction
 
 _decode_amounts = msgspec.json.Decoder(list[float]).decode
@@ -47,10 +47,13 @@ class Outbox:
 
     def unsent(self, tx: Transaction, limit: int) -> list[Unsent]:
         """About `limit` of the oldest unpublished bids of the owner's campaigns, in order."""
+        # Nobody takes over a campaign that has left the config, so its last bids are everyone's.
+        removed = progress.c.campaign_id.in_(select(campaigns.c.id).where(~campaigns.c.active))
         owed = tx.execute(
             select(outbox.c.campaign_id, outbox.c.published, progress.c.tick)
             .join(progress, progress.c.campaign_id == outbox.c.campaign_id)
-            .where(progress.c.owner == self._owner, progress.c.tick > outbox.c.published)
+            .where(progress.c.tick > outbox.c.published)
+            .where(or_(progress.c.owner == self._owner, removed))
             .order_by(outbox.c.published - progress.c.tick)
             .limit(limit)
         ).all()
