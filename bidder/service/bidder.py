@@ -3,6 +3,7 @@
 import os
 import secrets
 import socket
+from contextlib import suppress
 
 from bidder.clock import Clock, wall_clock
 from bidder.config import Config
@@ -37,6 +38,12 @@ class Bidder:
             self.publisher = Publisher(self.database, producer, self.owner, self.metrics)
         ownership = Ownership(self.owner, config.tick_us, shared, self.consumer)
         self.ticker = Ticker(self.database, config, self.owner, ownership, self.metrics, clock)
+
+    def release(self) -> None:
+        """Give the campaigns up at a clean stop. If that fails, others take them after a wait."""
+        if self.database.shared:
+            with suppress(StoreError), self.database.write() as tx:
+                roster.release(tx, self.owner)
 
     def problems(self) -> dict[str, str]:
         """What keeps this instance from being ready, by part. Asks the database."""

@@ -1,8 +1,6 @@
 """Trying a configuration's connections without changing anything."""
 
-import os
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 from bidder.config import Config, ConfigError
@@ -33,8 +31,7 @@ def _try(part: str, attempt: Callable[[], str]) -> Finding:
 def _database(config: Config) -> str:
     database = Database(config.database)
     try:
-        if not database.shared and not os.access(Path(str(database)).parent, os.W_OK):
-            raise StoreError(f"{database}: its folder does not exist, or is not writable")
+        database.check_path()
         version = schema.version(database)
         if version != schema.current():
             return f"{database}, which `run` will {'upgrade' if version else 'set up'}"

@@ -4,14 +4,13 @@ import logging
 import signal
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 
 from bidder.config import Config
 from bidder.engine import Engine
 from bidder.service.bidder import Bidder
 from bidder.service.setup import apply_config
-from bidder.store import roster
-from bidder.store.database import StoreError, Unavailable
+from bidder.store.database import Unavailable
 from bidder.web.app import create_app
 from bidder.web.server import HttpServer
 
@@ -51,7 +50,8 @@ def run(config: Config) -> None:
         stack.callback(server.close)
         if not _prepare(bidder, stop):
             return
-        stack.callback(_release, bidder)
+        server.listen()
+        stack.callback(bidder.release)
         stack.callback(start("HTTP server", server.run).join, JOIN_SECONDS)
         if consumer := bidder.consumer:
             stack.callback(start("consumer", lambda: consumer.run(stop)).join, JOIN_SECONDS)
@@ -84,9 +84,3 @@ def _prepare(bidder: Bidder, stop: threading.Event) -> bool:
         else:
             return True
     return False
-
-
-def _release(bidder: Bidder) -> None:
-    if bidder.database.shared:
-        with suppress(StoreError), bidder.database.write() as tx:
-            roster.release(tx, bidder.owner)

@@ -1,5 +1,6 @@
 """Connections and transactions. A transaction rolls back unless its block ends normally."""
 
+import os
 import sqlite3
 import threading
 from collections.abc import Iterator
@@ -45,6 +46,18 @@ class Database:
         """False for a SQLite file that is not there yet, which connecting would create."""
         return self.shared or sqlite.path_of(self._url).exists()
 
+    def check_path(self) -> None:
+        """Raise StoreError unless a SQLite file can be kept where the URL says."""
+        if self.shared:
+            return
+        path = sqlite.path_of(self._url)
+        if path.is_dir():
+            raise StoreError(f"{self}: found a folder; name a file in it, such as gold.db")
+        if not os.access(path.parent, os.W_OK):
+            raise StoreError(f"{self}: its folder does not exist, or is not writable")
+        if path.exists() and not os.access(path, os.W_OK):
+            raise StoreError(f"{self}: the file is not writable by this user")
+
     @contextmanager
     def read(self) -> Iterator[Transaction]:
         """One consistent view. It never waits for a writer."""
@@ -64,6 +77,7 @@ class Database:
     @contextmanager
     def sole_bidder(self) -> Iterator[None]:
         """Keep other bidders off a SQLite file. PostgreSQL is meant to be shared."""
+        self.check_path()  # The lock would create a misspelt folder, and the bids start afresh.
         with ExitStack() as stack:
             try:
                 if not self.shared:
