@@ -1,0 +1,73 @@
+"""gold-bidder init and check."""
+
+import json
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from bidder.cli import app
+from tests.deployment import Deployment, dead_address, write_config
+
+CONFIG = Path("gold.toml")
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def command(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def test_init_writes_a_config_that_check_passes_without_making_a_database(tmp_path):
+    assert command("init").exit_code == 0
+    checked = command("check", CONFIG)
+    assert (checked.exit_code, "`run` will set up" in checked.stdout) == (0, True)
+    assert [path.name for path in tmp_path.iterdir()] == ["gold.toml"]
+
+
+def test_init_overwrites_nothing_and_explains_a_missing_folder():
+    CONFIG.write_text("mine")
+    again, lost = command("init"), command("init", "nowhere/gold.toml")
+    assert (again.exit_code, lost.exit_code, CONFIG.read_text()) == (2, 2, "mine")
+    assert "cannot write nowhere" in lost.stderr
+
+
+@pytest.mark.parametrize("name", ["check", "run"])
+def test_a_misspelt_key_stops_with_a_suggestion(name):
+    result = command(name, write_config(CONFIG, [{"learn_afer": 3}]))
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert "learn_after" in result.stderr
+
+
+def test_check_tells_of_a_change_that_run_would_refuse(database_url):
+    shop = Deployment(CONFIG, database=database_url)
+    shop.tick()
+    shop.close()
+    assert json.loads(command("check", CONFIG, "--json").stdout)["ok"] is True
+    write_config(CONFIG, [{"pricing": "reported"}], database=database_url)
+    result = command("check", CONFIG, "--json")
+    assert result.exit_code == 1
+    assert "pricing" in json.loads(result.stdout)["checks"][1]["detail"]
+
+
+def test_check_names_a_server_that_is_down_but_not_its_password():
+    with dead_address() as address:
+        url = f"postgresql://gold:hunter2@{address}/gold"
+        result = command("check", write_config(CONFIG, database=url))
+    assert (result.exit_code, address in result.stdout) == (1, True)
+    assert "hunter2" not in result.output
+
+
+@pytest.mark.parametrize("name", ["check", "run"])
+@pytest.mark.parametrize(
+    ("file", "words"),
+    [("notes.txt", "not a database"), ("typo/gold.db", "folder does not exist"), (".", "a folder")],
+)
+def test_a_path_that_cannot_hold_the_database_is_explained(name, file, words, monkeypatch):
+    monkeypatch.setattr("signal.signal", lambda *_: None)  # `run` must leave pytest's alone.
+    Path("notes.txt").write_text("Buy more shoes. " * 20)
+    result = command(name, write_config(CONFIG, database=f"sqlite:///{file}"))
+    assert (result.exit_code, words in result.output) == (1, True), result.output

@@ -1,0 +1,132 @@
+"""The store's side of Kafka: offsets, the caught-up time and unpublished bids."""
+
+import json
+
+import pytest
+
+from bidder.messages.feed import Position
+from bidder.service.publisher import Publisher
+from bidder.store import feed
+from bidder.store.database import Unavailable
+from bidder.streams import StreamError
+from tests.deployment import MINUTE, START, dead_address, payload
+
+SALE = payload({"id": "a", "tick": 1, "value": 5})
+
+
+@pytest.fixture
+def broker():
+    """These tests play the consumer and the producer themselves."""
+    with dead_address() as address:
+        yield {"bootstrap_servers": address}
+
+
+class Producer:
+    def __init__(self):
+        self.sent, self.fails = [], False
+
+    def send(self, messages):
+        self.sent += messages
+        if self.fails:
+            raise StreamError("no acknowledgement")
+
+
+def publish(shop, producer):
+    bidder = shop.bidder
+    publisher = Publisher(bidder.database, producer, bidder.owner, bidder.metrics)
+    while publisher.step():
+        pass
+    return [json.loads(message) for _, message in producer.sent]
+
+
+def test_events_and_their_offsets_commit_together_or_not_at_all(deploy, broker, monkeypatch):
+    shop = deploy(kafka=broker)
+    shop.tick()
+    unread = shop.bidder.reception.positions(2)
+    assert [position.offset for position in unread.values()] == [-1, -1]
+    batch = ([SALE, None], [START, START], {1: Position(2, START, "topic")})
+    advance = feed.advance
+
+    def fail_after(*arguments):
+        advance(*arguments)
+        raise Unavailable("gone")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(feed, "advance", fail_after)
+        with pytest.raises(Unavailable):
+            shop.bidder.reception.store(*batch)
+    assert shop.bidder.reception.positions(2) == unread
+    assert shop.rows("SELECT id FROM events") == shop.rows("SELECT id FROM rejected") == []
+    shop.bidder.reception.store(*batch)
+    shop.restart()
+    assert shop.bidder.reception.positions(2) == unread | batch[2]
+    assert shop.status().value == 5
+
+
+def test_no_tick_matures_past_the_slowest_partition(deploy, broker):
+    shop = deploy({"learn_after": 1, "window": 1, "pricing": "reported"}, kafka=broker)
+    reception = shop.bidder.reception
+    shop.tick(5)
+    reception.positions(2)
+    reception.store([], [], {0: Position(0, shop.now, "")})
+    shop.tick(5)
+    assert shop.rows("SELECT tick FROM pool") == []
+    assert shop.status().state == "waiting for its feed"
+    # Tick 1 can gain value until tick 2 ends. Its sale is judged by when Kafka got it.
+    ends = START + 2 * MINUTE
+    reception.store([SALE], [ends - 2], {1: Position(1, ends - 1, "")})
+    shop.tick()
+    assert shop.rows("SELECT tick FROM pool") == []
+    reception.store([], [], {1: Position(1, ends, "")})
+    shop.tick(3)
+    assert shop.rows("SELECT tick, reward FROM pool") == [(1, 5)]
+
+
+def test_ticks_whose_sales_kafka_lost_are_not_learned_from(deploy, broker):
+    shop = deploy({"learn_after": 2}, kafka=broker)
+    reception = shop.bidder.reception
+    reception.positions(1)
+    shop.tick(3)
+    shop.now += 1
+    reception.report_gap("retention passed")
+    for _ in range(4):
+        reception.store([], [], {0: Position(0, shop.now + MINUTE, "")})
+        shop.tick()
+    fates = shop.rows("SELECT fate FROM pool ORDER BY tick")
+    assert fates == [("retired",)] * 3 + [("used",)]
+
+
+def test_every_bid_is_published_in_order_and_a_repeat_is_unchanged(deploy, broker, monkeypatch):
+    monkeypatch.setattr("bidder.service.publisher.BATCH", 4)
+    shop, producer, bids = deploy({}, {"name": "hats"}, kafka=broker), Producer(), []
+    for _ in range(5):
+        shop.tick()
+        bids.append(shop.bid())
+    producer.fails = True
+    with pytest.raises(StreamError):
+        publish(shop, producer)
+    unacknowledged, producer = producer.sent, Producer()
+    shop.restart([{"channels": 2}, {"name": "hats"}], tick="2m")
+    shop.tick()
+    published = publish(shop, producer)
+    assert [bid for bid in published if bid["campaign"] == "shoes"] == [*bids, shop.bid()]
+    assert [bid["tick"] for bid in published if bid["campaign"] == "hats"] == [1, 2, 3, 4, 5, 6]
+    assert producer.sent[:4] == unacknowledged
+    assert [key.decode() for key, _ in producer.sent] == [bid["campaign"] for bid in published]
+    assert publish(shop, Producer()) == []
+
+
+def test_a_removed_campaign_still_gets_its_last_bids_published(deploy, broker):
+    shop = deploy(kafka=broker)
+    shop.tick(2)
+    shop.restart([{"name": "hats"}])
+    shop.tick()
+    assert {bid["id"] for bid in publish(shop, Producer())} == {"shoes:1", "shoes:2", "hats:1"}
+
+
+def test_bids_from_before_kafka_was_configured_are_not_published(deploy, broker):
+    shop = deploy()
+    shop.tick(2)
+    shop.restart(kafka=broker)
+    shop.tick()
+    assert [bid["tick"] for bid in publish(shop, Producer())] == [3]
