@@ -2,7 +2,7 @@
 
 import typer
 
-from replay.cli import demo, traffic
+from replay.cli import bench, demo, traffic
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -14,3 +14,4 @@ def main() -> None:
 
 app.command()(demo.demo)
 app.command()(traffic.traffic)
+app.add_typer(bench.app, name="bench")

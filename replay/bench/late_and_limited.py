@@ -1,0 +1,75 @@
+"""Sales that take up to a month, and budgets."""
+
+import numpy as np
+
+from replay.bench import scenarios
+from replay.bench.results import Plan, Section, Spread, at_least, at_most
+from replay.market.delay_file import read_delay_file
+from replay.market.delays import Observed
+from replay.market.kelly import profit_against
+from replay.market.limits import Limits
+from replay.market.response import best_response
+from replay.simulation import Outcome, Run, Scenario, simulate
+
+
+def long_delays(plan: Plan) -> Section:
+    title = "Long delays"
+    if plan.delays is None:
+        return Section(title, skipped="it needs --delays FILE, with a delay in seconds a line")
+    seconds, unknown = read_delay_file(plan.delays)
+    outcome = _play(scenarios.long_delays(Observed(seconds, scenarios.FIVE_MINUTES)), plan)
+    lost = Spread.of(outcome.lost_profit)
+    note = (
+        f"Drawn from the {len(seconds):,} delays in {plan.delays.name}, with a median of "
+        f"{np.median(seconds):,.0f} s; {unknown:,} unknown ones are left out. The target is set "
+        "for a sample of the Criteo Sponsored Search Conversion Log."
+    )
+    return Section(
+        title, [{"lost_profit": lost}], [at_most("lost profit", lost.mean, 0.04)], [note]
+    )
+
+
+def four_channels(plan: Plan) -> Section:
+    scenario, budget = scenarios.FOUR_CHANNELS, scenarios.TICK_BUDGET
+    outcome = _play(scenario, plan)
+    lost = Spread.of(outcome.lost_profit)
+    even = scenario.market.profits(np.full((1, 4), budget / 4)).item() * scenario.ticks
+    row = {"lost_profit": lost, "even_split_loses": 1 - even / outcome.best_profit[-1, 0].item()}
+    targets = [
+        at_most("lost profit", lost.mean, 0.03),
+        at_most("largest bid of any seed", outcome.largest_bid.max(), budget),
+    ]
+    return Section("Four channels under a tick_budget", [row], targets)
+
+
+def daily_budget(plan: Plan) -> Section:
+    scenario, budget = scenarios.A_DAYS_BUDGET, scenarios.DAILY_BUDGET
+    outcome = _play(scenario, plan)
+    spent = Spread.of(outcome.daily_spend.mean(axis=(0, 2)) / budget)
+    # The best fixed bid within the budget spends it evenly.
+    over_even = Spread.of(1 - outcome.lost_profit)
+    best_plan = _best_day(scenario, budget) * len(outcome.daily_spend)
+    row = {
+        "share_spent": spent,
+        "profit_over_even_pacing": over_even,
+        "profit_over_best_plan": Spread.of(outcome.profit[-1, :, 0] / best_plan),
+        "even_pacing_over_best_plan": outcome.best_profit[-1, 0].item() / best_plan,
+    }
+    targets = [
+        at_most("days over the budget, in all seeds", (outcome.daily_spend > budget).sum(), 0),
+        at_least("share of the budget spent", spent.mean, 0.95),
+        at_least("profit over even pacing's", over_even.mean, 0.98),
+    ]
+    return Section("A day's budget", [row], targets)
+
+
+def _best_day(scenario: Scenario, budget: float) -> float:
+    """The profit of the best plan by time of day: each tick is a resource under one budget."""
+    seasons = [scenario.season_at(tick + 1) for tick in range(scenario.ticks_per_day)]
+    gain, barrier = scenario.market.gain * seasons, scenario.market.barrier
+    limits = Limits.of(gain.shape, max_bid=scenario.limits.max_bid, budget=budget)
+    return profit_against(gain, barrier, best_response(gain, barrier, limits)).item()
+
+
+def _play(scenario: Scenario, plan: Plan) -> Outcome:
+    return simulate(scenario, [Run(seed) for seed in range(plan.seeds)])

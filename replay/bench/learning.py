@@ -1,0 +1,65 @@
+"""The learning benchmarks, by name."""
+
+import platform
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import joblib
+from msgspec import Struct
+from rich.console import Console
+from rich.progress import Progress, TaskID
+
+from replay.bench.against_paper import eight_scenarios, random_markets
+from replay.bench.agent_rate import agent_rate
+from replay.bench.late_and_limited import daily_budget, four_channels, long_delays
+from replay.bench.published import published_experiment
+from replay.bench.random_markets import FOR_TUNING
+from replay.bench.results import Plan, Section
+from replay.errors import InputError
+from replay.market.delay_file import read_delay_file
+
+USUAL: dict[str, Callable[[Plan], Section]] = {
+    "scenarios": eight_scenarios,
+    "random-markets": random_markets,
+    "long-delays": long_delays,
+    "four-channels": four_channels,
+    "daily-budget": daily_budget,
+    "published-kelly": published_experiment,
+    "agent-rate": agent_rate,
+}
+BENCHMARKS = USUAL | {"tuning-markets": partial(random_markets, numbers=FOR_TUNING)}
+
+
+class Learning(Struct):
+    benchmarks: dict[str, Section]
+    targets_missed: int
+    seeds: int
+    seconds: float
+    hardware: str
+
+
+def run_learning(names: Sequence[str], plan: Plan, log: Console) -> Learning:
+    """Run the named benchmarks, or the usual ones, with progress on `log`."""
+    for name in names:
+        if name not in BENCHMARKS:
+            raise InputError(f"--only: found {name!r}; expected one of {', '.join(BENCHMARKS)}")
+    if plan.delays is not None:
+        read_delay_file(plan.delays)  # Fail now, not minutes from now.
+    start, sections = time.monotonic(), {}
+    for name in dict.fromkeys(names or USUAL):
+        log.print(f"Running {name} ({time.monotonic() - start:.0f} s so far)")
+        with Progress(console=log, transient=True, disable=not log.is_terminal) as bar:
+            advance = partial(_advance, bar, bar.add_task(name, total=None))
+            sections[name] = BENCHMARKS[name](replace(plan, progress=advance))
+    missed = sum(not target.met for each in sections.values() for target in each.targets)
+    hardware = (
+        f"{platform.system()} {platform.machine()}, {joblib.cpu_count()} cores, "
+        f"Python {platform.python_version()}"
+    )
+    return Learning(sections, missed, plan.seeds, time.monotonic() - start, hardware)
+
+
+def _advance(bar: Progress, task: TaskID, done: int, total: int) -> None:
+    bar.update(task, completed=done, total=total)

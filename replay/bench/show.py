@@ -1,0 +1,58 @@
+"""Benchmark results as tables in the terminal."""
+
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from replay.bench.learning import Learning
+from replay.bench.results import Section, Spread
+
+_MOST_ROWS = 10
+_JSON_ONLY = ("step", "radius", "max_bid", "season", "shift")
+
+
+def show(result: Learning, out: Console) -> None:
+    said: set[str] = set()
+    for section in result.benchmarks.values():
+        _show_section(section, out)
+        for note in section.notes:
+            if note not in said:
+                out.print(note, style="dim")
+        said.update(section.notes)
+        out.print()
+    total = sum(len(section.targets) for section in result.benchmarks.values())
+    out.print(f"{total - result.targets_missed} of {total} targets met.", style="bold")
+    out.print("Figures are the mean ± the standard deviation over seeds.")
+    out.print(f"--seeds {result.seeds}; {result.seconds:.0f} s on {result.hardware}.")
+
+
+def _show_section(section: Section, out: Console) -> None:
+    out.print(section.title, style="bold")
+    if section.skipped:
+        out.print(f"Skipped: {section.skipped}.")
+        return
+    rows = section.rows
+    if len(rows) > _MOST_ROWS:
+        out.print(f"The {_MOST_ROWS} worst of {len(rows)}; --json has them all.")
+        rows = sorted(rows, key=lambda row: -row["ratio"])[:_MOST_ROWS]
+    keys = [key for key in rows[0] if key not in _JSON_ONLY]
+    headers = (key.replace("_", " ") for key in keys)
+    table = Table(*headers, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for row in rows:
+        table.add_row(*(_cell(row[key]) for key in keys))
+    out.print(table)
+    for target in section.targets:
+        verdict, style = ("met   ", "green") if target.met else ("MISSED", "red")
+        goal = f"{target.bound} {target.limit:.3g}"
+        out.print(f"{verdict} {target.name}: {target.value:.4g} (target: {goal})", style=style)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, Spread):
+        form = ",.0f" if value.mean >= 100 else ".4f"
+        return f"{value.mean:{form}}" + ("" if value.sd is None else f"±{value.sd:{form}}")
+    if isinstance(value, float):
+        return f"{value:.3g}"
+    return "-" if value is None else str(value)
