@@ -1,8 +1,11 @@
 """`auto` with nothing tuned, against `paper` with the best constants of a grid."""
 
+import math
 import statistics
 from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from replay.bench import vowpal
 from replay.bench.random_markets import FOR_REPORT, FOR_TUNING, describe, random_market
@@ -50,7 +53,8 @@ def random_markets(plan: Plan, numbers: Sequence[int] = FOR_REPORT) -> Section:
     above = at_most("markets with a ratio above 1", sum(row["ratio"] > 1 for row in rows), 0)
     note = (
         f"Markets {FOR_TUNING[0]} to {FOR_TUNING[-1]} are for tuning the learner. "
-        f"The report is on {FOR_REPORT[0]} to {FOR_REPORT[-1]}."
+        f"The report is on {FOR_REPORT[0]} to {FOR_REPORT[-1]}. Where bidders overbid so far that "
+        "no fixed bid would have made a profit, lost profit is infinite (null in JSON)."
     )
     title = f"Random markets {numbers[0]} to {numbers[-1]}: lost profit"
     return Section(title, rows, [*_targets(rows), above], [note, *NOTES])
@@ -76,7 +80,8 @@ def tune_paper(scenario: Scenario, seeds: int) -> tuple[float, float]:
     leaders = first.argsort()[:_LEADERS]
     pairs = [GRID[leader] for leader in leaders]
     second = _losses(scenario, pairs, range(middle, middle + 4 * seeds))
-    return pairs[int((first[leaders] + second).argmin())]
+    winner: int = np.argmin(first[leaders] + second).item()
+    return pairs[winner]
 
 
 def _losses(scenario: Scenario, pairs: list[tuple[float, float]], seeds: range) -> Floats:
@@ -92,7 +97,9 @@ def paper_keys(scenario: Scenario, step: float, radius: float) -> dict[str, Any]
 
 def ratio(auto: float, paper: float) -> float:
     """auto / paper, extended to a `paper` near or below 0 so that over 1 still means worse."""
-    return 1 + (auto - paper) / max(paper, LEAST_LOSS)
+    if auto == math.inf:
+        return math.inf
+    return auto / paper if paper >= LEAST_LOSS else 1 + (auto - paper) / LEAST_LOSS
 
 
 def geometric_mean(ratios: Sequence[float]) -> float:

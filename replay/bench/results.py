@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 
 
 class Spread(Struct):
-    """A figure over seeds. `sd` is their sample standard deviation, and None for one seed."""
+    """A figure over seeds. `sd` is their sample standard deviation, where there is one."""
 
     mean: float
     sd: float | None
@@ -26,7 +26,7 @@ class Spread(Struct):
     @classmethod
     def of(cls, values: Floats | Sequence[float]) -> "Spread":
         each = np.asarray(values)
-        sd = float(each.std(ddof=1)) if each.size > 1 else None
+        sd = float(each.std(ddof=1)) if each.size > 1 and np.isfinite(each).all() else None
         return cls(float(each.mean()), sd, float(each.min()), float(each.max()), each.size)
 
 

@@ -11,7 +11,7 @@ from replay.simulation.hindsight import best_alone
 
 GRID = [(rate, radius) for rate in (1e-5, 1e-4, 1e-3) for radius in (0.01, 0.03, 0.1)]
 CAVEAT = (
-    "Vowpal Wabbit (--cbzo, the best of a grid of 9 on another seed) was not built for late "
+    "Vowpal Wabbit (--cbzo, the best of a grid of 9 on other seeds) was not built for late "
     "rewards, so its figures here say nothing of the work that it was built for."
 )
 MISSING = "Vowpal Wabbit is not installed: pip install 'gold-bidder[vowpalwabbit]' adds it."
@@ -42,7 +42,12 @@ class Learner:
 
 
 def tuned_loss(scenario: Scenario, seeds: int, tuning_seed: int) -> Spread:
-    _, best = min((lost_profit(scenario, *pair, tuning_seed), pair) for pair in GRID)
+    """Most of the grid is unstable, so its leaders on one seed are tried on three more."""
+    first = sorted((lost_profit(scenario, *pair, tuning_seed), pair) for pair in GRID)
+    _, best = min(
+        (loss + sum(lost_profit(scenario, *pair, tuning_seed + i) for i in (1, 2, 3)), pair)
+        for loss, pair in first[:4]
+    )
     return Spread.of([lost_profit(scenario, *best, seed) for seed in range(seeds)])
 
 

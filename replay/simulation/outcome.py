@@ -2,7 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from bidder.gold.compiled import Floats, Ints
+
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,11 @@ class Outcome:
 
     @property
     def lost_profit(self) -> Floats:
-        """Each run's final regret, summed over bidders, as a share of their best profit."""
-        lost: Floats = self.regret[-1].sum(axis=-1) / self.best_profit[-1].sum(axis=-1)
+        """Each run's final regret, summed over bidders, as a share of their best profit.
+
+        It is infinite where no fixed bid would have made a profit, as when everyone overbids.
+        """
+        regret, best = self.regret[-1].sum(axis=-1), self.best_profit[-1].sum(axis=-1)
+        some = best > _ROUNDING * np.abs(regret)
+        lost: Floats = np.divide(regret, best, out=np.full_like(best, np.inf), where=some)
         return lost

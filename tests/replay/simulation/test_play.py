@@ -161,3 +161,8 @@ def test_sales_are_poisson(mean):
 def test_a_wrong_scenario_is_refused_with_its_cause(change, message):
     with pytest.raises(InputError, match=message):
         replace(Scenario(40, 10, {"max_bid": 50}), **change)
+
+
+def test_lost_profit_is_infinite_where_rivals_leave_no_profit_to_be_made():
+    scenario = Scenario([4, 5], 1, {"max_bid": 50}, 10, still={0: 30, 1: 40})
+    assert simulate(scenario, [Run(0)]).lost_profit.item() == np.inf
