@@ -78,10 +78,9 @@ def tune_paper(scenario: Scenario, seeds: int) -> tuple[float, float]:
     middle = FIRST_TUNING_SEED + seeds
     first = _losses(scenario, GRID, range(FIRST_TUNING_SEED, middle))
     leaders = first.argsort()[:_LEADERS]
-    pairs = [GRID[leader] for leader in leaders]
+    pairs = [GRID[int(leader)] for leader in leaders]
     second = _losses(scenario, pairs, range(middle, middle + 4 * seeds))
-    winner: int = np.argmin(first[leaders] + second).item()
-    return pairs[winner]
+    return pairs[int(np.argmin(first[leaders] + second))]
 
 
 def _losses(scenario: Scenario, pairs: list[tuple[float, float]], seeds: range) -> Floats:
