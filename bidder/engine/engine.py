@@ -122,6 +122,8 @@ class Engine:
         day["start"][turning], day["end"][turning] = bounds.T
         day["first_tick"][turning], day["spent"][turning] = self.campaigns["tick"][turning] + 1, 0
 
+        self.campaigns["forecast"]["pending_today"][turning] = 0
+
     def _place_slots(self, capacity: Ints) -> None:
         place = self.campaigns["place"]
         place["capacity"], place["slots_at"] = capacity, _starts(capacity)

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bidder.config import ConfigError, Settings
+from bidder.engine.days import DAY
 from bidder.engine.state import Campaign
+from bidder.gold.auto import learner
 from bidder.gold.ball import inner_ball
 from bidder.gold.compiled import Rows, entry_point, rows
 from bidder.gold.directions import key_of
@@ -37,6 +39,7 @@ def fresh(settings: Settings) -> Snapshot:
     snapshot.channels["pivot"][:] = settings.start_bid
     _configure(snapshot)
     campaign = snapshot.campaign[0]
+    learner.start(campaign.learner, snapshot.channels)
     curve.start(
         campaign.value_curve, settings.learn_after, settings.window, settings.delay_prior, 0
     )
@@ -49,7 +52,7 @@ def _configure(snapshot: Snapshot) -> None:
     campaign.key = key_of(settings.seed, settings.name)
     campaign.paper, campaign.reported = settings.tuning == "paper", settings.pricing == "reported"
     campaign.tick_us = settings.tick_us
-    campaign.tick_budget = settings.tick_budget or math.inf
+    campaign.tick_budget = campaign.allowance = settings.tick_budget or math.inf
     campaign.daily_budget = settings.daily_budget or math.inf
     campaign.learn_after, campaign.window = settings.learn_after, settings.window
     channels["high"][:] = settings.max_bid
@@ -57,6 +60,7 @@ def _configure(snapshot: Snapshot) -> None:
         limits = zip(settings.min_bid, settings.max_bid, strict=True)
         channels["low"][:] = [low or high * TINY_FLOOR for low, high in limits]
         channels["pivot"][:] = channels["pivot"].clip(channels["low"], channels["high"])
+        learner.configure(campaign.learner, channels, DAY / settings.tick_us)
         return
     channels["low"][:] = settings.min_bid
     schedule = campaign.schedule
@@ -81,19 +85,25 @@ def carry_over(old: Snapshot, settings: Settings) -> Snapshot:
     """The same campaign under new settings, with all that it learned that still applies."""
     before = old.settings
     check_change(before, settings)
-    new = fresh(settings)._replace(
+    blank = fresh(settings)
+    new = blank._replace(
         campaign=old.campaign.copy(), slots=old.slots.copy(), probes=old.probes.copy()
     )
-    for place, source in enumerate(_sources(before.channels, settings.channels)):
-        if source is not None:
+    sources = _sources(before.channels, settings.channels)
+    comparable = (before.tuning, before.tick_us) == (settings.tuning, settings.tick_us)
+    for place, source in enumerate(sources):
+        if source is not None and comparable:
             new.channels[place] = old.channels[source]
+        elif source is not None:
+            new.channels[place].pivot = old.channels[source].pivot
+    if not comparable or sources != list(range(len(before.channels))):
+        # What a tick earns is no longer what it was, so that is learned again from the pivot.
+        new = _void_unused_ticks(new)
+        new.campaign["learner"][:] = blank.campaign["learner"]
     _configure(new)
     campaign = new.campaign[0]
     if campaign.paper:
         _project(new.channels, campaign.tick_budget)
-    reshaped = _sources(before.channels, settings.channels) != list(range(len(before.channels)))
-    if reshaped or (before.tuning, before.tick_us) != (settings.tuning, settings.tick_us):
-        new = _void_unused_ticks(new)
     ages = ("learn_after", "window", "tick_us", "delay_prior")
     if any(getattr(before, key) != getattr(settings, key) for key in ages):
         _restart_curves(new, before)

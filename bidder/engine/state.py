@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidder.gold.auto import Learner
+from bidder.engine.pacing import Day, Forecast
+from bidder.gold.auto.learner import Learner
 from bidder.gold.compiled import Rows, view
 from bidder.gold.paper import Schedule
 from bidder.gold.pool import Pool, Probe, Slot
 from bidder.gold.space import Channel
+from bidder.rewards.calibration import Calibration
 from bidder.rewards.curve import Curve
 
 # Raise this with any change to the bids that given inputs lead to. It is stored with the settings
@@ -26,15 +28,6 @@ class Place:
     probes_at: int
 
 
-class Day:
-    """The current day in the campaign's time zone."""
-
-    start: int
-    end: int
-    first_tick: int
-    spent: float
-
-
 class Campaign:
     place: Place
     key: np.uint64
@@ -49,7 +42,6 @@ class Campaign:
 
     tick: int
     radius: float
-    paused: bool
     held_by_budget: bool
     settled: bool  # the learner is sure of its pivot
     used: int  # the tick learned from at the last close, or 0
@@ -59,8 +51,11 @@ class Campaign:
     blind_from: int  # sales of the ticks from here to blind_until may have gone unheard
     blind_until: int
     pool: Pool
+    allowance: float  # the last limit on the sum of a bid, from either budget
     day: Day
     learner: Learner
+    forecast: Forecast
+    calibration: Calibration
     value_curve: Curve
     cost_curve: Curve
 

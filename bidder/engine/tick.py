@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
+from bidder.engine import pacing
 from bidder.engine.state import (
+    FOLDED,
     POOLED,
     RETIRED,
     USED,
@@ -15,16 +17,23 @@ from bidder.engine.state import (
     probes_of,
     slots_of,
 )
-from bidder.gold import auto, paper, pool
+from bidder.gold import paper, pool
+from bidder.gold.auto.learn import learn
+from bidder.gold.auto.move import move
+from bidder.gold.auto.perturb import perturb
 from bidder.gold.compiled import Ints, Rows, entry_point, kernel
 from bidder.gold.directions import draw_direction
 from bidder.gold.pool import MATURED, SETTLED, VOID, WAITING, Slot
-from bidder.gold.space import fit_budget, total_amount
+from bidder.gold.space import fit_budget, total_amount, total_pivot
 from bidder.rewards import curve
+from bidder.rewards.calibration import calibrate
 from bidder.rewards.entries import SETTLEMENT, Entry
 
 CLOSE, OPEN = 1, 2
 MAX_OVERDUE = 512  # ticks kept past learn_after while the feed is behind, which bounds memory
+MAX_FOLDED = 8  # per update
+USUAL_SLACK = 3  # ticks of lag beyond learn_after that are no backlog
+SETTLED_DOUBT = 0.1  # about the best bid, as a share of it
 
 
 class Journal(NamedTuple):
@@ -72,18 +81,18 @@ def _moment_of(moments: Rows[Moment], campaign: int) -> Moment:
 @kernel
 def _note(journal: Journal, campaign: int, slot: Slot, fate: int) -> None:
     if journal.length[0] < len(journal.moves):
-        move = journal.moves[journal.length[0]]
-        move.campaign, move.tick, move.fate = campaign, slot.tick, fate
-        move.issued_at, move.arrived_at = slot.issued_at, slot.arrived_at
-        move.reward = slot.value - slot.cost
+        row = journal.moves[journal.length[0]]
+        row.campaign, row.tick, row.fate = campaign, slot.tick, fate
+        row.issued_at, row.arrived_at = slot.issued_at, slot.arrived_at
+        row.reward = slot.value - slot.cost
     journal.length[0] += 1
 
 
 @kernel
 def _hear(state: State, campaign: Campaign, entry: Entry, time: int, journal: Journal) -> None:
     cost = 0.0 if math.isnan(entry.cost) else entry.cost
-    if campaign.reported and entry.tick >= campaign.day.first_tick:
-        campaign.day.spent += cost
+    if campaign.reported:
+        pacing.hear_cost(campaign.day, campaign.forecast, entry.tick, entry.age, cost)
     # A sale that was stuck in a broken feed says nothing about the usual delay.
     if not campaign.blind_from <= entry.tick <= campaign.blind_until:
         if campaign.learn_after < campaign.window:
@@ -98,6 +107,8 @@ def _hear(state: State, campaign: Campaign, entry: Entry, time: int, journal: Jo
     if entry.kind == SETTLEMENT and slot.state in (WAITING, MATURED):
         slot.value, slot.arrived_at = entry.value, time
         slot.cost = slot.cost if math.isnan(entry.cost) else cost
+        if slot.expected > 0 and slot.state == WAITING and not campaign.paper:
+            slot.value = calibrate(campaign.calibration, slot.value, slot.expected)
         pool.enter(campaign.pool, slot, index, SETTLED)
         _note(journal, entry.campaign, slot, POOLED)
     elif slot.state == WAITING and entry.age <= campaign.learn_after:
@@ -138,6 +149,9 @@ def _mature(state: State, campaign: Campaign, moment: Moment, journal: Journal) 
         elif slot.state == WAITING:
             slot.value /= campaign.value_curve.share
             slot.cost /= campaign.cost_curve.share
+            if slot.expected > 0:
+                expected = slot.expected / campaign.cost_curve.share
+                slot.value = calibrate(campaign.calibration, slot.value, expected)
             slot.arrived_at = moment.time
             pool.enter(queue, slot, queue.ripening, MATURED)
             _note(journal, moment.campaign, slot, POOLED)
@@ -146,46 +160,90 @@ def _mature(state: State, campaign: Campaign, moment: Moment, journal: Journal) 
 
 @kernel
 def _update(state: State, campaign: Campaign, moment: Moment, journal: Journal) -> None:
+    """Move the pivot once, for the oldest tick in the pool.
+
+    One tick matures for each that is used, so a backlog would never shrink. `auto` therefore folds
+    the overdue matured ticks that come next into the same update.
+    """
     slots, channels = slots_of(state, campaign), channels_of(state, campaign)
-    index = pool.oldest(campaign.pool, slots)
-    if index < 0:
-        return
-    slot, probes = slots[index], probes_of(state, campaign, index, 1)
-    if campaign.paper:
-        paper.update(campaign.schedule, channels, slot, probes, campaign.tick, campaign.tick_budget)
-    else:
-        auto.update(campaign.learner, channels, slot, probes, campaign.tick, campaign.tick_budget)
-    campaign.used = slot.tick
-    campaign.updates += 1
-    _note(journal, moment.campaign, slot, USED)
-    pool.remove(campaign.pool, slot)
+    for taken in range(1 if campaign.paper else 1 + MAX_FOLDED):
+        index = pool.oldest(campaign.pool, slots)
+        if index < 0:
+            break
+        slot, probes = slots[index], probes_of(state, campaign, index, 1)
+        overdue = campaign.tick - slot.tick - campaign.learn_after - moment.behind
+        if taken and (slot.state == SETTLED or overdue < USUAL_SLACK):
+            break
+        if campaign.paper:
+            budget = campaign.tick_budget
+            paper.update(campaign.schedule, channels, slot, probes, campaign.tick, budget)
+        else:
+            learn(campaign.learner, channels, slot, probes, campaign.tick)
+        campaign.used = campaign.used or slot.tick
+        campaign.folded += taken > 0
+        _note(journal, moment.campaign, slot, FOLDED if taken else USED)
+        pool.remove(campaign.pool, slot)
+        if campaign.pool.matured == 0:
+            break
+    if campaign.used:
+        campaign.updates += 1
+        if not campaign.paper:
+            move(campaign.learner, channels, campaign.allowance)
 
 
 @kernel
 def _open(state: State, campaign: Campaign, moment: Moment) -> None:
     campaign.tick += 1
-    campaign.paused, campaign.held_by_budget, campaign.radius = moment.paused, False, 0.0
-    channels = channels_of(state, campaign)
-    if moment.paused:  # A paused tick takes no slot, so it can teach nothing.
+    channels, budget = channels_of(state, campaign), _budget(campaign, moment)
+    pressed = not campaign.paper and campaign.learner.pressure > 0.05
+    campaign.held_by_budget = pressed or total_pivot(channels) > 0.99 * budget
+    amount = 0.0
+    if moment.paused or budget == 0:  # Such a tick takes no slot, so it can teach nothing.
+        campaign.radius = 0.0
         for channel in channels:
             channel.amount = channel.direction = 0.0
-        return
-    slots = slots_of(state, campaign)
-    index = pool.append(campaign.pool, slots, campaign.tick, moment.time)
+    else:
+        campaign.allowance = budget
+        amount = _bid(state, campaign, moment.time)
+    if not campaign.reported:
+        campaign.day.spent += amount
+    elif campaign.daily_budget < math.inf:
+        pacing.note_bid(campaign.forecast, amount)
+
+
+@kernel
+def _budget(campaign: Campaign, moment: Moment) -> float:
+    if campaign.daily_budget == math.inf:
+        return campaign.tick_budget
+    price, unreported = 1.0, 0.0
+    if campaign.reported:
+        price = pacing.price_of_bids(campaign.forecast, moment.behind)
+        unreported = campaign.forecast.pending_today
+    day, budget = campaign.day, campaign.daily_budget
+    paced = pacing.allowance(day, budget, price, unreported, moment.time, campaign.tick_us)
+    return min(paced, campaign.tick_budget)
+
+
+@kernel
+def _bid(state: State, campaign: Campaign, time: int) -> float:
+    """Perturb the pivot into a new slot, and return the sum of the amounts."""
+    slots, channels = slots_of(state, campaign), channels_of(state, campaign)
+    index = pool.append(campaign.pool, slots, campaign.tick, time)
     slot, probes = slots[index], probes_of(state, campaign, index, 1)
     draw_direction(campaign.key, campaign.tick, probes)
     if campaign.paper:
         slot.radius = paper.perturb(campaign.schedule, channels, probes, campaign.tick)
+        doubt = slot.radius * len(channels) / total_pivot(channels)
     else:
-        slot.radius = auto.perturb(campaign.learner, channels, probes, campaign.tick)
-    budget = min(campaign.tick_budget, campaign.daily_budget - campaign.day.spent)
-    campaign.held_by_budget = fit_budget(channels, probes, budget)
-    campaign.radius = slot.radius
+        slot.radius = perturb(campaign.learner, channels, probes, campaign.tick, campaign.allowance)
+        doubt = campaign.learner.doubt
+    fit_budget(channels, probes, campaign.allowance)
+    campaign.radius, campaign.settled = slot.radius, doubt < SETTLED_DOUBT
     for i in range(len(channels)):
         channels[i].amount, channels[i].direction = probes[i].amount, probes[i].direction
-    if not campaign.reported:
-        slot.cost = total_amount(probes)
-        campaign.day.spent += slot.cost
+    amount = total_amount(probes)
+    slot.cost = 0.0 if campaign.reported else amount
+    return amount
 
 
 @kernel

@@ -93,3 +93,8 @@ def _cache_folder() -> str:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = numba.config.CACHE_DIR or os.path.join(home, "gold-bidder", "compiled")
     return os.path.join(root, digest.hexdigest()[:16])
+
+
+@kernel
+def clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)

@@ -1,8 +1,8 @@
 """Algorithm 1 of Héliou, Mertikopoulos and Zhou, to the letter."""
 
-from bidder.gold.compiled import Rows, kernel
+from bidder.gold.compiled import Rows, clip, kernel
 from bidder.gold.pool import Probe, Slot
-from bidder.gold.space import Channel, clip, project
+from bidder.gold.space import Channel, project
 
 
 class Schedule:

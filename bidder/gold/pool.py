@@ -31,6 +31,8 @@ class Probe:
 
     amount: float
     direction: float
+    centre: float  # Under `auto`, log(amount) is centre + offset,
+    offset: float  # and centre - offset was as likely.
 
 
 class Pool:

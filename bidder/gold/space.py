@@ -1,6 +1,7 @@
 """The action set: a box of bids per channel, cut by a budget on their sum."""
 
-from bidder.gold.compiled import Rows, kernel
+from bidder.gold.auto.belief import Belief
+from bidder.gold.compiled import Rows, clip, kernel
 from bidder.gold.pool import Probe
 
 
@@ -13,11 +14,13 @@ class Channel:
     pivot: float  # the paper's X, in the bid's units
     amount: float  # the bid in force
     direction: float  # that it was perturbed in
-
-
-@kernel
-def clip(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)
+    log_low: float  # From here on, for `auto` alone.
+    log_high: float
+    log_pivot: float
+    log_tested: float  # where the latest tick that has been used was centred
+    lever: float  # working space within one update
+    marginal: float  # likewise
+    belief: Belief
 
 
 @kernel
@@ -54,6 +57,14 @@ def total_amount(probes: Rows[Probe]) -> float:
     total = 0.0
     for probe in probes:
         total += probe.amount
+    return total
+
+
+@kernel
+def total_pivot(channels: Rows[Channel]) -> float:
+    total = 0.0
+    for channel in channels:
+        total += channel.pivot
     return total
 
 

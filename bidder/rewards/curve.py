@@ -14,8 +14,7 @@ from typing import Annotated
 
 import numpy as np
 
-from bidder.gold.compiled import Floats, kernel
-from bidder.gold.space import clip
+from bidder.gold.compiled import Floats, clip, kernel
 
 EARLY_BINS = 8
 LATE_BINS = 20

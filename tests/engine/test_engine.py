@@ -50,7 +50,7 @@ def test_a_checkpoint_with_other_fields_is_read_by_name():
     read = checkpoint.decode(checkpoint.encode(snapshot), layout, CAMPAIGNS[1])
     assert snapshot.campaign[0].updates > 0 == read.campaign[0].updates
     assert read.campaign[0].tick == 150
-    assert read.channels.tolist() == snapshot.channels.tolist()
+    assert (read.channels == snapshot.channels).all()
     assert read.slots.tolist() == snapshot.slots.tolist()
 
 

@@ -40,7 +40,7 @@ def test_sales_add_up_and_a_tick_costs_its_amounts(deploy):
 def test_spend_adds_up_where_costs_are_reported(deploy):
     shop = deploy(REPORTED | {"learn_after": 1, "window": 1})
     shop.tick()
-    shop.post(spend("s", 2), spend("t", 3) | {"expected_value": 4}, sale("a", 9))
+    shop.post(spend("s", 2), spend("t", 3), sale("a", 9))
     shop.tick(2)
     assert (shop.status().cost, shop.status().spent_today, rewards(shop)) == (5, 5, {1: 4})
 

@@ -1,0 +1,78 @@
+"""From the pivot to a bid: a probe as wide as the doubt about where the best bid is.
+
+A probe of radius d loses about as much as a pivot that is off by d, so making them equal balances
+the cost of learning against the cost of not knowing.
+"""
+
+import math
+
+from bidder.gold.auto.learner import Learner
+from bidder.gold.compiled import Rows, clip, kernel
+from bidder.gold.pool import Probe
+from bidder.gold.space import Channel, fit_budget, total_amount, total_pivot
+
+WIDTH = 1.05
+LEAST_RADIUS, MOST_RADIUS = 0.015, 0.5
+# Against a limit, a probe costs in proportion to its size but teaches in proportion to the square.
+# So only one tick in RARELY makes a real one there.
+RARELY = 8
+TOKEN_RADIUS = 1e-3
+
+
+@kernel
+def perturb(
+    learner: Learner, channels: Rows[Channel], probes: Rows[Probe], tick: int, budget: float
+) -> float:
+    """Bid pivot * exp(radius * direction) within the limits, and return the largest radius."""
+    routine, count = tick % RARELY != 0, len(channels)
+    stretch = math.sqrt(count)  # A unit direction gives each channel less, the more there are.
+    widest = reach = unsure = 0.0
+    clipped = False
+    for i in range(count):
+        channel, probe = channels[i], probes[i]
+        doubt = math.sqrt(channel.belief.edge_variance + learner.shared_variance / count)
+        radius = clip(WIDTH * doubt / channel.belief.bend, LEAST_RADIUS, MOST_RADIUS)
+        pinned = _is_pinned(channel, channel.belief.edge - learner.pressure, doubt)
+        unsure += 0.0 if pinned else radius * channel.pivot
+        # A probe from a floor far below max_bid costs next to nothing, so it is always made.
+        sparing = pinned and routine and 100 * channel.pivot > channel.high
+        radius = TOKEN_RADIUS if sparing else radius * stretch
+        widest = max(widest, radius)
+        probe.centre, probe.offset = channel.log_pivot, radius * probe.direction
+        factor = math.exp(abs(probe.offset))
+        above, below = channel.pivot * factor, channel.pivot / factor
+        probe.amount = above if probe.offset > 0 else below
+        reach += above
+        clipped |= above > channel.high or below < channel.low
+    learner.doubt = unsure / total_pivot(channels)
+    variance = learner.shared_variance if count > 1 else channels[0].belief.edge_variance
+    fill = routine and learner.pressure**2 > variance
+    if clipped or fill or reach > budget:
+        _confine(channels, probes, budget, fill)
+    return widest
+
+
+@kernel
+def _is_pinned(channel: Channel, edge: float, doubt: float) -> bool:
+    return channel.pivot == (channel.high if edge > 0 else channel.low) and abs(edge) > 0.7 * doubt
+
+
+@kernel
+def _confine(channels: Rows[Channel], probes: Rows[Probe], budget: float, fill: bool) -> None:
+    """Fit the bid, and the opposite one that was as likely, to the limits.
+
+    Half their difference is the probe that was really made, and it still has a mean of zero. With
+    `fill`, both spend the whole budget, so that the probe trades one channel against another.
+    """
+    for sign in (-1.0, 1.0):
+        for i in range(len(channels)):
+            channel, probe = channels[i], probes[i]
+            probe.centre = math.log(probe.amount) if sign > 0 else 0.0
+            probe.amount = channel.pivot * math.exp(sign * probe.offset)
+        scale = clip(budget / total_amount(probes), 1.0, 2.0) if fill else 1.0
+        for i in range(len(channels)):
+            probes[i].amount = clip(probes[i].amount * scale, channels[i].low, channels[i].high)
+        fit_budget(channels, probes, budget)
+    for probe in probes:
+        probe.offset = (math.log(probe.amount) - probe.centre) / 2
+        probe.centre += probe.offset
