@@ -33,6 +33,7 @@ class Probe:
     direction: float
     centre: float  # Under `auto`, log(amount) is centre + offset,
     offset: float  # and centre - offset was as likely.
+    scouting: bool  # Then the offset is half the amount that may be added, over the pivot.
 
 
 class Pool:

@@ -89,9 +89,13 @@ def _predict(
     gained = shared = doubt = roughness = distance = 0.0
     for i in range(len(channels)):
         channel, probe = channels[i], probes[i]
-        away, money = probe.centre - channel.log_pivot, worth * channel.pivot
+        away, money = _away(channel, probe), worth * channel.pivot
         marginal = math.exp(channel.belief.edge)
-        gained += value_gained(channel, money * marginal, away + probe.offset)
+        if probe.scouting:
+            money = worth * math.exp(probe.centre)
+            gained += worth * marginal * (probe.amount - channel.pivot)
+        else:
+            gained += value_gained(channel, money * marginal, away + probe.offset)
         near = clip(away, -1.0, 1.0)
         slope = max(marginal * _exp((1 - channel.belief.bend) * near), belief.FLAT * _exp(near))
         channel.lever = money * slope * probe.offset
@@ -101,6 +105,12 @@ def _predict(
         roughness += value_gained(channel, money * marginal, away) ** 2 * relative
         distance += abs(away) * channel.pivot
     return gained, shared, doubt, roughness, distance
+
+
+@kernel
+def _away(channel: Channel, probe: Probe) -> float:
+    """A dormant channel's belief is about the scouting amount, wherever its pivot is."""
+    return 0.0 if probe.scouting else probe.centre - channel.log_pivot
 
 
 @kernel
@@ -122,7 +132,7 @@ def _correct(
     learner.shared_variance -= (learner.shared_variance * shared) ** 2 * precision
     for i in range(len(channels)):
         channel = channels[i]
-        away = probes[i].centre - channel.log_pivot
+        away = _away(channel, probes[i])
         change = common + belief.correct(channel.belief, away, channel.lever, error, precision)
         if common:
             belief.add(channel.belief, common)

@@ -9,6 +9,7 @@ from bidder.gold.compiled import Rows, clip, kernel
 from bidder.gold.space import Channel
 
 NIGHT = 0.55  # of a day: how long a dead market is waited out
+SCOUT = 0.1  # of an even share of the whole bid
 
 
 class Learner:
@@ -46,3 +47,14 @@ def value_gained(channel: Channel, marginal: float, away: float) -> float:
     return (
         marginal * away * (1 + growth * (3 + growth) / 6 if small else math.expm1(growth) / growth)
     )
+
+
+@kernel
+def scouting_amount(channel: Channel, whole: float, count: int) -> float:
+    """What to try on a dormant channel, or 0 if the channel is not dormant.
+
+    A channel with a tiny part of the `whole` bid is drowned out by the others, so that probes in
+    proportion to its pivot could never show that it has become worthwhile.
+    """
+    amount = min(SCOUT * whole / count, channel.high / 4)
+    return amount if channel.pivot < amount / 2 else 0.0

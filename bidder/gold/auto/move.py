@@ -3,15 +3,17 @@
 import math
 
 from bidder.gold.auto import belief, level, returns
-from bidder.gold.auto.learner import NIGHT, Learner, value_gained
+from bidder.gold.auto.learner import NIGHT, Learner, scouting_amount, value_gained
 from bidder.gold.compiled import Rows, clip, kernel
 from bidder.gold.space import Channel, total_pivot
 
 LONGEST_STEP = 0.5  # in logs
 LEAST_PACE = 0.1  # share of the way to the best bid that one update goes
 REACH = 0.7  # in logs, beyond the last bid whose reward is known
-DRIFT = 3e-8  # variance that an edge gains per update, so that learning never stops
-FLOOR_DRIFT = 1e-4  # the same at min_bid, where looking again costs little
+DRIFT = 3e-8  # so that learning never stops
+FLOOR_DRIFT = 1e-4  # at min_bid, where looking again costs little
+SMALL_DRIFT = 2e-5  # the most, for a channel with a small part of the bid
+WAKING_DOUBT = 0.05
 FLOOR_MEMORY = 500.0  # updates
 SWING_WEIGHT = 30.0  # A slow swing disturbs a mean more than noise of its size.
 
@@ -26,13 +28,16 @@ def move(learner: Learner, channels: Rows[Channel], budget: float) -> None:
     guess = returns.guess_edge(earnings, pivot)
     _heed_guesses(learner, channels, guess)
     excess = _plan(learner, channels, guess, budget)
-    gained = distance = 0.0
+    gained, distance, even = 0.0, 0.0, pivot / len(channels)
     for channel in channels:
         step = _within_limits(channel, channel.lever - excess)
         gained += value_gained(channel, channel.marginal, step)
         distance += step * channel.pivot
-        belief.follow(channel.belief, step, FLOOR_DRIFT if _at_floor(channel) else DRIFT)
+        dormant = scouting_amount(channel, pivot, len(channels)) > 0
+        belief.follow(channel.belief, 0.0 if dormant else step, _drift(channel, even, dormant))
         _shift(channel, step)
+        if dormant and not scouting_amount(channel, pivot, len(channels)):
+            belief.doubt(channel.belief, WAKING_DOUBT)
     if len(channels) > 1:
         learner.shared_variance += DRIFT + belief.MOVE_NOISE * (distance / pivot) ** 2
         learner.shared_variance = min(learner.shared_variance, belief.EDGE_VARIANCE)
@@ -102,6 +107,17 @@ def _search(learner: Learner, channels: Rows[Channel], budget: float) -> None:
         return
     for channel in channels:
         _shift(channel, _within_limits(channel, step))
+
+
+@kernel
+def _drift(channel: Channel, even_share: float, dormant: bool) -> float:
+    """The variance that an edge gains per update. A small channel's probes are cheap and hard to
+    hear, so it is kept more unsure."""
+    if _at_floor(channel) and not dormant:
+        return FLOOR_DRIFT
+    if channel.pivot >= even_share:
+        return DRIFT
+    return min(DRIFT * (1 + 30 * (even_share / channel.pivot - 1) ** 2), SMALL_DRIFT)
 
 
 @kernel

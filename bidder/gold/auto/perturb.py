@@ -6,7 +6,7 @@ the cost of learning against the cost of not knowing.
 
 import math
 
-from bidder.gold.auto.learner import Learner
+from bidder.gold.auto.learner import Learner, scouting_amount
 from bidder.gold.compiled import Rows, clip, kernel
 from bidder.gold.pool import Probe
 from bidder.gold.space import Channel, fit_budget, total_amount, total_pivot
@@ -26,7 +26,7 @@ def perturb(
     """Bid pivot * exp(radius * direction) within the limits, and return the largest radius."""
     routine, count = tick % RARELY != 0, len(channels)
     stretch = math.sqrt(count)  # A unit direction gives each channel less, the more there are.
-    widest = reach = unsure = 0.0
+    whole, widest, reach, unsure, scouted = total_pivot(channels), 0.0, 0.0, 0.0, 0.0
     clipped = False
     for i in range(count):
         channel, probe = channels[i], probes[i]
@@ -37,6 +37,10 @@ def perturb(
         # A probe from a floor far below max_bid costs next to nothing, so it is always made.
         sparing = pinned and routine and 100 * channel.pivot > channel.high
         radius = TOKEN_RADIUS if sparing else radius * stretch
+        scouting = scouting_amount(channel, whole, count)
+        probe.scouting = scouting > 0 and not (pinned and routine)
+        scouted += scouting * probe.scouting
+        radius = TOKEN_RADIUS if scouting else radius
         widest = max(widest, radius)
         probe.centre, probe.offset = channel.log_pivot, radius * probe.direction
         factor = math.exp(abs(probe.offset))
@@ -44,12 +48,27 @@ def perturb(
         probe.amount = above if probe.offset > 0 else below
         reach += above
         clipped |= above > channel.high or below < channel.low
-    learner.doubt = unsure / total_pivot(channels)
+    learner.doubt = unsure / whole
     variance = learner.shared_variance if count > 1 else channels[0].belief.edge_variance
     fill = routine and learner.pressure**2 > variance
-    if clipped or fill or reach > budget:
-        _confine(channels, probes, budget, fill)
+    room = max(budget - scouted, budget / 2)
+    if clipped or fill or reach > room:
+        _confine(channels, probes, room, fill)
+    if scouted:
+        _scout(channels, probes, whole)
     return widest
+
+
+@kernel
+def _scout(channels: Rows[Channel], probes: Rows[Probe], whole: float) -> None:
+    """On each dormant channel, add its scouting amount if the direction points up."""
+    for i in range(len(channels)):
+        channel, probe = channels[i], probes[i]
+        if probe.scouting:
+            amount = scouting_amount(channel, whole, len(channels))
+            probe.amount = min(probe.amount + amount * (probe.direction > 0), channel.high)
+            probe.centre = channel.log_pivot
+            probe.offset = math.copysign(amount / (2 * channel.pivot), probe.direction)
 
 
 @kernel
