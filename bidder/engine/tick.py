@@ -108,7 +108,8 @@ def _hear(state: State, campaign: Campaign, entry: Entry, time: int, journal: Jo
         slot.value, slot.arrived_at = entry.value, time
         slot.cost = slot.cost if math.isnan(entry.cost) else cost
         if slot.expected > 0 and slot.state == WAITING and not campaign.paper:
-            slot.value = calibrate(campaign.calibration, slot.value, slot.expected)
+            share = campaign.value_curve.share
+            slot.value = calibrate(campaign.calibration, slot.value * share, slot.expected, share)
         pool.enter(campaign.pool, slot, index, SETTLED)
         _note(journal, entry.campaign, slot, POOLED)
     elif slot.state == WAITING and entry.age <= campaign.learn_after:
@@ -147,15 +148,22 @@ def _mature(state: State, campaign: Campaign, moment: Moment, journal: Journal) 
             _note(journal, moment.campaign, slot, RETIRED)
             pool.remove(queue, slot)
         elif slot.state == WAITING:
-            slot.value /= campaign.value_curve.share
-            slot.cost /= campaign.cost_curve.share
-            if slot.expected > 0:
-                expected = slot.expected / campaign.cost_curve.share
-                slot.value = calibrate(campaign.calibration, slot.value, expected)
+            _estimate(campaign, slot)
             slot.arrived_at = moment.time
             pool.enter(queue, slot, queue.ripening, MATURED)
             _note(journal, moment.campaign, slot, POOLED)
         queue.ripening += 1
+
+
+@kernel
+def _estimate(campaign: Campaign, slot: Slot) -> None:
+    """Scale what a tick has heard by `learn_after` up to what it should come to."""
+    share, cost_share = campaign.value_curve.share, campaign.cost_curve.share
+    slot.cost /= cost_share
+    if slot.expected > 0:
+        slot.value = calibrate(campaign.calibration, slot.value, slot.expected / cost_share, share)
+    else:
+        slot.value /= share
 
 
 @kernel

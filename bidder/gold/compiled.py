@@ -8,6 +8,7 @@ Set NUMBA_DISABLE_JIT=1 to step through the same code in Python.
 import hashlib
 import os
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, Protocol, TypeVar, cast, get_args, overload
@@ -64,7 +65,9 @@ def rows(record: type[Row], count: int) -> Rows[Row]:
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(
+        Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    )
 
 
 def view(function: Function) -> Function:
@@ -74,13 +77,28 @@ def view(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code for later runs."""
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+    with _configured(CACHE_DIR=_cache_folder()):
+        try:
+            compiled: Any = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        except RuntimeError:  # No folder is writable: compile at every start.
+            compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    if hasattr(compiled, "compile"):
+        # Loops here are over a few channels. Unrolled and vectorised, they take half as long again
+        # to compile, and run no faster.
+        light = _configured(OPT=type(numba.config.OPT)(1), LOOP_VECTORIZE=0)
+        compiled.compile = light(compiled.compile)
+    return cast(Function, compiled)
+
+
+@contextmanager
+def _configured(**options: Any) -> Iterator[None]:
+    """Numba's options are global, and a program that imports this one may have its own."""
+    usual = {name: getattr(numba.config, name) for name in options}
+    vars(numba.config).update(options)
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # No folder is writable: compile at every start.
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+        yield
     finally:
-        numba.config.CACHE_DIR = usual
+        vars(numba.config).update(usual)
 
 
 @cache

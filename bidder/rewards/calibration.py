@@ -11,26 +11,29 @@ UNSEEN_SALE = 300.0  # Until there is one, a sale is taken to be worth this many
 
 class Calibration:
     ticks: float
-    actual: float
+    heard: float  # by learn_after
     expected: float
     sale: float  # the typical size of one
 
 
 @kernel
-def calibrate(calibration: Calibration, real: float, expected: float) -> float:
-    """Count a tick's real and predicted value, and return the value to learn from.
+def calibrate(calibration: Calibration, heard: float, expected: float, share: float) -> float:
+    """Count a tick's value and its prediction, and return the value to learn from.
 
-    The factor is (real / expected)^(n / (n + TRUST)) over the ticks so far, n being their sales.
+    That is the prediction times (real / predicted)^(n / (n + TRUST)) over the ticks so far, n being
+    their sales. Real value is what was heard over the latest `share`, so that a better delay curve
+    corrects past ticks too.
     """
-    if real != 0:
-        calibration.sale += (abs(real) - calibration.sale) * (0.1 if calibration.sale else 1.0)
+    if heard != 0:
+        calibration.sale += (abs(heard) - calibration.sale) * (0.1 if calibration.sale else 1.0)
         calibration.ticks *= KEEP
-        calibration.actual *= KEEP
+        calibration.heard *= KEEP
         calibration.expected *= KEEP
     calibration.ticks += 1
-    calibration.actual += real
+    calibration.heard += heard
     calibration.expected += expected
+    due = share * calibration.expected
     sale = calibration.sale or UNSEEN_SALE * calibration.expected / calibration.ticks
-    sales = max(calibration.actual, calibration.expected) / sale
-    ratio = (max(calibration.actual, 0.0) + sale / 2) / (calibration.expected + sale / 2)
+    sales = max(calibration.heard, due) / sale
+    ratio = (max(calibration.heard, 0.0) + sale / 2) / (due + sale / 2)
     return math.pow(ratio, sales / (sales + TRUST)) * expected

@@ -147,3 +147,32 @@ def test_a_settlement_after_its_tick_was_used_corrects_only_the_totals(deploy):
     shop.tick()
     assert (shop.status().value, shop.status().cost, shop.status().updates) == (25, 3, 2)
     assert shop.rows("SELECT reward, used_by_tick FROM pool WHERE tick = 1") == [(10, 2)]
+
+
+def test_a_predicted_value_stands_in_for_sales_that_are_too_rare_to_learn_from(deploy):
+    shop = deploy(REPORTED | {"learn_after": 1, "window": 9})
+    shop.tick()
+    shop.post(spend("s", 2) | {"expected_value": 7})
+    shop.tick(2)
+    assert (shop.status().value, rewards(shop)) == (0, {1: pytest.approx(5, rel=0.001)})
+
+
+def test_the_delay_curve_shows_in_the_status_and_survives_a_restart(deploy):
+    shop = deploy({"name": "shoes", "max_bid": 50, "learn_after": 1, "window": 7})
+    shop.tick(4)
+    for tick in range(4, 90):
+        shop.post(
+            sale(f"soon{tick}", 1) | {"tick": tick}, sale(f"late{tick}", 3) | {"tick": tick - 3}
+        )
+        shop.tick()
+    curve = shop.status().delay_curve
+    shop.restart()
+    assert shop.status().delay_curve == curve
+    shares = {point.age_seconds: point.share for point in curve}
+    assert (shares[60], shares[420]) == pytest.approx((0.25, 1), rel=0.2)
+
+
+def test_a_campaign_says_when_its_budget_holds_it_back(deploy):
+    shop = deploy({"name": "shoes", "max_bid": 50, "daily_budget": 100})
+    shop.tick(2)
+    assert (shop.status().state, shop.status().held_by_budget) == ("held by its budget", True)

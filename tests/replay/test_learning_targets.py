@@ -1,0 +1,39 @@
+"""The learning benchmarks on fewer seeds and markets, each held to its full target."""
+
+from replay.bench.against_paper import eight_scenarios, random_markets
+from replay.bench.late_and_limited import daily_budget, four_channels, long_delays
+from replay.bench.published import published_experiment
+from replay.bench.random_markets import FOR_TUNING
+from replay.bench.results import Plan
+
+QUICK = Plan(seeds=8, tuning_seeds=1)
+
+
+def missed(section):
+    assert section.targets
+    return [target for target in section.targets if not target.met]
+
+
+def test_auto_beats_tuned_paper_on_the_eight_scenarios():
+    assert not missed(eight_scenarios(QUICK))
+
+
+def test_auto_beats_tuned_paper_on_random_markets():
+    # A test steers work on the learner, so it must not see the markets of the report.
+    assert not missed(random_markets(QUICK, FOR_TUNING[:8]))
+
+
+def test_sales_that_take_up_to_a_month_cost_little_profit(data_dir):
+    assert not missed(long_delays(Plan(delays=data_dir / "criteo-delays.csv")))
+
+
+def test_four_channels_share_a_tick_budget_well_and_never_exceed_it():
+    assert not missed(four_channels(QUICK))
+
+
+def test_a_daily_budget_is_spent_never_exceeded_and_earns_what_even_pacing_does():
+    assert not missed(daily_budget(QUICK))
+
+
+def test_bidders_reach_the_equilibrium_of_the_published_experiment():
+    assert not missed(published_experiment(Plan()))
