@@ -1,0 +1,1 @@
+"""Checking a deployment's stored bids against its stored inputs, and exporting them."""
