@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 from replay.errors import InputError
 from replay.files.model import Column, quote
@@ -10,6 +11,7 @@ from replay.files.model import Column, quote
 _REMARK = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
 
+@lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
 
@@ -19,12 +21,18 @@ def places(column: Column, headers: Sequence[str]) -> list[int]:
     if column.given is not None and column.given in headers:
         return [i for i, header in enumerate(headers) if header == column.given]
     names = column.names if column.given is None else (column.given,)
+    ranks = _ranks(tuple(names))
     for spelled in (headers, [_REMARK.sub("", header) for header in headers]):
         found = [plain(header) for header in spelled]
-        for name in map(plain, names):
-            if name and name in found:
-                return [i for i, header in enumerate(found) if header == name]
+        if known := ranks.keys() & found:
+            best = min(known, key=ranks.__getitem__)
+            return [i for i, header in enumerate(found) if header == best]
     return []
+
+
+@lru_cache(maxsize=64)
+def _ranks(names: tuple[str, ...]) -> dict[str, int]:
+    return {name: rank for rank, name in enumerate(dict.fromkeys(map(plain, names))) if name}
 
 
 def match(columns: Sequence[Column], headers: Sequence[str], named: bool) -> dict[str, int]:
