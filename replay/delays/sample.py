@@ -9,7 +9,7 @@ import numpy as np
 from replay.errors import InputError
 from replay.files import BadRows, Column, ReadOptions, Table, read_table
 from replay.files.headers import listed
-from replay.files.model import Floats, Mask, quote
+from replay.files.model import Floats, Mask
 
 UNKNOWN = -1
 LONGEST = 10 * 365 * 86_400
@@ -87,7 +87,7 @@ def read_sample(path: Path, request: Request, options: ReadOptions) -> Sample:
     if not known.any():
         raise InputError(f"{path}: found no known delay in {table.rows:,} row(s)")
     watched = None
-    if clicked is not None:
+    if clicked is not None and not np.isnan(clicked).all():
         watched = _end(path, table, clicked + seconds, known, request.until) - clicked[known]
         # A delay whose click has no time can't be corrected, and counts as it is.
         watched = np.maximum(np.nan_to_num(watched, nan=np.inf), seconds[known])
@@ -168,8 +168,6 @@ def _possible(path: Path, table: Table, seconds: Floats, options: ReadOptions) -
 
 def _end(path: Path, table: Table, converted: Floats, known: Mask, until: float | None) -> float:
     latest = np.fmax(table.values["clicked"], np.where(known, converted, np.nan))
-    if np.isnan(latest).all():
-        raise InputError(f"{path}: found no time in column {quote(table.headers['clicked'])}")
     last = int(np.nanargmax(latest))
     if until is None:
         return float(latest[last])

@@ -72,8 +72,8 @@ def _line_by_line(
     first: int, block: str, layout: Layout, wanted: list[int], optional: set[int]
 ) -> Batch:
     width, headers = len(layout.headers), list(layout.headers)
-    shortest = width
-    while shortest > 1 and (shortest - 1 in optional or not headers[shortest - 1]):
+    shortest = width  # Some programs leave out a row's last cells when they are empty.
+    while shortest > wanted[0] + 1 and (shortest - 1 in optional or not headers[shortest - 1]):
         shortest -= 1
     numbers, bad, notes = [], [], []
     kept: dict[int, list[str]] = {index: [] for index in wanted}

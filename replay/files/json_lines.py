@@ -1,6 +1,7 @@
 """One JSON object on each line. A missing key is a blank cell."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -13,12 +14,13 @@ from replay.files.model import BadRow, quote
 from replay.files.text import blocks
 
 _EXPECTED = "expected one JSON object on each line"
+_NOT_ROWS = ("#", "//", "```")
 
 
 def open_json_lines(stream: IO[bytes], encoding: str, start: str) -> Sheet:
     lines = start.split("\n", 20_000)[:-1]
     keys = tuple(dict.fromkeys(key for line in lines for key in _object(line) or ()))
-    if not keys or start.lstrip().startswith("["):
+    if not keys or re.match(r"\s*\[[ \t]*\{", start) or _is_indented(start):
         raise InputError(f"found {quote(start.lstrip())}; {_EXPECTED}, as from jq -c '.[]'")
 
     def batches(wanted: list[int], optional: set[int]) -> Iterator[Batch]:
@@ -29,9 +31,13 @@ def open_json_lines(stream: IO[bytes], encoding: str, start: str) -> Sheet:
     return Sheet(keys, batches)
 
 
+def _is_indented(start: str) -> bool:
+    return re.match(r"\s*(\[\s*)?\{ *\n", start) is not None
+
+
 def _object(line: str) -> dict[str, Any] | None:
     try:
-        found = json.loads(line, parse_float=str, parse_int=str, parse_constant=str)
+        found = json.loads(line.rstrip(", "), parse_float=str, parse_int=str, parse_constant=str)
     except (ValueError, RecursionError):
         return None
     return found if isinstance(found, dict) else None
@@ -54,7 +60,7 @@ def _line_by_line(first: int, block: str, names: dict[int, str]) -> Batch:
         if (row := _object(line)) is not None:
             numbers.append(number)
             rows.append(row)
-        elif line.strip():
+        elif line.strip("[] \t") and not line.startswith(_NOT_ROWS):
             bad.append(BadRow(number, f"found {quote(line)}; {_EXPECTED}"))
     cells = {
         index: pl.Series([_text(row.get(name)) for row in rows], dtype=pl.String)

@@ -20,8 +20,10 @@ def floats(cells: pl.Series) -> Floats:
 
 def trimmed(cells: pl.Series) -> pl.Series:
     """Lower case, without padding or the marks that keep a cell as text: 'x and ="x"."""
-    text = cells.cast(pl.String).fill_null("").str.to_lowercase()
-    text = text.str.replace_all("[\u00a0\u202f\u2009]", " ")
+    text = cells.cast(pl.String).fill_null("")
+    if text.str.contains(r"[\u00a0\u2009\u202f\u3000\uff01-\uff5e]").any():
+        text = text.str.normalize("NFKC")  # Odd spaces and full-width digits become plain.
+    text = text.str.to_lowercase()
     return text.str.strip_chars(" \t\n\"'=\u200b\u200e\u200f")
 
 
@@ -36,9 +38,9 @@ def words_as_counts(cells: pl.Series) -> pl.Series:
 def readings(cells: pl.Series) -> tuple[Floats, Floats]:
     """Each cell's value if the decimal mark is a point, and if it is a comma."""
     text = cells.fill_null("")
-    if text.str.contains(r"[^0-9.,\-]").any():
+    if text.str.contains(r"[^0-9.,\-]|-$").any():
         text = trimmed(text).str.replace("[\u2212\u2013]", "-")
-        text = text.str.replace(r"^\((.*)\)$", "-$1")
+        text = text.str.replace(r"^\((.*)\)$", "-$1").str.replace(r"^(.*[0-9])-$", "-$1")
         text = text.str.replace(rf"^([+-]?)\s*{_CURRENCY}\s*", "$1")
         scale = np.where(text.str.ends_with("%").to_numpy(), 100.0, 1.0)
         text = text.str.replace(rf"\s*(?:{_CURRENCY}|%)$", "")

@@ -8,7 +8,7 @@ import polars as pl
 from replay.errors import InputError
 from replay.files.batch import Batch, Sheet, consecutive
 
-_ROWS = 1_000_000
+_ROWS = 500_000
 
 
 def open_parquet(file: IO[bytes]) -> Sheet:

@@ -34,6 +34,7 @@ from replay.files.text import blocks, find_encoding
 
 _TOLERATED = 0.05
 _SHOWN = 5
+_JSON = re.compile(r'(?:[^\n,;\t{]*\n|[#/].*\n){0,10}\s*(?:\[\s*)?\{\s*["}]')
 _IS_COMMA = {None: None, ".": False, "point": False, "dot": False, ",": True, "comma": True}
 
 
@@ -71,7 +72,7 @@ def _open(path: Path, columns: Sequence[Column], options: ReadOptions) -> Iterat
         if peek(stream, 4) != b"PAR1":
             encoding = find_encoding(stream, options.encoding)
             _, start = next(blocks(stream, encoding), (1, ""))
-            if re.match(r'\s*(\[\s*)?\{\s*["}]', start):
+            if _JSON.match(start):
                 yield _renamed(open_json_lines(stream, encoding, start), options.columns)
             else:
                 yield open_delimited(stream, encoding, start, columns, options.columns)
@@ -115,21 +116,21 @@ def _read(sheet: Sheet, columns: Sequence[Column], options: ReadOptions) -> Tabl
 
 
 def _one_pass(sheet: Sheet, found: dict[str, int], readers: list[CellReader]) -> Table:
-    parts: dict[str, list[Floats]] = {key: [np.empty(0)] for key in found}
-    lines: list[Lines] = [np.empty(0, np.uint32)]
+    # These grow in place, where joining a list of arrays would need twice the memory.
+    parts, lines = {key: bytearray() for key in found}, bytearray()
     bad_rows, notes = BadRows(), list[str]()
     optional = {found[reader.column.key] for reader in readers if reader.column.blank_ok}
     for batch in sheet.batches(sorted(set(found.values())), optional) if found else ():
         values, good_lines = _good_rows(batch, found, readers, bad_rows)
-        lines.append(good_lines)
+        lines += good_lines.data
         notes += batch.notes
         for key, part in values.items():
-            parts[key].append(part)
+            parts[key] += part.data
     if len(notes) > _SHOWN:
         notes[_SHOWN:] = [f"left out {len(notes) - _SHOWN:,} more totals"]
-    columns = {key: np.concatenate(parts.pop(key)) for key in found}
+    columns = {key: np.frombuffer(part) for key, part in parts.items()}
     headers = {key: sheet.headers[index] for key, index in found.items()}
-    return Table(columns, headers, sheet.headers, np.concatenate(lines), bad_rows, notes)
+    return Table(columns, headers, sheet.headers, np.frombuffer(lines, np.uint32), bad_rows, notes)
 
 
 def _good_rows(

@@ -13,7 +13,8 @@ from replay.files.numbers import floats, trimmed
 
 # A clock is followed by a zone and, from `date` or Java, by the year.
 _STAMP = (
-    r"^(?P<date>.*?)(?:[ t_:,]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"^(?P<date>.*?)(?:(?:[ _:,]+|t)(?P<hour>\d\d?):(?P<minute>\d\d)"
+    r"(?::(?P<second>\d\d(?:[.,]\d+)?))?"
     r" ?(?:(?P<half>[ap])\.? ?m\b\.?)? ?(?P<zone>.*?)(?P<year> \d{4})?)?$"
 )
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])([01]?\d)(?::?([0-5]\d))?(?: [a-z]+| ?[(\[].*[)\]])?")

@@ -41,10 +41,11 @@ def test_a_file_is_compressed_to_ticks_without_its_unknowns(tmp_path, encoding):
     [
         ("delay\n5\nsoon\n", "line 3: found 'soon'"),
         ("5\n-2\n", "line 2: found '-2'"),
-        ("5\nnan\n", "line 2: found 'nan'"),
-        ("a,b\n1,2\n", "line 2: found '1,2'; expected one delay"),
+        ("5\ninf\n", "line 2: found 'inf'"),
+        ("a,b\n1,2\n", "found the columns 'a', 'b'; expected"),
         ("delay\n-1\n", "no known delay"),
-        ("", "no known delay"),
+        ("", "the file is empty"),
+        ("5\n" * 99 + "soon\n", "line 100: found 'soon'"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_line(tmp_path, content, message):
