@@ -1,0 +1,1 @@
+"""What the bidder would have earned on a past log of auctions."""

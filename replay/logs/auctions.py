@@ -1,0 +1,80 @@
+"""A log's auctions, as arrays."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidder.gold.compiled import Floats, Ints
+
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_HALF = np.uint64(32)
+
+
+@dataclass(frozen=True)
+class Auctions:
+    """One element per row. Times are Unix seconds."""
+
+    price: Floats
+    value: Floats  # what winning the row earns
+    sales: int
+    sale_value: float  # the mean worth of one
+    noun: str = "sale"
+    rate: Floats | None = None
+    time: Floats | None = None
+    converted: Floats | None = None  # NaN where there is none
+    columns: dict[str, str] = field(default_factory=dict)  # the header that each was read from
+    warnings: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.price)
+
+    def thresholds(self) -> Floats:
+        """The least amount that wins each row. A bid of zero wins nothing."""
+        if self.rate is None:
+            return self.price
+        least = np.full(len(self), np.inf)
+        with np.errstate(over="ignore"):
+            np.divide(self.price, self.rate, out=least, where=self.rate > 0)
+        return least
+
+    def in_time_order(self, rows_per_tick: int | None = None) -> Self:
+        """Sort by time, and rows of one time by a hash, so that the file's order has no say.
+
+        Where one time spans several ticks, as a date does, the file's order is all there is.
+        """
+        if self.time is None or np.all(self.time[1:] > self.time[:-1]):
+            return self
+        order = np.argsort(self.time, kind="stable")
+        time = self.time[order]
+        rank = np.zeros(len(self), np.uint64)
+        np.cumsum(time[1:] > time[:-1], out=rank[1:], dtype=np.uint64)
+        tie = len(self) / (int(rank[-1]) + 1)
+        if 1 < tie <= (rows_per_tick or len(self)):
+            rank <<= _HALF
+            rank |= self._hashes()[order]
+            order = order[np.argsort(rank)]
+        del rank
+        return replace(
+            self,
+            time=time,
+            price=self.price[order],
+            value=self.value[order],
+            rate=_take(self.rate, order),
+            converted=_take(self.converted, order),
+        )
+
+    def _hashes(self) -> NDArray[np.uint64]:
+        mixed = np.zeros(len(self), np.uint64)
+        for column in (self.time, self.price, self.value, self.rate, self.converted):
+            if column is not None:
+                mixed ^= column.view(np.uint64)
+                mixed ^= mixed >> _HALF
+                mixed *= _MIXER
+        mixed >>= _HALF
+        return mixed
+
+
+def _take(column: Floats | None, order: Ints) -> Floats | None:
+    return None if column is None else column[order]
