@@ -21,6 +21,7 @@ _NUMBER_FIRST = re.compile(r"\W{0,4}\d")
 _ONE_VALUE = re.compile(
     r"[^\w,]*(\d+,\d+|\d{1,3}([,. ]\d{3})+([.,]\d+)?|[\d.]+)[^\w,]*|[^,;\t|]*\d:\d\d[^,;\t|]*"
 )
+_SPACED_NUMBERS = re.compile(r" *-?\d+(,\d+)?( +-?\d+(,\d+)?)+ *")
 _DECLARED = re.compile(r'(?i)"?sep=(.)"?[,;\t]*')
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|([^ \t]+)')
 
@@ -86,10 +87,18 @@ def _by_header(
             words = not any(map(_NUMBER_FIRST.match, cells))
             if i and not words and wanted == 1:
                 continue  # A row of data with a cell such as "click".
-            repeated = best is not None and tuple(cells) == best.headers
-            if (score := (wanted, words, fits, i)) > best_score and not repeated:
+            if best and wanted <= best_score[0] and _is_row_under(best, cells, separator):
+                continue
+            if (score := (wanted, words, fits, i)) > best_score:
                 best, best_score = Layout(separator, tuple(cells), sample[i][0]), score
     return best
+
+
+def _is_row_under(layout: Layout, cells: list[str], separator: str) -> bool:
+    """A title, even one padded with separators, has a single cell; a header's rows match it."""
+    same_shape = separator == layout.separator and len(cells) == len(layout.headers)
+    several = separator != SPACES and sum(map(bool, layout.headers)) > 1
+    return tuple(cells) == layout.headers or (same_shape and several)
 
 
 def _by_shape(sample: Sample, separators: Sequence[str], wanted_width: int | None) -> Layout:
@@ -119,6 +128,8 @@ def _shape(sample: Sample, separators: Sequence[str], wanted: int | None) -> tup
         [(width, count)] = Counter(len(split(line, separator)) for line in lines).most_common(1)
         if (width > 1 and 2 * count >= len(lines)) or separator == separators[-1]:
             shapes.append((separator, width))
+    if all(_SPACED_NUMBERS.fullmatch(line) for line in lines):
+        shapes.sort(key=lambda shape: shape[0] != SPACES)
     if wanted is not None:
         if wanted == 1 and not all(_ONE_VALUE.fullmatch(line) for line in lines[-3:]):
             return shapes[0]

@@ -35,11 +35,21 @@ def iso(cells: pl.Series) -> tuple[Floats, bool] | None:
         return None
     for ending, zone in (("", ""), ("Z", "Z"), ("[+-][0-9]{2}:?[0-9]{2}", "%z")):
         if filled.str.contains(f"{_ISO}{ending}$").all():
-            spelling = f"%Y-%m-%d{filled[0][10]}%H:%M:%S%.f{zone}"
+            spelling = f"%Y-%m-%d{filled[0][10]}%H:%M:%S{_fraction(filled)}{zone}"
             times = cells.str.to_datetime(spelling, time_unit="us", strict=False, cache=False)
             if times.null_count() == cells.null_count():
                 return seconds(times), bool(zone)
     return None
+
+
+def _fraction(stamps: pl.Series) -> str:
+    """Polars reads a fraction of fixed width, or none, several times as fast as any other."""
+    if stamps.str.len_bytes().n_unique() > 1:
+        return "%.f"
+    digits = re.search(r"\.([0-9]+)", stamps[0])
+    if not digits:
+        return ""
+    return f".%{len(digits[1])}f" if len(digits[1]) in (3, 6, 9) else "%.f"
 
 
 def compact(cells: pl.Series) -> Floats:

@@ -121,3 +121,10 @@ def test_small_times_count_seconds_from_the_start_and_say_so(read):
     assert list(table.values["time"]) == [0, 45_000, 900_000]
     assert "--time-unit" in table.warnings[0]
     assert list(read(column("time", 0, 1500), time_unit="ms").values["time"]) == [0, 1.5]
+
+
+@pytest.mark.parametrize("zone", ["", "Z", "+00:00"])
+@pytest.mark.parametrize("fractions", [[".25"], [".250"], [".250000"], ["", ".5", ".125"]])
+def test_fractions_of_a_second_are_kept(read, fractions, zone):
+    table = read(column("time", *(f"1970-01-01T00:00:01{part}{zone}" for part in fractions)))
+    assert list(table.values["time"]) == [float(f"1{part}") for part in fractions]

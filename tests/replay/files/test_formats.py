@@ -145,3 +145,13 @@ def test_whatever_the_csv_module_writes_is_read_back(read, rows, separator):
     text = io.StringIO()
     csv.writer(text, delimiter=separator).writerows([("name", "price"), *rows])
     assert list(read(text.getvalue()).values["price"]) == [price for _, price in rows]
+
+
+def test_a_row_of_words_is_not_taken_for_the_header(read):
+    table = read("event,price\nclick,null\n" + "view,3\n" * 30)
+    assert (table.headers, table.rows, table.bad_rows.count) == ({"price": "price"}, 30, 1)
+
+
+def test_spaces_separate_numbers_with_decimal_commas(read):
+    table = read("0 70,5 0,1\n1 6,5 0,2\n", columns=("click", "price", "rate"))
+    assert list(table.values["price"]) == [70.5, 6.5]
