@@ -5,21 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from replay.market.delays import Delays, Exponential
-from replay.simulation import Scenario, Shift
+from replay.scenarios import load_study
+from replay.simulation import Scenario
 
-_SOLO = Scenario(40, 10, {"max_bid": 50}, delays=Exponential(20))
-_FIVE = Scenario([10, 12, 14, 16, 20], 1, {"max_bid": 10}, delays=Exponential(20))
-
-EIGHT = {
-    "solo": _SOLO,
-    "solo-noisy": replace(_SOLO, delays=Exponential(100), sales=20, season=0.5),
-    "solo-sparse": replace(_SOLO, delays=Exponential(100), sales=1, season=0.5),
-    "solo-loose-cap": replace(_SOLO, keys={"max_bid": 1000}, sales=20),
-    "solo-shift": replace(_SOLO, sales=20, shifts=[Shift(10_000, gain=0.4)]),
-    "five": _FIVE,
-    "five-slow": replace(_FIVE, delays=Exponential(500)),
-    "five-noisy": replace(_FIVE, delays=Exponential(100), sales=50),
-}
+_SOLOS = ("solo", "solo-noisy", "solo-sparse", "solo-loose-cap", "solo-shift")
+_FIVES = ("five", "five-slow", "five-noisy")
+EIGHT = {name: load_study(name).variants[0].scenario for name in (*_SOLOS, *_FIVES)}
 
 _CHANNEL_GAINS = np.array([[60, 35, 20, 6]])
 TICK_BUDGET = 12
@@ -32,7 +23,7 @@ FOUR_CHANNELS = Scenario(
 )
 
 FIVE_MINUTES = 300
-_SIXTY_DAYS = replace(_SOLO, sales=20, ticks=60 * 288, ticks_per_day=288)
+_SIXTY_DAYS = replace(EIGHT["solo"], sales=20, ticks=60 * 288, ticks_per_day=288)
 DAILY_BUDGET = 1200
 A_DAYS_BUDGET = replace(_SIXTY_DAYS, keys={"max_bid": 50, "daily_budget": DAILY_BUDGET}, season=0.5)
 

@@ -2,7 +2,7 @@
 
 import typer
 
-from replay.cli import audit, bench, delays, demo, traffic
+from replay.cli import audit, bench, delays, demo, log, simulate, traffic
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -14,6 +14,8 @@ def main() -> None:
 
 app.command()(demo.demo)
 app.command()(traffic.traffic)
+app.command()(simulate.simulate)
+app.command()(log.log)
 app.command()(audit.audit)
 app.command()(delays.delays)
 app.add_typer(bench.app, name="bench")

@@ -1,0 +1,111 @@
+"""gold-replay simulate"""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, echo
+
+from replay.cli.output import AsJson, console, one_line_errors, print_json
+from replay.errors import InputError
+
+_OWN = "the scenario's"
+
+
+def simulate(
+    scenario: Annotated[
+        str | None, Argument(metavar="SCENARIO", help="A TOML file, or a built-in name.")
+    ] = None,
+    list_them: Annotated[bool, Option("--list", help="List the built-in scenarios.")] = False,
+    source: Annotated[
+        bool, Option("--print", help="Print a built-in scenario's TOML, to start your own from.")
+    ] = False,
+    seeds: Annotated[
+        int | None, Option(min=1, max=10_000, help="Runs of each variant.", show_default=_OWN)
+    ] = None,
+    ticks: Annotated[int | None, Option(min=1, help="Length of a run.", show_default=_OWN)] = None,
+    jobs: Annotated[int | None, Option(min=1, help="Cores to use.", show_default="all")] = None,
+    dask: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")
+    ] = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE.html", help="Write one offline page, with plots.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Play a simulated market over many seeds: profit, regret and distance to equilibrium."""
+    with one_line_errors():
+        if scenario is None or list_them:
+            _list(as_json)
+        elif source:
+            _print(scenario)
+        else:
+            _run(scenario, seeds, ticks, jobs, dask, report, as_json)
+
+
+def _list(as_json: bool) -> None:
+    import tomllib
+
+    from rich.table import Table
+
+    from replay.scenarios import built_in
+
+    files = {name: tomllib.loads(path.read_text("utf-8")) for name, path in built_in().items()}
+    if as_json:
+        return print_json({name: file["description"] for name, file in files.items()})
+    table = Table("scenario", "market", box=None, pad_edge=False)
+    table.columns[0].no_wrap = True
+    for name, file in files.items():
+        table.add_row(name, file["description"])
+    console().print(table)
+    echo("\nPlay one with `gold-replay simulate NAME`. Add --print to see its file.", err=True)
+
+
+def _print(name: str) -> None:
+    from replay.scenarios import built_in
+
+    if name not in built_in():
+        raise InputError(f"--print: found {name!r}; expected one of {', '.join(built_in())}")
+    echo(built_in()[name].read_text("utf-8"), nl=False)
+
+
+def _run(
+    source: str,
+    seeds: int | None,
+    ticks: int | None,
+    jobs: int | None,
+    dask: str | None,
+    report: Path | None,
+    as_json: bool,
+) -> None:
+    from replay.report import Report, check_writable, write_report
+    from replay.scenarios import load_study
+    from replay.simulation.plots import plots
+    from replay.simulation.summary import summarise
+    from replay.simulation.sweep import on_dask, play_study
+    from replay.simulation.telling import details, overview, theory, verdict
+    from replay.simulation.terminal import counting, show
+
+    study = load_study(source, seeds=seeds, ticks=ticks)
+    if report:
+        check_writable(report)
+        if report.exists() and Path(source).exists() and report.samefile(source):
+            raise InputError(f"--report: {report} is the scenario itself; expected another file")
+    with (
+        nullcontext() if dask is None else on_dask(dask),
+        counting(study.seeds * len(study.variants), console(stderr=True)) as advance,
+    ):
+        played = play_study(study, jobs or -1, advance)
+    summary = summarise(study, played)
+    if as_json:
+        print_json(summary)
+    else:
+        show(summary, console())
+    for warning in summary.warnings:
+        echo(f"warning: {warning}", err=True)
+    if report:
+        title = ": ".join(filter(None, [study.name, study.description]))
+        tables = [overview(summary), *theory(summary), *details(summary)]
+        page = Report(title, verdict(summary), summary.warnings, tables, plots(played, summary))
+        write_report(report, page)
+        echo(f"Wrote {report}", err=True)

@@ -1,0 +1,30 @@
+"""What one scenario file asks for: each variant of a market, over the same seeds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from replay.simulation.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Group:
+    """The bidders of one [[bidder]] table."""
+
+    name: str
+    members: slice
+    learns: bool
+
+
+@dataclass(frozen=True)
+class Variant:
+    name: str
+    scenario: Scenario
+    groups: Sequence[Group]
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    description: str
+    seeds: int
+    variants: Sequence[Variant]
