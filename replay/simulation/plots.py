@@ -19,7 +19,7 @@ _CURVES = {
     "regret": (
         "Regret against the best fixed bid",
         "regret so far",
-        "What the learners earned less than their best fixed bids in hindsight.",
+        "How far the learners fell short of their best fixed bids in hindsight.",
     ),
     "distance": (
         "Distance to the Nash equilibrium",

@@ -3,12 +3,13 @@
 import numpy as np
 from msgspec import Struct
 
-from bidder.config import FOREVER, guarantee
+from bidder.config import guarantee
 from bidder.gold.compiled import Floats, Ints
-from replay.market.delays import Constant, Growing, Observed
+from replay.market.delays import Observed
 from replay.simulation.scenario import Run, Scenario
 from replay.simulation.study import Group, Study
 from replay.simulation.sweep import Played
+from replay.simulation.theorems import theorem_1_exponent, theorem_2_applies
 from replay.simulation.trace import checkpoints, known_mean
 
 BAND = (10, 90)  # percentiles over seeds
@@ -54,6 +55,7 @@ class VariantResult(Struct):
     lag: Band | None
     regret_slope: Slope | None
     theorem_1_exponent: float | None
+    theorem_2_applies: bool
     distance_slope: Slope | None
     guarantees: list[str]
     bidders: list[BidderResult]
@@ -96,7 +98,8 @@ def _variant(played: Played) -> VariantResult:
         pool=_band(trace.pool[:, late].mean(axis=1)),
         lag=None if np.isnan(lag).all() else _band(lag[~np.isnan(lag)]),
         regret_slope=fit_slope(ticks, trace.regret),
-        theorem_1_exponent=_theorem_1_exponent(scenario, firsts),
+        theorem_1_exponent=theorem_1_exponent(scenario, settings),
+        theorem_2_applies=theorem_2_applies(scenario, settings),
         distance_slope=fit_slope(ticks, trace.distance),
         guarantees=sorted({guarantee(each) for each in settings if each.tuning == "paper"}),
         bidders=[_bidder(played, i, late) for i in range(len(played.variant.groups))],
@@ -143,23 +146,6 @@ def fit_slope(ticks: Ints, values: Floats) -> Slope | None:
         return Slope(slope, None)
     slopes = np.polyfit(logs, np.log(without_one).T, 1, w=weights)[0]
     return Slope(slope, float(np.sqrt((seeds - 1) * slopes.var())))
-
-
-def _theorem_1_exponent(scenario: Scenario, bidders: list[int]) -> float | None:
-    """T's power in the bound, if each learner has the theorem's schedule for these delays."""
-    delays = scenario.delays
-    if not isinstance(delays, Constant | Growing) or scenario.reports != "settlements":
-        return None
-    alpha = delays.alpha if isinstance(delays, Growing) else 0.0
-    c, b = max(3 / 4, (2 + alpha) / 3), min(1 / 4, (1 - alpha) / 3)
-    covered = all(
-        each.tuning == "paper"
-        and np.allclose([each.step_decay, each.radius_decay], [c, b])
-        and each.learn_after == FOREVER
-        and each.daily_budget is None
-        for each in (scenario.settings(bidder, Run(0)) for bidder in bidders)
-    )
-    return c if covered and not scenario.shifts else None
 
 
 def _warnings(result: VariantResult, scenario: Scenario) -> list[str]:

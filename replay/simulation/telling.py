@@ -15,10 +15,16 @@ def verdict(summary: Summary) -> str:
         return f"Over {results[0].ticks:,} ticks and {seeds}, {_outcome(results[0])}"
     if all(each.theorem_1_exponent and each.regret_slope for each in results):
         slopes = "; ".join(
-            f"{each.name}: {_slope(each.regret_slope)} against {each.theorem_1_exponent:.2f}"
+            f"{_slope(each.regret_slope)} against {each.theorem_1_exponent:.2f} with {each.name}"
             for each in results
         )
-        return f"The slope of regret over {seeds}, against Theorem 1's exponent. {slopes}."
+        return f"Over {seeds}, the slope of regret against Theorem 1's exponent was {slopes}."
+    if all(each.theorem_2_applies and each.distance_slope for each in results):
+        ends = "; ".join(
+            f"{_percent(each.distance.mean)} (slope {_slope(each.distance_slope)}) with {each.name}"
+            for each in results
+        )
+        return f"Under Theorem 2's conditions, over {seeds}, the distance to Nash ended at {ends}."
     best, second = sorted(results, key=lambda each: -each.profit.mean / each.ticks)[:2]
     close = best.profit.low / best.ticks <= second.profit.high / second.ticks
     doubt = f" Its range of profit overlaps that of {second.name}." if close else ""
@@ -109,5 +115,5 @@ def _percent(share: float) -> str:
 def _slope(slope: Slope | None) -> str:
     if slope is None:
         return cell(None)
-    error = "" if slope.standard_error is None else f" ± {slope.standard_error:.2f}"
+    error = "" if slope.standard_error is None else f" ± {slope.standard_error:.1g}"
     return f"{slope.value:.2f}{error}"

@@ -34,8 +34,8 @@ def test_results_are_the_same_on_one_core_on_two_and_on_a_dask_cluster(sweep):
 
     alone = simulate(sweep, "--json", "--jobs", 1).stdout
     assert len(json.loads(alone)["variants"]) == 3
-    assert played("--jobs", 4) == alone
-    # The scheduler serves HTTP even without a dashboard, by default on every interface.
+    assert played("--jobs", 2) == alone
+    # The scheduler serves HTTP even without a dashboard, by default on a fixed port.
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(
         n_workers=2,

@@ -65,11 +65,12 @@ def test_the_slope_of_a_power_law_is_its_exponent():
 def test_the_papers_regret_grows_no_faster_than_theorem_1_allows():
     results = summary_of("paper-regret", ticks=10_000, seeds=16).variants
     assert [each.theorem_1_exponent for each in results] == pytest.approx([3 / 4, 3 / 4, 5 / 6])
+    assert not any(each.theorem_2_applies for each in results)
     assert all(0.4 < each.regret_slope.value < each.theorem_1_exponent for each in results)
 
 
 def test_bids_near_the_equilibrium_under_the_conditions_of_theorem_2():
     for result in summary_of("paper-nash", ticks=10_000, seeds=4).variants:
         assert "converge to the Nash equilibrium" in result.guarantees[0]
-        assert result.theorem_1_exponent is None
+        assert (result.theorem_1_exponent, result.theorem_2_applies) == (None, True)
         assert result.distance_slope.value < -0.1
