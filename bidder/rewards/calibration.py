@@ -4,13 +4,18 @@ import math
 
 from bidder.gold.compiled import kernel
 
-TRUST = 20.0  # in sales: with this many, the prediction is corrected halfway
+TRUST = 3.0  # in sales: with this many, half of the gap to the prediction is believed
+# The sales tell the average error, but the bid depends on the error at the margin, which may be
+# another. So a modest gap is mostly let stand, while a gross one is corrected in full.
+FORGIVEN, MODEST_GAP = 0.9, 0.6  # a share of the gap; in logs
+FORGIVING_SALES = 2000.0  # By then it is halved, so that a model that is simply off gets corrected.
 KEEP = 1 - 1 / 500  # per sale, so that the scale can follow a model that drifts
 UNSEEN_SALE = 300.0  # Until there is one, a sale is taken to be worth this many ticks' predictions.
 
 
 class Calibration:
     ticks: float
+    all_sales: float
     heard: float  # by learn_after
     expected: float
     sale: float  # the typical size of one
@@ -20,12 +25,13 @@ class Calibration:
 def calibrate(calibration: Calibration, heard: float, expected: float, share: float) -> float:
     """Count a tick's value and its prediction, and return the value to learn from.
 
-    That is the prediction times (real / predicted)^(n / (n + TRUST)) over the ticks so far, n being
-    their sales. Real value is what was heard over the latest `share`, so that a better delay curve
+    That is the prediction times real over predicted value so far, shrunk toward one.
+    Real value is what was heard over the latest `share`, so that a better delay curve
     corrects past ticks too.
     """
     if heard != 0:
         calibration.sale += (abs(heard) - calibration.sale) * (0.1 if calibration.sale else 1.0)
+        calibration.all_sales += 1
         calibration.ticks *= KEEP
         calibration.heard *= KEEP
         calibration.expected *= KEEP
@@ -36,4 +42,7 @@ def calibrate(calibration: Calibration, heard: float, expected: float, share: fl
     sale = calibration.sale or UNSEEN_SALE * calibration.expected / calibration.ticks
     sales = max(calibration.heard, due) / sale
     ratio = (max(calibration.heard, 0.0) + sale / 2) / (due + sale / 2)
-    return math.pow(ratio, sales / (sales + TRUST)) * expected
+    gap = math.log(ratio) * sales / (sales + TRUST)
+    forgiven = FORGIVEN * math.exp(-((gap / MODEST_GAP) ** 2))
+    forgiven /= 1 + calibration.all_sales / FORGIVING_SALES
+    return math.exp(gap * (1 - forgiven)) * expected

@@ -14,9 +14,9 @@ _ROUNDS, _TICKS = 5, 4000
 def agent_rate(plan: Plan) -> Section:
     title, players = "One Agent, bid to update: ticks a second", [_agent()]
     if plan.vowpal:
-        players.append(_vowpal())
+        players.append(play_vowpal())
     # They take turns, so that a busy moment falls on both. The first round compiles.
-    rounds = [[_rate(play) for play in players] for _ in range(_ROUNDS + 1)][1:]
+    rounds = [[rate_of(play) for play in players] for _ in range(_ROUNDS + 1)][1:]
     ours, *theirs = (Spread.of(rates) for rates in zip(*rounds, strict=True))
     if not theirs:
         return Section(title, [{"agent": ours, "vowpal_wabbit": None}], notes=[vowpal.MISSING])
@@ -36,7 +36,7 @@ def _agent() -> Callable[[], None]:
     return play
 
 
-def _vowpal() -> Callable[[], None]:
+def play_vowpal() -> Callable[[], None]:
     learner, coin = vowpal.Learner(1e-4, 0.1), random.Random(0)
 
     def play() -> None:
@@ -47,7 +47,7 @@ def _vowpal() -> Callable[[], None]:
     return play
 
 
-def _rate(play: Callable[[], None]) -> float:
+def rate_of(play: Callable[[], None]) -> float:
     start = time.perf_counter()
     for _ in range(_TICKS):
         play()

@@ -1,12 +1,10 @@
 """The learning benchmarks, by name."""
 
-import platform
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-import joblib
 from msgspec import Struct
 from rich.console import Console
 from rich.progress import Progress, TaskID
@@ -16,7 +14,7 @@ from replay.bench.agent_rate import agent_rate
 from replay.bench.late_and_limited import daily_budget, four_channels, long_delays
 from replay.bench.published import published_experiment
 from replay.bench.random_markets import FOR_TUNING
-from replay.bench.results import Plan, Section
+from replay.bench.results import Plan, Section, hardware
 from replay.errors import InputError
 from replay.market.delay_file import read_delay_file
 
@@ -54,11 +52,7 @@ def run_learning(names: Sequence[str], plan: Plan, log: Console) -> Learning:
             advance = partial(_advance, bar, bar.add_task(name, total=None))
             sections[name] = BENCHMARKS[name](replace(plan, progress=advance))
     missed = sum(not target.met for each in sections.values() for target in each.targets)
-    hardware = (
-        f"{platform.system()} {platform.machine()}, {joblib.cpu_count()} cores, "
-        f"Python {platform.python_version()}"
-    )
-    return Learning(sections, missed, plan.seeds, time.monotonic() - start, hardware)
+    return Learning(sections, missed, plan.seeds, time.monotonic() - start, hardware())
 
 
 def _advance(bar: Progress, task: TaskID, done: int, total: int) -> None:

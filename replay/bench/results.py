@@ -1,5 +1,6 @@
 """What a benchmark is given, and what it hands back."""
 
+import platform
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -75,3 +76,10 @@ class Plan:
             results.append(result)
             self.progress(len(results), len(cases))
         return results
+
+
+def hardware() -> str:
+    return (
+        f"{platform.system()} {platform.machine()}, {joblib.cpu_count()} cores, "
+        f"Python {platform.python_version()}"
+    )

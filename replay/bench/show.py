@@ -14,18 +14,22 @@ _JSON_ONLY = ("step", "radius", "max_bid", "season", "shift")
 
 
 def show(result: Learning, out: Console) -> None:
+    show_sections(list(result.benchmarks.values()), out)
+    out.print("Figures are the mean ± the standard deviation over seeds.")
+    out.print(f"--seeds {result.seeds}; {result.seconds:.0f} s on {result.hardware}.")
+
+
+def show_sections(sections: list[Section], out: Console) -> None:
     said: set[str] = set()
-    for section in result.benchmarks.values():
+    for section in sections:
         _show_section(section, out)
         for note in section.notes:
             if note not in said:
                 out.print(note, style="dim")
         said.update(section.notes)
         out.print()
-    total = sum(len(section.targets) for section in result.benchmarks.values())
-    out.print(f"{total - result.targets_missed} of {total} targets met.", style="bold")
-    out.print("Figures are the mean ± the standard deviation over seeds.")
-    out.print(f"--seeds {result.seeds}; {result.seconds:.0f} s on {result.hardware}.")
+    met = [target.met for section in sections for target in section.targets]
+    out.print(f"{sum(met)} of {len(met)} targets met.", style="bold")
 
 
 def _show_section(section: Section, out: Console) -> None:

@@ -38,3 +38,24 @@ def learning(
         print_json(result)
     else:
         show(result, console())
+
+
+@app.command()
+def speed(
+    only: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Run only this one; may be repeated.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure speed and memory, as ratios to a baseline in the same run."""
+    from replay.bench import vowpal
+    from replay.bench.show import show_sections
+    from replay.bench.speed import Bench, run_speed
+
+    with one_line_errors():
+        result = run_speed(only or (), Bench(vowpal.installed()), console(stderr=True))
+    if as_json:
+        print_json(result)
+    else:
+        show_sections(list(result["benchmarks"].values()), console())
+        console().print(f"On {result['hardware']}.")
