@@ -53,12 +53,12 @@ def template() -> str:
 def load(path: str | os.PathLike[str]) -> Config:
     """Read and check a TOML file, or raise ConfigError. It connects to nothing."""
     try:
-        return _config(_parse(_read(Path(path))))
+        return _config(parse_toml(read_text(Path(path))))
     except ConfigError as error:
         raise ConfigError(f"{os.fspath(path)}: {error}") from None
 
 
-def _read(path: Path) -> str:
+def read_text(path: Path) -> str:
     try:
         data = path.read_bytes()
     except FileNotFoundError:
@@ -77,7 +77,7 @@ def _read(path: Path) -> str:
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
-def _parse(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from bidder.config.bounds import read_name
-from bidder.config.file import _parse, _read
+from bidder.config.file import parse_toml, read_text
 from bidder.config.values import ConfigError, show, suggestion, whole, wrong
 from replay.scenarios.market import read_variant
 from replay.scenarios.tables import SWEEP_KEYS, TOP_KEYS, Table, check_keys, tables_under, within
@@ -25,7 +25,7 @@ def load_study(source: str, *, seeds: int | None = None, ticks: int | None = Non
     """Read a built-in scenario or a file, or raise ConfigError. Arguments override its keys."""
     with within(source):
         path = _find(source)
-        file = _parse(_read(path))
+        file = parse_toml(read_text(path))
         check_keys(file, TOP_KEYS)
         description = file.get("description", "")
         if not isinstance(description, str):

@@ -27,7 +27,6 @@ def perturb(
     routine, count = tick % RARELY != 0, len(channels)
     stretch = math.sqrt(count)  # A unit direction gives each channel less, the more there are.
     whole, widest, reach, unsure, scouted = total_pivot(channels), 0.0, 0.0, 0.0, 0.0
-    clipped = False
     for i in range(count):
         channel, probe = channels[i], probes[i]
         doubt = math.sqrt(channel.belief.edge_variance + learner.shared_variance / count)
@@ -43,17 +42,17 @@ def perturb(
         radius = TOKEN_RADIUS if scouting else radius
         widest = max(widest, radius)
         probe.centre, probe.offset = channel.log_pivot, radius * probe.direction
-        factor = math.exp(abs(probe.offset))
-        above, below = channel.pivot * factor, channel.pivot / factor
-        probe.amount = above if probe.offset > 0 else below
-        reach += above
-        clipped |= above > channel.high or below < channel.low
+        if budget < math.inf:
+            reach += channel.pivot * math.exp(abs(probe.offset))
     learner.doubt = unsure / whole
     variance = learner.shared_variance if count > 1 else channels[0].belief.edge_variance
     fill = routine and learner.pressure**2 > variance
     room = max(budget - scouted, budget / 2)
-    if clipped or fill or reach > room:
+    if fill or reach > room:
         _confine(channels, probes, room, fill)
+    else:
+        for i in range(count):
+            _clip(channels[i], probes[i])
     if scouted:
         _scout(channels, probes, whole)
     return widest
@@ -74,6 +73,16 @@ def _scout(channels: Rows[Channel], probes: Rows[Probe], whole: float) -> None:
 @kernel
 def _is_pinned(channel: Channel, edge: float, doubt: float) -> bool:
     return channel.pivot == (channel.high if edge > 0 else channel.low) and abs(edge) > 0.7 * doubt
+
+
+@kernel
+def _clip(channel: Channel, probe: Probe) -> None:
+    """`_confine` without a budget, where each channel stands alone."""
+    up, down = channel.log_high - channel.log_pivot, channel.log_low - channel.log_pivot
+    made, opposite = clip(probe.offset, down, up), clip(-probe.offset, down, up)
+    amount = channel.pivot * math.exp(made) if made else channel.pivot
+    probe.amount = clip(amount, channel.low, channel.high)
+    probe.centre, probe.offset = probe.centre + (made + opposite) / 2, (made - opposite) / 2
 
 
 @kernel
