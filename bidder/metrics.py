@@ -32,6 +32,10 @@ class Metrics:
         self.published = self._counter("bids_published", "Bids that Kafka has acknowledged.")
         self.consumer_lag = self._gauge("consumer_lag_records", "Events waiting in Kafka.")
         self.feed_gaps = self._counter("feed_gaps", "Times that Kafka lost unread events.")
+        self.feed_silent = self._gauge(
+            "feed_silent", "1 while no campaign has had a sale for far longer than is usual."
+        )
+        self.pruned = self._counter("pruned_rows", "Rows deleted for being past the retention.")
         self.fenced = self._counter("fenced", "Ticks rolled back because the owner had changed.")
         self.errors = self._counter(
             "errors", "Failed attempts that will be retried.", part=("database", "kafka")

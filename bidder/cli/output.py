@@ -2,11 +2,15 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
+
+if TYPE_CHECKING:
+    from bidder.config import Config
+    from bidder.store.database import Database
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The TOML configuration file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
@@ -33,3 +37,17 @@ def clear_errors() -> Iterator[None]:
         fail(error, 2)
     except StoreError as error:
         fail(error, 1)
+
+
+@contextmanager
+def deployment(path: Path) -> Iterator[tuple["Config", "Database"]]:
+    """A configuration and its database, which a bidder must have set up."""
+    from bidder.config import load
+    from bidder.store import schema
+    from bidder.store.database import Database
+
+    with clear_errors():
+        config = load(path)
+        with closing(Database(config.database)) as database:
+            schema.require_current(database)
+            yield config, database

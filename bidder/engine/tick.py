@@ -33,6 +33,7 @@ CLOSE, OPEN = 1, 2
 MAX_OVERDUE = 512  # ticks kept past learn_after while the feed is behind, which bounds memory
 MAX_FOLDED = 8  # per update
 USUAL_SLACK = 3  # ticks of lag beyond learn_after that are no backlog
+FOREWARNED = 300  # updates after a hold
 SETTLED_DOUBT = 0.1  # about the best bid, as a share of it
 
 
@@ -120,7 +121,8 @@ def _hear(state: State, campaign: Campaign, entry: Entry, time: int, journal: Jo
 
 @kernel
 def _close(state: State, campaign: Campaign, moment: Moment, journal: Journal) -> None:
-    if moment.hold:
+    if moment.hold:  # Its ticks are retired, so the pool runs dry and the pivot stays.
+        campaign.learner.forewarned = FOREWARNED
         if campaign.blind_until < campaign.tick - moment.hold:
             campaign.blind_from = campaign.tick - moment.hold - campaign.learn_after
         campaign.blind_until = campaign.tick
@@ -129,7 +131,7 @@ def _close(state: State, campaign: Campaign, moment: Moment, journal: Journal) -
         curve.refresh(campaign.cost_curve, campaign.tick - moment.behind)
     _mature(state, campaign, moment, journal)
     campaign.used = 0
-    if not (moment.hold or moment.paused):
+    if not moment.paused:
         _update(state, campaign, moment, journal)
 
 

@@ -8,6 +8,7 @@ from contextlib import suppress
 from bidder.clock import Clock, wall_clock
 from bidder.config import Config
 from bidder.metrics import Metrics
+from bidder.service.janitor import Janitor
 from bidder.service.ownership import Ownership
 from bidder.service.publisher import Publisher
 from bidder.service.reception import Reception
@@ -36,6 +37,7 @@ class Bidder:
             self.metrics.consumer_lag.set_function(lambda: consumer.lag)
             producer = BidProducer(config.kafka)
             self.publisher = Publisher(self.database, producer, self.owner, self.metrics)
+        self.janitor = Janitor(self.database, config.retention_us, self.metrics, clock)
         ownership = Ownership(self.owner, config.tick_us, shared, self.consumer)
         self.ticker = Ticker(self.database, config, self.owner, ownership, self.metrics, clock)
 

@@ -12,6 +12,7 @@ from bidder.metrics import Metrics
 from bidder.store import feed
 from bidder.store.database import Database
 from bidder.store.intake import Batch, Intake, Outcome
+from bidder.store.transaction import Transaction
 
 log = logging.getLogger(__name__)
 QUIET_SECONDS = 60  # between log lines about rejected events
@@ -23,14 +24,14 @@ class Reception:
     def __init__(self, database: Database, config: Config, metrics: Metrics, clock: Clock) -> None:
         self._database, self._metrics, self._clock = database, metrics, clock
         self._topic = config.kafka.events_topic if config.kafka else ""
-        self._intake = Intake()
+        self._intake, self._tick_us = Intake(), config.tick_us
         self._warned_of_spend: set[str] = set()
         self._quiet_until = 0.0
 
     def post(self, payloads: Sequence[bytes]) -> Receipt:
         batch = Batch(payloads, [self._clock()] * len(payloads))
         with self._database.write() as tx:
-            outcome = self._intake.take(tx, batch)
+            outcome = self._take(tx, batch)
         self._report(outcome)
         rejected = [Rejection(*each) for each in sorted(outcome.rejected.items())]
         return Receipt(outcome.accepted, outcome.duplicates, rejected)
@@ -45,7 +46,7 @@ class Reception:
         """Events and the offsets after them, in one transaction."""
         batch = Batch(payloads, heard_at)
         with self._database.write() as tx:
-            outcome = self._intake.take(tx, batch) if payloads else Outcome()
+            outcome = self._take(tx, batch) if payloads else Outcome()
             feed.advance(tx, self._topic, positions)
         self._report(outcome)
 
@@ -54,6 +55,17 @@ class Reception:
             feed.note_loss(tx, self._clock())
         self._metrics.feed_gaps.inc()
         log.error("Events were lost, so the ticks that await them will not be used: %s", reason)
+
+    def _take(self, tx: Transaction, batch: Batch) -> Outcome:
+        outcome = self._intake.take(tx, batch)
+        sales = [
+            batch.heard_at[index]
+            for index, event in batch.events.items()
+            if event.type in ("conversion", "settlement") and index not in outcome.rejected
+        ]
+        if sales:
+            feed.note_sales(tx, min(sales), max(sales), self._tick_us)
+        return outcome
 
     def _report(self, outcome: Outcome) -> None:
         events = self._metrics.events

@@ -53,6 +53,7 @@ def run(config: Config) -> None:
         server.listen()
         stack.callback(bidder.release)
         stack.callback(start("HTTP server", server.run).join, JOIN_SECONDS)
+        stack.callback(start("janitor", lambda: bidder.janitor.run(stop)).join, JOIN_SECONDS)
         if consumer := bidder.consumer:
             stack.callback(start("consumer", lambda: consumer.run(stop)).join, JOIN_SECONDS)
         if publisher := bidder.publisher:

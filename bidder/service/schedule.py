@@ -19,7 +19,13 @@ def due_times(fleet: Fleet, now: int) -> Ints:
     return np.where(at_once, now, issued_at + fleet.engine.campaigns["tick_us"])
 
 
-def moments_due(fleet: Fleet, now: int, health: Health) -> tuple[Rows[Moment], int]:
+def is_after_downtime(fleet: Fleet, now: int, tick_us: int) -> bool:
+    return bool((due_times(fleet, now) < now - tick_us).any())
+
+
+def moments_due(
+    fleet: Fleet, now: int, health: Health, silence_limit: int
+) -> tuple[Rows[Moment], int]:
     """The moments to tick with, and how many of them are late.
 
     A tick that is on time is stamped with its due time, so ticks do not drift. A late one starts
@@ -37,5 +43,7 @@ def moments_due(fleet: Fleet, now: int, health: Health) -> tuple[Rows[Moment], i
         behind = -((health.caught_up_at - time) // tick_us)
         moments["behind"][:] = behind.clip(0, standings["tick"])
     moments["hold"][:] = (standings["issued_at"] <= health.lost_at) & (health.lost_at <= now)
+    if 0 < health.silence <= silence_limit:
+        moments["hold"][:] = -(-health.silence // tick_us)
     moments["hold"][standings["tick"] == 0] = 0
     return moments, int(late.sum())

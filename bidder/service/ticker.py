@@ -34,7 +34,8 @@ class Ticker:
         self._database, self._ownership = database, ownership
         self._metrics, self._clock = metrics, clock
         self._topic = config.kafka.events_topic if config.kafka else None
-        self._in_doubt = False
+        self._tick_us, self._silence_limit = config.tick_us, config.silence_limit_us
+        self._in_doubt = self._silent = False
         self.fleet = Fleet(owner)
         self.retry = Retry("ticking", metrics)
         self.committed = threading.Event()  # set at each tick, for the publisher
@@ -84,8 +85,11 @@ class Ticker:
             tx.lock_roster(exclusive=False)
             if roster.revision(tx) != self.fleet.revision:
                 return False
-            health = feed.health(tx, self._topic)
-            moments, late = schedule.moments_due(self.fleet, self._clock(), health)
+            now = self._clock()
+            if schedule.is_after_downtime(self.fleet, now, self._tick_us):
+                feed.excuse_downtime(tx, now, self._tick_us)
+            health = feed.health(tx, self._topic, now)
+            moments, late = schedule.moments_due(self.fleet, now, health, self._silence_limit)
             if len(moments) == 0:
                 return False
             self._in_doubt = True
@@ -96,7 +100,16 @@ class Ticker:
         self._metrics.ticks.inc(len(moments))
         self._metrics.overruns.inc(late if self.has_run else 0)
         self._measure(ticked)
+        self._report_silence(health.silence > 0)
         return True
+
+    def _report_silence(self, silent: bool) -> None:
+        if silent and not self._silent:
+            log.warning("No campaign has had a sale for far longer than usual; holding the pivots")
+        elif self._silent and not silent:
+            log.info("The feed is no longer silent")
+        self._silent = silent
+        self._metrics.feed_silent.set(silent)
 
     def _measure(self, ticked: ticking.Ticked) -> None:
         counts = np.bincount(ticked.moves["fate"], minlength=len(FATES))

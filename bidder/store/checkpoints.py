@@ -15,7 +15,6 @@ from bidder.store.tables import checkpoints, layouts, progress, ticks
 from bidder.store.transaction import Transaction
 
 EVERY = 32  # ticks, which bounds the work of a restart
-KEEP_EVERY = 32 * EVERY  # These stay, for audits; each of the others gives way to the next.
 _LAYOUT_ID = int.from_bytes(hashlib.sha256(checkpoint.LAYOUT.encode()).digest()[:7], "big")
 
 
@@ -39,6 +38,14 @@ def due(ids: Ints, tick: Ints) -> np.ndarray:
     return np.asarray((ids + tick) % EVERY == 0)
 
 
+def keep_every(window: int) -> int:
+    """The ticks between checkpoints that stay for audits; each other one gives way to the next.
+
+    Pruning leaves up to this many ticks too many, so a short window keeps them close together.
+    """
+    return EVERY * min(max(window // (4 * EVERY), 1), 32)
+
+
 def save(tx: Transaction, taken: Sequence[tuple[Any, ...]]) -> None:
     """Store snapshots, each after its campaign's id, tick, time and settings id."""
     if not taken:
@@ -46,8 +53,9 @@ def save(tx: Transaction, taken: Sequence[tuple[Any, ...]]) -> None:
     tx.insert_new(layouts, "id description", [(_LAYOUT_ID, checkpoint.LAYOUT)])
     stale = [
         (number, tick - EVERY)
-        for number, tick, *_ in taken
-        if (number + tick) % EVERY == 0 and (number + tick - EVERY) % KEEP_EVERY
+        for number, tick, *_, snapshot in taken
+        if (number + tick) % EVERY == 0
+        and (number + tick - EVERY) % keep_every(snapshot.settings.window)
     ]
     tx.delete(checkpoints, "campaign_id tick", stale)
     rows = [(*row[:4], _LAYOUT_ID, checkpoint.encode(row[4])) for row in taken]

@@ -5,15 +5,18 @@ from typing import NamedTuple
 from sqlalchemy import delete, func, select, update
 
 from bidder.messages.feed import Position
-from bidder.store.tables import feed, partitions
+from bidder.rewards.silence import Rhythm
+from bidder.store.tables import campaigns, feed, partitions, progress
 from bidder.store.transaction import Transaction
 
 _COLUMNS = "topic number next_offset caught_up_at topic_id"
+_RHYTHM = select(*feed.c[Rhythm._fields])
 
 
 class Health(NamedTuple):
     caught_up_at: int | None  # None without Kafka: an HTTP event is stored before it is answered
     lost_at: int
+    silence: int = 0  # how long no sale has come, where that is far beyond chance
 
 
 def positions(tx: Transaction, topic: str, count: int) -> dict[int, Position]:
@@ -34,8 +37,30 @@ def note_loss(tx: Transaction, time: int) -> None:
     tx.execute(update(feed).values(lost_at=time))
 
 
-def health(tx: Transaction, topic: str | None) -> Health:
+def note_sales(tx: Transaction, first: int, last: int, tick_us: int) -> None:
+    before = Rhythm(*tx.execute(_RHYTHM).one())
+    if (after := before.after(first, last, tick_us)) != before:
+        tx.execute(update(feed).values(after._asdict()))
+
+
+def excuse_downtime(tx: Transaction, now: int, tick_us: int) -> None:
+    """Time in which no instance made bids is not silence. Call this before the first late tick."""
+    stopped = (tx.execute(select(func.max(progress.c.issued_at))).scalar() or now) + tick_us
+    if stopped < now:
+        heard_before = feed.c.last_sale_at.between(1, stopped)
+        later = feed.c.last_sale_at + (now - stopped)
+        tx.execute(update(feed).where(heard_before).values(last_sale_at=later))
+
+
+def health(tx: Transaction, topic: str | None, now: int) -> Health:
     """Read this before claiming events, so that all that it vouches for is in the claim."""
     earliest = select(func.min(partitions.c.caught_up_at)).where(partitions.c.topic == topic)
-    caught_up_at, lost_at = tx.execute(select(earliest.scalar_subquery(), feed.c.lost_at)).one()
-    return Health(None if topic is None else caught_up_at or 0, lost_at)
+    query = _RHYTHM.add_columns(earliest.scalar_subquery(), feed.c.lost_at)
+    *rhythm, caught_up_at, lost_at = tx.execute(query).one()
+    caught_up_at = None if topic is None else caught_up_at or 0
+    silence = Rhythm(*rhythm).silence_at(now if caught_up_at is None else caught_up_at)
+    bidding = select(campaigns.c.id).where(campaigns.c.active, ~campaigns.c.paused).limit(1)
+    if silence and tx.execute(bidding).first() is None:  # With all paused, nothing should sell.
+        tx.execute(update(feed).values(last_sale_at=now))
+        silence = 0
+    return Health(caught_up_at, lost_at, silence)

@@ -166,6 +166,9 @@ layouts = Table("layouts", metadata, _key("id", BigInteger), _required("descript
 # Each campaign's ticks after `published` are still to be sent to Kafka.
 outbox = Table("outbox", metadata, _key("campaign_id", Integer), _required("published", BigInteger))
 
+# Each campaign's ticks up to `cleared` have been deleted.
+pruned = Table("pruned", metadata, _key("campaign_id", Integer), _required("cleared", BigInteger))
+
 _SETTLES = text("type = 'settlement'")
 events = Table(
     "events",

@@ -69,6 +69,8 @@ def _learn_value(
     weight = nearness * (noise + doubt) / (noise + doubt + roughness)
     level.note(means, value - gained, error * error / scale, weight)
     patience, night = PATIENCE + 2 * learner.lag, NIGHT * learner.day
+    if learner.forewarned:
+        patience, night, learner.forewarned = PATIENCE, 0.0, learner.forewarned - 1
     if level.has_changed(means, value - gained, noise, patience, night):
         _doubt_everything(learner, channels)
     if before > 0 and means.usual > 0:

@@ -18,6 +18,7 @@ class Learner:
     day: float  # in ticks, within limits that suit very short and very long ones
     lag: float  # mean ticks from a bid to its update
     newest: int  # the latest tick that has been learned from
+    forewarned: int  # updates for which a dead market has been waited out already
     idle: int  # updates in a row that had nothing to teach
     shared_variance: float  # of an error that the edges of several channels have in common
     pressure: float  # the edge that the budget leaves unused; 0 while it does not bind

@@ -136,6 +136,12 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("campaign_id"),
     )
     op.create_table(
+        "pruned",
+        sa.Column("campaign_id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("cleared", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("campaign_id"),
+    )
+    op.create_table(
         "rejected",
         sa.Column("id", SERIAL, nullable=False),
         sa.Column("digest", sa.LargeBinary(), nullable=False),

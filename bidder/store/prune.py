@@ -1,0 +1,120 @@
+"""Deleting what is past the retention, in transactions short enough to run beside a bidder.
+
+What stays: every total; each tick that can still gain value, with its events, so that repeats are
+known; bids that are not yet published; and a checkpoint to audit the rest from.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from sqlalchemy import delete, exists, func, select
+
+from bidder.store import checkpoints, roster, tables
+from bidder.store.database import Database
+from bidder.store.directory import Directory, Listing
+from bidder.store.tables import events, inbox, outbox, progress, pruned, restatements
+from bidder.store.transaction import Transaction, as_datetime
+
+BATCH = 5000  # rows of a table in one transaction
+
+
+class _Plan(NamedTuple):
+    listing: Listing
+    closed: int  # Ticks up to this one are past both the retention and the window.
+    cleared: int  # up to which they are gone already
+    target: int  # and up to which they may go
+
+
+def prune(database: Database, cutoff: int) -> Iterator[Counter[str]]:
+    """Delete rows from before `cutoff`, and yield each transaction's counts by table.
+
+    It can be stopped at any yield, and run by several instances at once.
+    """
+    with database.read() as tx:
+        plans = _plans(tx, cutoff)
+    closed = {plan.listing.id: plan.closed for plan in plans}
+    while plans := [plan for plan in plans if plan.cleared < plan.target]:
+        # Many campaigns and few ticks at a time: rows lie in the order of their ticks.
+        some, step = plans[:BATCH], max(BATCH // len(plans), 1)
+        with database.write() as tx:
+            counts = _clear_ticks(tx, some, step)
+        yield counts
+        plans[:BATCH] = [plan._replace(cleared=plan.cleared + step) for plan in some]
+    after: int | None = 0
+    while after is not None:
+        with database.write() as tx:
+            count, after = _clear_events(tx, after, cutoff, closed)
+        yield Counter(events=count)
+    with database.write() as tx:
+        counts = _clear_leftovers(tx, cutoff)
+    yield counts
+
+
+def _plans(tx: Transaction, cutoff: int) -> list[_Plan]:
+    listings = Directory().find(tx, [member.name for member in roster.members(tx)])
+    saved = dict(tx.execute(select(*progress.c["campaign_id", "checkpoint_tick"])).all())
+    published, cleared = (dict(tx.execute(select(table)).all()) for table in (outbox, pruned))
+    plans = []
+    for listing in listings.values():
+        settings, timeline, number = listing.settings, listing.timeline, listing.id
+        closed = timeline.tick_at(cutoff - settings.tick_us) - 1
+        if settings.window_us is None:
+            closed = min(closed, timeline.tick - settings.window - 1)
+        # An audit starts at the first checkpoint left, which must not be after the closed ticks.
+        target = closed - checkpoints.keep_every(settings.window)
+        target = min(target, saved[number], published.get(number, target))
+        plans.append(_Plan(listing, closed, cleared.get(number, 0), target))
+    return plans
+
+
+def _clear_ticks(tx: Transaction, plans: list[_Plan], step: int) -> Counter[str]:
+    ends = [(plan, min(plan.cleared + step, plan.target)) for plan in plans]
+    gone = sorted(
+        (tick, plan.listing.id, plan.listing.settings.name)
+        for plan, end in ends
+        for tick in range(plan.cleared + 1, end + 1)
+    )
+    spans = [
+        (plan.listing.id, span.first_tick)
+        for plan, end in ends
+        for span, later in pairwise(plan.listing.timeline.spans)
+        if plan.cleared < later.first_tick - 1 <= end
+    ]
+    tx.upsert(pruned, "campaign_id cleared", [(plan.listing.id, end) for plan, end in ends])
+    before = [(number, tick - 1) for tick, number, _ in gone]
+    return Counter(
+        ticks=tx.delete(tables.ticks, "tick campaign_id", [row[:2] for row in gone]),
+        pool=tx.delete(tables.pool, "tick campaign", [row[::2] for row in gone]),
+        checkpoints=tx.delete(tables.checkpoints, "campaign_id tick", before),
+        spans=tx.delete(tables.spans, "campaign_id first_tick", spans),
+    )
+
+
+def _clear_events(
+    tx: Transaction, after: int, cutoff: int, closed: dict[int, int]
+) -> tuple[int, int | None]:
+    """Look at the next events by seq. Returns how many went, and where to go on from, if at all."""
+    # The newest stays, or SQLite would use its seq again for an event that ticks already name.
+    newest = select(func.max(events.c.seq)).scalar_subquery()
+    tick = func.coalesce(events.c.tick, events.c.heard_tick)
+    unclaimed = exists().where(inbox.c.seq == events.c.seq)
+    rows = tx.execute(
+        select(*events.c["seq", "campaign_id", "heard_at"], tick, unclaimed)
+        .where(events.c.seq > after, events.c.seq < newest)
+        .order_by(events.c.seq)
+        .limit(BATCH)
+    ).all()
+    old = [row for row in rows if row[2] < cutoff]
+    gone = [(row[0],) for row in old if row[3] <= closed.get(row[1], 0) and not row[4]]
+    return tx.delete(events, "seq", gone), rows[-1][0] if old else None
+
+
+def _clear_leftovers(tx: Transaction, cutoff: int) -> Counter[str]:
+    sale = exists().where(
+        events.c.campaign_id == restatements.c.campaign_id, events.c.id == restatements.c.sale
+    )
+    spent = delete(restatements).where(restatements.c.heard_at < cutoff, ~sale)
+    refused = delete(tables.rejected).where(tables.rejected.c.heard_at < as_datetime(cutoff))
+    return Counter(restatements=tx.execute(spent).rowcount, rejected=tx.execute(refused).rowcount)
