@@ -114,7 +114,7 @@ def test_it_climbs_a_plain_reward_that_has_no_cost(top):
         bid = agent.bid()
         agent.observe(bid.tick, top - (bid.amounts[0] - 3) ** 2, cost=0)
         agent.update()
-    assert agent.pivot[0] == pytest.approx(3, abs=0.5)
+    assert agent.pivot[0] == pytest.approx(3, rel=0.1)
 
 
 def test_a_fixed_bid_stays_fixed():

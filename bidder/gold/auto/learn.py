@@ -73,7 +73,7 @@ def _learn_value(
         patience, night, learner.forewarned = PATIENCE, 0.0, learner.forewarned - 1
     if level.has_changed(means, value - gained, noise, patience, night):
         _doubt_everything(learner, channels)
-    if before > 0 and means.usual > 0:
+    if before > 0 and means.usual > 0 and returns.is_priced(earnings):
         _couple(channels, before, means.usual, min(means.count * (1 / 30), 1.0))
 
 
@@ -87,7 +87,9 @@ def _predict(
     market. Returns the value expected beyond the pivot's, the sum of the levers, the variances from
     doubt and from extrapolating, and the distance from the pivot, weighted by amounts.
     """
-    worth = learner.returns.price * level.season(learner.level)
+    worth = learner.returns.price
+    if returns.is_priced(learner.returns):
+        worth *= level.season(learner.level)
     gained = shared = doubt = roughness = distance = 0.0
     for i in range(len(channels)):
         channel, probe = channels[i], probes[i]

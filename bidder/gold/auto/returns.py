@@ -39,6 +39,12 @@ def tame(returns: Returns, value: float) -> float:
 
 
 @kernel
+def is_priced(returns: Returns) -> bool:
+    """Does money buy value? A bare reward has no natural zero, so its level hints at nothing."""
+    return returns.cost_sum > 0 and returns.value >= 0
+
+
+@kernel
 def lumpiness(returns: Returns) -> float:
     """About the size of one sale where sales are rare, and zero where every tick has some."""
     return returns.empty * returns.squares_sum / returns.sales_sum if returns.sales_sum else 0.0
@@ -91,7 +97,7 @@ def memory_at(returns: Returns, pivot: float, variance: float) -> float:
 def guess_edge(returns: Returns, pivot: float) -> float:
     """The mean value is not restated for the pivot. That errs toward a short move, since a lower
     bid cannot have earned more, nor a higher one less."""
-    if returns.cost_sum <= 0 or returns.value < 0:
+    if not is_priced(returns):
         return 0.0
     rate = math.log(clip(returns.value / (returns.price * pivot), 0.01, 100.0))
     return math.log(ELASTICITY) + rate - DIMINISHING * max(rate, 0.0)
@@ -99,6 +105,6 @@ def guess_edge(returns: Returns, pivot: float) -> float:
 
 @kernel
 def guess_bend(returns: Returns, marginal_value: float) -> float:
-    if returns.cost_sum <= 0 or returns.value <= 0:
+    if not is_priced(returns) or returns.value == 0:
         return 1.0
     return BEND_FACTOR * (1 - marginal_value / returns.value)

@@ -7,7 +7,8 @@ from sqlalchemy import text
 from typer.testing import CliRunner
 
 from replay.cli import app
-from tests.deployment import MINUTE, PAPER, deploy, settlement  # noqa: F401
+from tests.deployment import MINUTE, PAPER, deploy  # noqa: F401
+from tests.trading import trade
 
 ODD = "=1+1"
 CAMPAIGNS = [
@@ -15,19 +16,6 @@ CAMPAIGNS = [
     {"name": ODD, "channels": 2, "tick_budget": 30, "learn_after": 3},
     {"name": "paper"} | PAPER,
 ]
-
-
-def trade(shop, ticks):
-    for _ in range(ticks):
-        shop.tick()
-        for campaign in shop.config.campaigns:
-            bid = shop.bid(campaign.name)
-            tick, value = bid["tick"], sum(40 * x / (10 + x) for x in bid["amounts"])
-            events = [{"id": f"sale-{tick}", "tick": tick, "value": value}]
-            if tick % 5 == 0:
-                refund = {"type": "adjustment", "adjusts": f"sale-{tick - tick % 2}", "value": 0}
-                events += [{"id": f"refund-{tick}"} | refund, settlement(tick - 1, value)]
-            shop.post(*(event | {"campaign": campaign.name} for event in events))
 
 
 @pytest.fixture

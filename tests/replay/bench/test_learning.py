@@ -40,7 +40,10 @@ def test_the_table_shows_figures_beside_targets():
 
 @pytest.mark.parametrize(
     ("flags", "message"),
-    [("--only solo", "expected one of scenarios"), ("--delays gone.csv", "gone.csv: No such")],
+    [
+        ("--only solo", "expected one of scenarios"),
+        ("--delays gone.csv", "gone.csv: cannot read it: No such"),
+    ],
 )
 def test_wrong_input_is_refused_before_anything_runs(flags, message):
     result = bench(flags)

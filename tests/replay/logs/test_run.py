@@ -63,7 +63,8 @@ def test_budgets_bind_the_bidder_and_the_fixed_bids_alike():
     assert all(each.cost > 900 for each in free.bought.values())
     assert all(0 < each.cost <= 900 for each in held.bought.values())
     capped = replay(log, Plan(tick_budget=20)).result
-    assert max(capped.final_bid, capped.start_bid, capped.best_fixed_bid) <= 20
+    assert max(capped.start_bid, capped.best_fixed_bid) <= 20
+    assert capped.final_bid <= 20 + 1e-12  # A mean of pivots, which are kept as logarithms.
 
 
 def test_a_gap_of_years_changes_nothing():

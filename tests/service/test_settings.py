@@ -1,0 +1,79 @@
+"""Changing the configuration between runs."""
+
+import pytest
+
+from bidder.config import ConfigError
+from bidder.store.status import UnknownCampaign
+from tests.deployment import PAPER
+from tests.trading import audited, sell, trade
+
+SHOES = {"learn_after": 2, "window": 40}
+HATS = SHOES | {"name": "hats"}
+
+
+@pytest.mark.parametrize(
+    ("campaign", "keys"),
+    [
+        ({"max_bid": 500, "start_bid": 400}, {}),
+        ({"daily_budget": 90_000, "time_zone": "Asia/Tokyo"}, {}),
+        ({"learn_after": 5, "window": "1d", "delay_prior": {"5m": 0.99}}, {}),
+        ({"channels": ["new", "default"]}, {}),
+        ({"channels": ["renamed"]}, {}),
+        (PAPER | {"step": 0.01}, {}),
+        ({}, {"tick": "10s"}),
+        ({}, {"seed": 5}),
+    ],
+)
+def test_an_edit_keeps_what_was_learned_and_stays_auditable(deploy, campaign, keys):
+    shop = deploy(SHOES)
+    sell(shop, 45)
+    before = shop.status()
+    shop.restart([SHOES | campaign], **keys)
+    sell(shop, 1)
+    after = shop.status()
+    assert after.pivot[-1] == pytest.approx(before.pivot[0], rel=0.05) != 25
+    assert (after.tick, after.events) == (46, 46)
+    sell(shop, 10)
+    assert shop.status().updates > before.updates + 3
+    assert (audited(shop).ok, audited(shop).ticks) == (True, 56)
+
+
+@pytest.mark.parametrize("tuning", [{}, PAPER | {"radius": 1}])
+def test_a_lowered_max_bid_holds_from_the_next_bid(deploy, tuning):
+    shop = deploy(SHOES | tuning)
+    sell(shop, 10)
+    shop.restart([SHOES | tuning | {"max_bid": 3}])
+    for _ in range(12):
+        sell(shop, 1)
+        assert shop.bid()["amounts"][0] <= 3
+
+
+def test_a_removed_campaign_stops_and_resumes_where_it_was_when_it_returns(deploy):
+    shop = deploy(SHOES, HATS)
+    trade(shop, 12)
+    hats = shop.status("hats")
+    shop.restart([SHOES, {"name": "new"}])
+    trade(shop, 5)
+    with pytest.raises(UnknownCampaign):
+        shop.bid("hats")
+    shop.restart([SHOES, HATS])
+    assert shop.status("hats") == hats
+    trade(shop, 5)
+    assert (shop.status("hats").tick, audited(shop).ok) == (17, True)
+
+
+def test_a_new_tick_length_keeps_the_delay_curve_in_time(deploy):
+    shop = deploy({"learn_after": "3m", "window": "1h", "delay_prior": {"3m": 0.4}})
+    shop.tick(2)
+    shop.restart(tick="10s")
+    shop.tick()
+    shares = {point.age_seconds: point.share for point in shop.status().delay_curve}
+    assert shares[180] == pytest.approx(0.4, abs=0.06)
+
+
+def test_a_change_of_pricing_is_refused_and_stores_nothing(deploy):
+    shop = deploy(SHOES)
+    sell(shop, 3)
+    with pytest.raises(ConfigError, match=r"pricing.*new name"):
+        shop.restart([HATS, SHOES | {"pricing": "reported"}])
+    assert shop.rows("SELECT name FROM campaigns") == [("shoes",)]

@@ -1,0 +1,35 @@
+"""Keeping a Deployment busy with a steady market."""
+
+from replay.audit.recompute import audit
+from tests.deployment import settlement
+
+
+def trade(shop, ticks):
+    """Tick, and answer every bid with a sale; now and then with a refund and a settlement too."""
+    for _ in range(ticks):
+        shop.tick()
+        events = []
+        for campaign in shop.config.campaigns:
+            bid = shop.bid(campaign.name)
+            tick, value = bid["tick"], sum(40 * x / (10 + x) for x in bid["amounts"])
+            own = [{"id": f"sale-{tick}", "tick": tick, "value": value}]
+            if tick % 5 == 0:
+                refund = {"type": "adjustment", "adjusts": f"sale-{tick - tick % 2}", "value": 0}
+                own += [{"id": f"refund-{tick}"} | refund, settlement(tick - 1, value)]
+            events += [event | {"campaign": campaign.name} for event in own]
+        shop.post(*events)
+
+
+def sell(shop, ticks, names=("shoes",)):
+    """Tick, with one sale for each bid of these campaigns."""
+    for _ in range(ticks):
+        shop.tick()
+        for bid in map(shop.bid, names):
+            value = sum(40 * x / (10 + x) for x in bid["amounts"])
+            sale = {"id": bid["id"], "campaign": bid["campaign"], "tick": bid["tick"]}
+            shop.post(sale | {"value": value})
+
+
+def audited(shop):
+    with shop.bidder.database.read() as tx:
+        return audit(tx)
