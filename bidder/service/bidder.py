@@ -9,6 +9,7 @@ from bidder.clock import Clock, wall_clock
 from bidder.config import Config
 from bidder.metrics import Metrics
 from bidder.service.janitor import Janitor
+from bidder.service.jumps import WaryClock
 from bidder.service.ownership import Ownership
 from bidder.service.publisher import Publisher
 from bidder.service.reception import Reception
@@ -37,7 +38,7 @@ class Bidder:
             self.metrics.consumer_lag.set_function(lambda: consumer.lag)
             producer = BidProducer(config.kafka)
             self.publisher = Publisher(self.database, producer, self.owner, self.metrics)
-        self.janitor = Janitor(self.database, config.retention_us, self.metrics, clock)
+        self.janitor = Janitor(self.database, config.retention_us, self.metrics, WaryClock(clock))
         ownership = Ownership(self.owner, config.tick_us, shared, self.consumer)
         self.ticker = Ticker(self.database, config, self.owner, ownership, self.metrics, clock)
 
@@ -52,6 +53,10 @@ class Bidder:
         found = {}
         if problem := self.ticker.retry.problem or (None if self.ticker.has_run else "starting"):
             found["ticks"] = problem
+        if problem := self.database.write_problem:
+            found["database"] = problem
+        elif self.consumer and self.consumer.stalled:
+            found["database"] = "events from Kafka cannot be stored"
         try:
             with self.database.read() as tx:
                 roster.revision(tx)

@@ -10,7 +10,7 @@ from bidder.clock import Clock
 from bidder.config import Config
 from bidder.engine.state import FATES
 from bidder.metrics import Metrics
-from bidder.service import schedule
+from bidder.service import jumps, schedule
 from bidder.service.ownership import Ownership
 from bidder.service.retry import Retry
 from bidder.store import feed, roster, ticking
@@ -63,6 +63,9 @@ class Ticker:
             log.warning("Another instance has taken campaigns over; this tick was rolled back")
             self._metrics.fenced.inc()
             return
+        if self._database.write_problem:  # Nothing else may write until the next tick.
+            with self._database.write() as tx:
+                roster.touch(tx)
         self.has_run = True
 
     def _follow_roster(self) -> None:
@@ -86,6 +89,8 @@ class Ticker:
             if roster.revision(tx) != self.fleet.revision:
                 return False
             now = self._clock()
+            if (self.fleet.standings["issued_at"] > now + schedule.SET_BACK_US).any():
+                jumps.forget_feed_times(tx, now)
             if schedule.is_after_downtime(self.fleet, now, self._tick_us):
                 feed.excuse_downtime(tx, now, self._tick_us)
             health = feed.health(tx, self._topic, now)

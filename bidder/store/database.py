@@ -4,7 +4,7 @@ import os
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 
 import filelock
 import psycopg
@@ -13,7 +13,13 @@ from sqlalchemy import Engine, exc, make_url
 from bidder.store import postgres, sqlite
 from bidder.store.transaction import Transaction
 
-_FAILURES = (exc.DBAPIError, exc.TimeoutError, sqlite3.Error, psycopg.Error)
+_FAILURES = (
+    exc.DBAPIError,
+    exc.TimeoutError,
+    exc.PendingRollbackError,
+    sqlite3.Error,
+    psycopg.Error,
+)
 
 
 class StoreError(Exception):
@@ -36,6 +42,13 @@ class Database:
         self._writer = dialect.connect(self._url, writing=True)
         self._kind = postgres.PostgresTransaction if self.shared else Transaction
         self._turn = threading.Lock()
+        self._write_failure: Unavailable | None = None
+
+    @property
+    def write_problem(self) -> str | None:
+        """Why the last write failed. A locked file or a full disk can still be read."""
+        failure = self._write_failure
+        return None if failure is None else str(failure)
 
     def __str__(self) -> str:
         if not self.shared:
@@ -66,13 +79,14 @@ class Database:
 
     @contextmanager
     def write(self) -> Iterator[Transaction]:
-        with ExitStack() as stack:
-            if not self.shared:
-                # Threads queue here, because SQLite's own waiting is by sleeps, and unfair.
-                if not self._turn.acquire(timeout=6 * sqlite.BUSY_SECONDS):
-                    raise Unavailable(f"{self}: timed out waiting for a turn to write")
-                stack.callback(self._turn.release)
-            yield stack.enter_context(self._transaction(self._writer))
+        with nullcontext() if self.shared else self._turn_to_write():
+            try:
+                with self._transaction(self._writer) as transaction:
+                    yield transaction
+            except Unavailable as error:
+                self._write_failure = Unavailable(str(error))  # Its traceback would hold the batch.
+                raise
+            self._write_failure = None
 
     @contextmanager
     def sole_bidder(self) -> Iterator[None]:
@@ -94,6 +108,21 @@ class Database:
     def close(self) -> None:
         self._reader.dispose()
         self._writer.dispose()
+
+    @contextmanager
+    def _turn_to_write(self) -> Iterator[None]:
+        """Threads queue here, because SQLite's own waiting is by sleeps, and unfair."""
+        known = self._write_failure
+        if not self._turn.acquire(timeout=6 * sqlite.BUSY_SECONDS):
+            raise Unavailable(f"{self}: timed out waiting for a turn to write")
+        try:
+            # The queue fails with its head. Otherwise each would wait for a locked file in turn,
+            # and senders would tie up the threads that serve bids.
+            if self._write_failure not in (None, known):
+                raise Unavailable(self.write_problem)
+            yield
+        finally:
+            self._turn.release()
 
     @contextmanager
     def _transaction(self, engine: Engine) -> Iterator[Transaction]:

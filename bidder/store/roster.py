@@ -124,6 +124,19 @@ def neglected(tx: Transaction, since: int, tick_us: int) -> set[int]:
     return set(tx.execute(select(progress.c.campaign_id).where(*owed)).scalars())
 
 
+def dated_after(tx: Transaction, time: int) -> set[tuple[int, int, int]]:
+    """The id, epoch and tick of each campaign that was last ticked or claimed after that time."""
+    later = (progress.c.issued_at > time) | (progress.c.claimed_at > time)
+    query = select(*progress.c["campaign_id", "epoch", "tick"]).where(later)
+    return {(number, epoch, tick) for number, epoch, tick in tx.execute(query)}
+
+
+def touch(tx: Transaction) -> None:
+    """Write to the disk and change nothing. SQLite would skip an update to the same value."""
+    for step in (1, -1):
+        tx.execute(update(deployment).values(revision=deployment.c.revision + step))
+
+
 def _begin_change(tx: Transaction) -> None:
     tx.lock_roster(exclusive=True)
     tx.execute(update(deployment).values(revision=deployment.c.revision + 1))

@@ -73,6 +73,8 @@ def connect(kind: Callable[..., Any], config: KafkaConfig, **options: Any) -> An
 def _diagnose(failures: list[Exception], config: KafkaConfig) -> str:
     refusals = [each for each in failures if isinstance(each, errors.SaslAuthenticationFailedError)]
     cause = explain((refusals or failures)[0])
+    if "certificate verify failed" in cause:
+        return f"{cause}. Check ssl_cafile in [kafka], and that the certificate names this host"
     # A broker hangs up as it refuses a login, and the client often sees only the hanging up.
     if refusals or (config.sasl_mechanism and "socket disconnected" in cause):
         return f"{cause}. Check the SASL user name, password and mechanism in [kafka]"

@@ -64,6 +64,11 @@ class EventConsumer:
         return self._topic is not None and not failing and not self._stop.is_set()
 
     @property
+    def stalled(self) -> bool:
+        """Whether the sink refused the last batch."""
+        return self._storing.ongoing
+
+    @property
     def lag(self) -> int:
         """Records of our partitions that were not stored, when the broker last answered."""
         return self._lag

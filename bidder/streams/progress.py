@@ -5,6 +5,7 @@ from collections import deque
 from bidder.messages.feed import Position
 
 MAX_MARKS = 256
+SET_BACK_US = 2_000_000
 
 
 def resume_at(stored: Position, topic_id: str, first: int, end: int) -> tuple[int, str | None]:
@@ -31,6 +32,10 @@ class Progress:
         self._marks: deque[tuple[int, int]] = deque()
 
     def mark(self, time: int, end: int) -> None:
+        latest = self._marks[-1][0] if self._marks else self._caught_up_at
+        if time < latest - SET_BACK_US:  # By the clock as it is now, those times claim too much.
+            self._marks.clear()
+            self._caught_up_at = 0
         # The oldest marks are kept, so that a reader that is always behind still advances.
         if self._marks and (self._marks[-1][1] == end or len(self._marks) == MAX_MARKS):
             self._marks.pop()

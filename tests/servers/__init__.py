@@ -1,6 +1,6 @@
 """Real Kafka and PostgreSQL servers on free loopback ports, for the tests and `make kafka`."""
 
-from tests.servers.kafka import Kafka, private_kafka, shared_kafka
+from tests.servers.kafka import Kafka, private_kafka, secure_kafka, shared_kafka
 from tests.servers.postgres import Postgres, private_postgres, shared_postgres
 from tests.servers.process import Unavailable, free_port, wait_until
 
@@ -11,6 +11,7 @@ __all__ = [
     "free_port",
     "private_kafka",
     "private_postgres",
+    "secure_kafka",
     "shared_kafka",
     "shared_postgres",
     "wait_until",

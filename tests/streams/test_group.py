@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 from tests.servers import wait_until
@@ -67,3 +68,23 @@ def test_a_member_without_a_database_gives_way_and_comes_back(broker, sink, cons
     assert cut_off.consumer.assignment is None
     failing.away = False
     wait_until(lambda: len(healthy.partitions()) == len(cut_off.partitions()) == 2)
+
+
+def test_a_batch_that_outlasts_the_poll_interval_costs_no_membership(broker, consume, monkeypatch):
+    # The least that a broker allows. The poll interval is two seconds longer.
+    monkeypatch.setattr("bidder.streams.group.SESSION_TIMEOUT_MS", 6000)
+
+    class SlowSink(MemorySink):
+        def store(self, payloads, heard_at, positions):
+            if payloads and not self.payloads:
+                time.sleep(9)
+            super().store(payloads, heard_at, positions)
+
+    sink = SlowSink()
+    running = consume(broker.config, sink, shared=True)
+    sink.catch_up()
+    assignment = running.consumer.assignment
+    broker.write(numbered(40))
+    sink.catch_up()
+    assert running.consumer.assignment is assignment
+    assert sorted(sink.payloads) == sorted(numbered(40))
