@@ -74,8 +74,11 @@ class Outbox:
         return found
 
     def mark_sent(self, tx: Transaction, sent: Sequence[Unsent]) -> None:
+        """Move each mark on only from where it was read, so that a late call cannot set it back."""
+        before = {each.campaign_id: each.tick - 1 for each in reversed(sent)}
         latest = {each.campaign_id: each.tick for each in sent}
-        tx.update(outbox, "campaign_id", "published", sorted(latest.items()))
+        rows = [(number, before[number], tick) for number, tick in sorted(latest.items())]
+        tx.update(outbox, "campaign_id published", "published", rows)
 
     def _learn_settings(self, tx: Transaction, ids: Iterable[int]) -> None:
         self._settings |= roster.settings_by_id(tx, set(ids) - self._settings.keys())
