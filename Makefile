@@ -1,6 +1,7 @@
 # Each target installs what it needs into $(VENV). PYTHON chooses the interpreter.
 VENV ?= .venv
 PYTEST_ARGS ?= -n 2
+SOAK_ARGS ?=
 BIN := $(VENV)/bin
 PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
@@ -11,13 +12,16 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 install = @echo "Installing $(1) into $(VENV)" >&2; $(PIP) -c constraints.txt -e '$(1)' \
 	|| { test -z "$$CI" && echo "Trying again without constraints.txt" >&2 && $(PIP) -e '$(1)'; }
 
-.PHONY: demo test kafka lint constraints
+.PHONY: demo test soak kafka lint constraints
 
 demo: $(VENV)/.installed
 	@$(BIN)/gold-replay demo
 
 test: $(VENV)/.installed-dev $(VENV)/.installed-postgres
 	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+soak: $(VENV)/.installed-dev $(VENV)/.installed-postgres
+	@exec $(BIN)/python -m tests.soak $(SOAK_ARGS)
 
 kafka: $(VENV)/.installed-dev
 	@exec $(BIN)/python -m tests.servers

@@ -1,0 +1,55 @@
+"""The faults of a soak. Each returns once its victim is running again."""
+
+import signal
+import time
+
+SHARES = {
+    "kill -9": 17,
+    "SIGTERM": 10,
+    "short freeze": 10,
+    "long freeze": 3,
+    "database restart": 3,
+    "database crash": 3,
+    "broker restart": 2,
+    "broker crash": 2,
+}
+
+
+def plan(count, chance):
+    """Faults in these shares, shuffled. A short plan has one of each kind first."""
+    cycle = [name for turn in range(max(SHARES.values())) for name in SHARES if turn < SHARES[name]]
+    names = [cycle[number % len(cycle)] for number in range(count)]
+    chance.shuffle(names)
+    return names
+
+
+class Faults:
+    def __init__(self, live, kafka, postgres, chance):
+        self._live, self._chance = live, chance
+        self._servers = {"broker": kafka, "database": postgres}
+        self.problems = []
+
+    def inject(self, name):
+        instance = self._chance.choice(self._live.instances)
+        match name.split():
+            case ["kill", _]:
+                self._end(instance, signal.SIGKILL, -signal.SIGKILL)
+            case ["SIGTERM"]:
+                self._end(instance, signal.SIGTERM, 0)
+            case [length, "freeze"]:
+                self._freeze(instance, length == "long")
+            case [which, how]:
+                server = self._servers[which]
+                (server.kill if how == "crash" else server.stop)()
+                server.start()
+
+    def _end(self, instance, number, expected):
+        if (code := self._live.restart(instance, number)) != expected:
+            self.problems.append(f"{number.name} gave exit code {code}; expected {expected}")
+
+    def _freeze(self, instance, until_replaced):
+        instance.send(signal.SIGSTOP)
+        time.sleep(self._chance.uniform(0.5, 2))
+        if until_replaced:
+            self._live.await_ticks()
+        instance.send(signal.SIGCONT)
