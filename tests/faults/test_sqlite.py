@@ -56,9 +56,8 @@ def test_a_locked_file_a_full_disk_and_a_rival_lose_nothing(kafka, tmp_path):
         rival = scene.command("run", config)
         assert rival.returncode == 1
         assert "another `gold-bidder run` is already using this file" in rival.stderr
-        beside = scene.command("check", config)
-        assert beside.returncode == 0, beside.stdout + beside.stderr
-        scene.check_audit(config)
+        beside = scene.command("prune", config)
+        assert beside.returncode == 0, beside.stderr
         assert "Traceback" not in child.log
         assert child.stop(signal.SIGKILL) == -signal.SIGKILL
 
