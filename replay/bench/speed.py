@@ -2,39 +2,102 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from rich.console import Console
 
-from replay.bench.results import Section, hardware
+from bidder.store.database import StoreError
+from bidder.streams import StreamError
+from replay.bench import tick_time
+from replay.bench.disk import disk_use
+from replay.bench.ingest_rate import ingest_rate, no_broker
+from replay.bench.log_scale import measure_log_scale
+from replay.bench.results import Section, at_most, hardware
+from replay.bench.scratch import scratch
+from replay.bench.serving import serving
 from replay.bench.simulation_rate import simulation_rate
-from replay.errors import InputError
+from replay.bench.workload import Template, Workload, make_template
+from replay.errors import InputError, RunError
 
 # Always in the JSON: null if they were not measured.
 HEADLINES = ("tick_time_over_floor", "ingest_rate_over_bare", "simulation_rate_over_vw")
 
 
-@dataclass(frozen=True)
+@dataclass(repr=False)
 class Bench:
-    """What there is to measure with."""
+    """What there is to measure with, and how much to run."""
 
     vowpal: bool
+    kafka: str | None = None
+    postgres: str | None = None
+    workload: Workload = field(default_factory=Workload)
+    rounds: int = 9
+    old_ticks: int = 10_000_000
+    disk_ticks: int = 64
+    log_rows: int = 1_000_000
+    cleanup: ExitStack = field(default_factory=ExitStack)
+
+    @property
+    def servers(self) -> list[str | None]:
+        """None stands for SQLite."""
+        return [None, self.postgres] if self.postgres else [None]
+
+    @property
+    def few_rounds(self) -> int:
+        return -(-self.rounds // 3)
+
+    @cached_property
+    def templates(self) -> list[Template]:
+        return [make_template(self.workload, server, self.cleanup) for server in self.servers]
+
+
+def _ingest(bench: Bench) -> Section:
+    reason = no_broker(bench.kafka) if bench.kafka else "no Kafka broker was named"
+    if reason or not bench.kafka:
+        return Section("Kafka to committed SQL", skipped=reason)
+    return ingest_rate(bench.templates, bench.kafka, 2 * bench.rounds, bench.few_rounds)
+
+
+def _log(bench: Bench) -> Section:
+    scale = measure_log_scale(bench.log_rows, 10 * bench.log_rows)
+    rows = [
+        {"rows": run.rows, "cpu_seconds": run.cpu_seconds, "peak_MB": round(run.peak_bytes / 1e6)}
+        for run in (scale.start_up, scale.small, scale.large)
+    ]
+    target = at_most("log_time_at_ten_times", scale.time_ratio, 10 * tick_time.NOISE)
+    return Section("Replaying a log, and one ten times as long", rows, [target])
 
 
 BENCHMARKS: dict[str, Callable[[Bench], Section]] = {
     "simulation": lambda bench: simulation_rate(bench.vowpal),
+    "tick": lambda bench: tick_time.over_floor(bench.templates, bench.rounds),
+    "ingest": _ingest,
+    "serving": lambda bench: serving(bench.templates, 2 * bench.few_rounds),
+    "history": lambda bench: tick_time.with_history(bench.templates, bench.old_ticks, bench.rounds),
+    "campaigns": lambda b: tick_time.with_more_campaigns(b.workload, b.servers, b.few_rounds),
+    "disk": lambda bench: disk_use(bench.workload, bench.servers, bench.disk_ticks),
+    "log": _log,
 }
+_ONLY_BY_NAME = ("log",)
 
 
 def run_speed(names: Sequence[str], bench: Bench, log: Console) -> dict[str, Any]:
-    """Run the named benchmarks, or all. Each target's figure also stands under its own name."""
+    """Run the named benchmarks, or the usual ones. Each target's figure also has its own key."""
     for name in names:
         if name not in BENCHMARKS:
             raise InputError(f"--only: found {name!r}; expected one of {', '.join(BENCHMARKS)}")
+    with scratch(bench.postgres):
+        pass  # A server that will not do should fail now, not minutes in.
     start, sections = time.monotonic(), {}
-    for name in dict.fromkeys(names or BENCHMARKS):
-        log.print(f"Running {name} ({time.monotonic() - start:.0f} s so far)")
-        sections[name] = BENCHMARKS[name](bench)
+    with bench.cleanup:
+        for name in dict.fromkeys(names or (n for n in BENCHMARKS if n not in _ONLY_BY_NAME)):
+            log.print(f"Running {name} ({time.monotonic() - start:.0f} s so far)")
+            try:
+                sections[name] = BENCHMARKS[name](bench)
+            except (StoreError, StreamError, OSError) as error:
+                raise RunError(f"{name}: {error}") from None
     figures = {target.name: target.value for each in sections.values() for target in each.targets}
     return dict.fromkeys(HEADLINES) | figures | {"benchmarks": sections, "hardware": hardware()}

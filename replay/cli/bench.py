@@ -1,11 +1,13 @@
 """gold-replay bench"""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option, Typer
 
 from replay.cli.output import AsJson, console, one_line_errors, print_json
+from replay.errors import InputError
 
 app = Typer(no_args_is_help=True, help="Run the benchmarks.")
 
@@ -15,6 +17,12 @@ _ONLY = (
     "which runs only when named."
 )
 _DELAYS = "Click-to-sale delays in seconds, one on each line. long-delays is skipped without it."
+_ONLY_SPEED = (
+    "Run only this one; may be repeated. One of simulation, tick, ingest, serving, history, "
+    "campaigns, disk, or log, which runs only when named."
+)
+_KAFKA = "A broker on which to make scratch topics. ingest is skipped if it does not answer."
+_POSTGRES = "Measure on this PostgreSQL server too, in scratch databases. Needs CREATEDB."
 
 
 @app.command()
@@ -42,20 +50,43 @@ def learning(
 
 @app.command()
 def speed(
-    only: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Run only this one; may be repeated.")
-    ] = None,
+    only: Annotated[list[str] | None, Option(metavar="NAME", help=_ONLY_SPEED)] = None,
+    kafka: Annotated[str, Option(metavar="HOST:PORT", help=_KAFKA)] = "127.0.0.1:9092",
+    postgres: Annotated[str | None, Option(metavar="URL", help=_POSTGRES)] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Measure speed and memory, as ratios to a baseline in the same run."""
+    """Measure speed and memory, as ratios to a baseline in the same run. Takes minutes."""
     from replay.bench import vowpal
     from replay.bench.show import show_sections
     from replay.bench.speed import Bench, run_speed
 
     with one_line_errors():
-        result = run_speed(only or (), Bench(vowpal.installed()), console(stderr=True))
+        bench = Bench(vowpal.installed(), _broker(kafka), _server(postgres))
+        result = run_speed(only or (), bench, console(stderr=True))
     if as_json:
         print_json(result)
     else:
         show_sections(list(result["benchmarks"].values()), console())
         console().print(f"On {result['hardware']}.")
+
+
+def _broker(address: str) -> str:
+    from bidder.config import ConfigError
+    from bidder.config.kafka import read_kafka
+
+    try:
+        return read_kafka({"bootstrap_servers": address}).bootstrap_servers
+    except ConfigError:
+        raise InputError(f"--kafka: found {address!r}; expected HOST:PORT") from None
+
+
+def _server(url: str | None) -> str | None:
+    from bidder.config import ConfigError
+    from bidder.config.addresses import read_database
+
+    if url is None:
+        return None
+    with suppress(ConfigError):
+        if (found := read_database(url)).startswith("postgresql"):
+            return found
+    raise InputError("--postgres: expected a URL such as postgresql://user:password@host/database")

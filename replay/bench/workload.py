@@ -1,0 +1,141 @@
+"""The work that the service's benchmarks share: many campaigns, each with a sale every tick."""
+
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from bidder.clock import wall_clock
+from bidder.config import Config, load
+from bidder.messages import format_time
+from bidder.service.bidder import Bidder
+from bidder.service.setup import apply_config
+from replay.bench.scratch import Scratch, scratch
+from replay.errors import RunError
+
+ID_RANGE = (10**15, 10**16)
+
+
+@dataclass(frozen=True)
+class Workload:
+    """Sixty ticks to mature is the default, an hour of one-minute ticks, played faster."""
+
+    campaigns: int = 10_000
+    learn_after: int = 60
+    tick_ms: int = 2000
+
+    @property
+    def warm_up(self) -> int:
+        """Ticks after which each tick matures one, uses one and, by turns, writes checkpoints."""
+        return self.learn_after + 3
+
+    def toml(self, head: str = "") -> str:
+        rest = f"max_bid = 50\nlearn_after = {self.learn_after}\n"
+        tables = (f'[[campaign]]\nname = "{name_of(i)}"\n{rest}' for i in range(self.campaigns))
+        return f'tick = "{self.tick_ms}ms"\n{head}\n{"".join(tables)}'
+
+    def config(self, database: Scratch) -> Config:
+        return msgspec.structs.replace(_loaded(self), database=database.url)
+
+    def sales(self, rng: np.random.Generator, since: int, now: int) -> list[bytes]:
+        """One for each campaign, shuffled, with a random id and the time of an earlier click."""
+        count = self.campaigns
+        delays = rng.exponential(self.learn_after * self.tick_ms * 1000 / 3, count)
+        served = now - delays.astype(np.int64) % max(now - since, 1)
+        columns = (rng.integers(*ID_RANGE, count), rng.permutation(count), served)
+        values = rng.gamma(4, 8, count).round(2).tolist()
+        return [
+            msgspec.json.encode(
+                {"id": str(id_), "campaign": name_of(i), "served_at": format_time(at), "value": v}
+            )
+            for id_, i, at, v in zip(*(each.tolist() for each in columns), values, strict=True)
+        ]
+
+
+def name_of(number: int) -> str:
+    return f"campaign-{number:06}"
+
+
+@lru_cache(maxsize=2)
+def _loaded(workload: Workload) -> Config:
+    with tempfile.TemporaryDirectory(prefix="gold-bench-") as folder:
+        path = Path(folder) / "gold.toml"
+        path.write_text(workload.toml(), "utf-8")
+        return load(path)
+
+
+class Driven:
+    """The real service without its threads, on a clock that each tick moves on."""
+
+    def __init__(self, workload: Workload, database: Scratch, since: int, ticks: int) -> None:
+        self.workload, self.database, self.since, self.ticks = workload, database, since, ticks
+        self.bidder = Bidder(workload.config(database), self.now)
+
+    def now(self) -> int:
+        return self.since + (self.ticks - 1) * self.workload.tick_ms * 1000
+
+    def sales(self, seed: int) -> list[bytes]:
+        return self.workload.sales(np.random.default_rng(seed), self.since, self.now())
+
+    def tick(self, *, sales: bool = True) -> tuple[float, float]:
+        """Take in a sale for each campaign, then tick them all. Returns the seconds for each."""
+        payloads = self.sales(self.ticks) if sales else []
+        start = time.perf_counter()
+        if payloads and (receipt := self.bidder.reception.post(payloads)).accepted < len(payloads):
+            raise RunError(f"the bidder did not accept every sale: {receipt.rejected[:1]}")
+        taken = time.perf_counter()
+        self.ticks += 1
+        self.bidder.ticker.step()
+        end = time.perf_counter()
+        if (self.bidder.ticker.fleet.standings["tick"] == self.ticks).sum() < len(
+            self.bidder.config.campaigns
+        ):
+            raise RunError(f"not every campaign made tick {self.ticks}")
+        return taken - start, end - taken
+
+
+@contextmanager
+def warmed_up(workload: Workload, server: str | None, *, sales: bool = True) -> Iterator[Driven]:
+    """A new deployment, run until its ticks are in a steady state."""
+    with scratch(server) as database, ExitStack() as stack:
+        # In the past, so that a bidder on the real clock can carry on from it.
+        driven = Driven(workload, database, wall_clock() - 3600 * 10**6, ticks=0)
+        stack.callback(driven.bidder.database.close)
+        apply_config(driven.bidder.database, driven.bidder.config)
+        while driven.ticks < workload.warm_up:
+            driven.tick(sales=sales and driven.ticks > 0)
+        yield driven
+
+
+@dataclass(frozen=True, repr=False)
+class Template:
+    """A warmed-up deployment, stopped, for each benchmark to copy."""
+
+    workload: Workload
+    server: str | None
+    database: Scratch
+    since: int
+
+    @contextmanager
+    def copy(self) -> Iterator[Driven]:
+        with scratch(self.server, self.database) as database, ExitStack() as stack:
+            driven = Driven(self.workload, database, self.since, self.workload.warm_up)
+            stack.callback(driven.bidder.database.close)
+            yield driven
+
+
+def make_template(workload: Workload, server: str | None, stack: ExitStack) -> Template:
+    """It lasts until `stack` closes."""
+    driven = stack.enter_context(warmed_up(workload, server))
+    driven.bidder.release()
+    driven.bidder.database.close()
+    if server:
+        with driven.database.bare() as connection:
+            connection.execute("VACUUM ANALYZE")  # Autovacuum keeps up with one-minute ticks.
+    return Template(workload, server, driven.database, driven.since)
