@@ -20,6 +20,7 @@ class Unsent(NamedTuple):
     tick: int
     key: bytes
     message: bytes
+    mark: int  # the campaign's last published tick, when this was read
 
 
 def bid_message(settings: Settings, tick: int, issued_at: int, amounts: str) -> bytes:
@@ -66,18 +67,17 @@ class Outbox:
         columns = "tick campaign_id settings_id issued_at amounts"
         rows = sorted(tx.lookup(ticks, "tick campaign_id", columns, keys))
         self._learn_settings(tx, (row[2] for row in rows))
-        found = []
+        marks, found = {number: published for number, published, _ in owed}, []
         for tick, number, settings_id, issued_at, amounts in rows:
             settings = self._settings[settings_id]
             message = bid_message(settings, tick, issued_at, amounts)
-            found.append(Unsent(number, tick, settings.name.encode(), message))
+            found.append(Unsent(number, tick, settings.name.encode(), message, marks[number]))
         return found
 
     def mark_sent(self, tx: Transaction, sent: Sequence[Unsent]) -> None:
         """Move each mark on only from where it was read, so that a late call cannot set it back."""
-        before = {each.campaign_id: each.tick - 1 for each in reversed(sent)}
-        latest = {each.campaign_id: each.tick for each in sent}
-        rows = [(number, before[number], tick) for number, tick in sorted(latest.items())]
+        latest = {(each.campaign_id, each.mark): each.tick for each in sent}
+        rows = [(*key, tick) for key, tick in sorted(latest.items())]
         tx.update(outbox, "campaign_id published", "published", rows)
 
     def _learn_settings(self, tx: Transaction, ids: Iterable[int]) -> None:

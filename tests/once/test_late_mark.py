@@ -1,3 +1,5 @@
+from sqlalchemy import text
+
 from bidder.store.outbox import Outbox
 from tests.deployment import dead_address
 
@@ -14,3 +16,14 @@ def test_a_publisher_that_wakes_late_does_not_make_others_repeat_their_bids(depl
             with database.write() as tx:
                 outbox.mark_sent(tx, sent)
         assert deployment.rows("SELECT published FROM outbox") == [(5,)]
+
+
+def test_a_missing_bid_does_not_make_the_others_go_out_for_ever(deploy):
+    with dead_address() as address:
+        deployment = deploy(kafka={"bootstrap_servers": address})
+        database, outbox = deployment.bidder.database, Outbox(deployment.bidder.owner)
+        deployment.tick(3)
+        with database.write() as tx:
+            tx.execute(text("DELETE FROM ticks WHERE tick = 1"))
+            outbox.mark_sent(tx, outbox.unsent(tx, 10))
+            assert outbox.unsent(tx, 10) == []
