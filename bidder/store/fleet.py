@@ -5,7 +5,7 @@ import numpy as np
 from bidder.engine import Engine, Snapshot, carry_over, fresh
 from bidder.store import checkpoints, roster
 from bidder.store.checkpoints import Standing
-from bidder.store.transaction import Transaction
+from bidder.store.transaction import Transaction, collector_paused
 
 _STANDING = np.dtype([(name, kind) for name, kind in Standing.__annotations__.items()])
 
@@ -37,6 +37,7 @@ class Fleet:
         self.paused = np.array([member.paused for member in ours], bool)
         self.members, self.revision = members, revision
 
+    @collector_paused()
     def _rebuild(
         self, tx: Transaction, ours: list[roster.Member], places: dict[tuple[int, int], int]
     ) -> None:

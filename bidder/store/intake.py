@@ -13,7 +13,7 @@ from bidder.rewards import attribution
 from bidder.store import rejected
 from bidder.store.directory import Directory, Listing
 from bidder.store.tables import events, inbox
-from bidder.store.transaction import Transaction
+from bidder.store.transaction import Transaction, collector_paused
 
 _COLUMNS = (
     "campaign_id id type tick value cost expected_value adjusts occurred_at "
@@ -51,6 +51,7 @@ class Intake:
         self._directory = Directory()
         self._turn = threading.Lock()
 
+    @collector_paused()
     def take(self, tx: Transaction, batch: Batch) -> Outcome:
         """Store the good events once each, and keep the others with their reasons."""
         outcome, mark = Outcome(rejected=dict(batch.unreadable)), secrets.randbits(31)

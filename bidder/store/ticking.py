@@ -14,7 +14,7 @@ from bidder.rewards.ledger import Ledger
 from bidder.store import checkpoints, inputs, tables
 from bidder.store.fleet import Fleet
 from bidder.store.inbox import Claim
-from bidder.store.transaction import Transaction
+from bidder.store.transaction import Transaction, collector_paused
 
 
 class Fenced(Exception):
@@ -30,6 +30,7 @@ class Ticked(NamedTuple):
     cost: float
 
 
+@collector_paused()
 def tick(tx: Transaction, fleet: Fleet, moments: Rows[Moment]) -> Ticked:
     """Tick the campaigns that have moments. This changes the fleet, whether or not `tx` commits."""
     places, engine = moments["campaign"], fleet.engine

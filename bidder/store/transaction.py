@@ -1,6 +1,8 @@
 """A transaction that can also move many rows at once, with no object or round trip for each."""
 
+import gc
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from itertools import chain
 from typing import Any
@@ -18,6 +20,23 @@ def as_datetime(time: int) -> datetime:
 
 def from_datetime(moment: datetime) -> int:
     return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(microseconds=1)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """For work that makes many short-lived rows, none of them in a cycle.
+
+    They would set the garbage collector walking every campaign's objects, again and again. Of
+    threads that overlap here, the one that paused it resumes it, so it is never off for long.
+    """
+    running = gc.isenabled()
+    if running:
+        gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 class Transaction:
