@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from bidder.cli import configure, data, run
+from bidder.cli import configure, control, data, run
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -19,5 +19,8 @@ def main() -> None:
 app.command()(configure.init)
 app.command()(configure.check)
 app.command()(run.run)
+app.command()(control.status)
+app.command()(control.pause)
+app.command()(control.resume)
 app.command()(data.rejected)
 app.command()(data.prune)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bidder.cli.output import AsJson, ConfigPath, deployment, print_json
+from bidder.cli.output import AsJson, ConfigPath, deployment, print_json, printable
 from bidder.clock import wall_clock
 
 SHOWN_BYTES = 300
@@ -35,15 +35,10 @@ def rejected(
         typer.echo(f"Retried: {retried.accepted} accepted, {retried.duplicates} already counted.")
     for each in newest:
         entry, times = each.as_json(), f" ({each.times} times)" if each.times > 1 else ""
-        typer.echo(f"#{each.id} {entry['heard_at']}{times}: {_printable(each.reason)}")
-        typer.echo(f"    {_printable(entry['payload'] or '(empty)')[:SHOWN_BYTES]}")
+        typer.echo(f"#{each.id} {entry['heard_at']}{times}: {printable(each.reason)}")
+        typer.echo(f"    {printable((entry['payload'] or '(empty)')[:SHOWN_BYTES])}")
     more = f"; these are the newest {len(newest)}" if len(newest) < total else ""
     typer.echo(f"{total} rejected event(s){more}.")
-
-
-def _printable(text: str) -> str:
-    """Anyone who can send an event must not be able to send commands to a terminal."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text[:1000])
 
 
 def prune(path: ConfigPath, as_json: AsJson = False) -> None:

@@ -1,6 +1,5 @@
 """What all commands share: the config argument, --json, and errors as one line."""
 
-import json
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -22,7 +21,14 @@ def fail(message: object, code: int) -> NoReturn:
 
 
 def print_json(result: Any) -> None:
-    typer.echo(json.dumps(result, indent=2, allow_nan=False))
+    import msgspec
+
+    typer.echo(msgspec.json.format(msgspec.json.encode(result)))
+
+
+def printable(text: str) -> str:
+    """Anyone who can send an event must not be able to forge a log line or steer a terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 @contextmanager
@@ -30,10 +36,11 @@ def clear_errors() -> Iterator[None]:
     """Exit with 2 for a wrong setting and 1 for an unusable database, without a traceback."""
     from bidder.config import ConfigError
     from bidder.store.database import StoreError
+    from bidder.store.status import UnknownCampaign
 
     try:
         yield
-    except ConfigError as error:
+    except (ConfigError, UnknownCampaign) as error:
         fail(error, 2)
     except StoreError as error:
         fail(error, 1)

@@ -1,4 +1,4 @@
-"""The answer of GET /v1/campaigns/{campaign}."""
+"""How campaigns are doing, as the HTTP routes and `gold-bidder status` tell it."""
 
 from msgspec import Struct
 
@@ -10,26 +10,45 @@ class DelayPoint(Struct):
     share: float
 
 
-class CampaignStatus(Struct):
-    """How one campaign is doing. Totals run from its first tick."""
+class CampaignSummary(Struct):
+    """One campaign as of its last tick. Totals run from its first."""
 
     campaign: str
     state: str
-    paused: bool
+    paused: bool  # for its next tick
     tick: int
     issued_at: str | None
-    channels: list[str]
     amounts: list[float]
     pivot: list[float]
     pool: int
-    updates: int
-    folded: int
-    retired: int
-    events: int
     value: float
     cost: float
     profit: float
     spent_today: float
+
+    @property
+    def state_now(self) -> str:
+        """The state, or the pause or resumption that its next tick will bring."""
+        if self.paused == (self.state == "paused"):
+            return self.state
+        return "pausing" if self.paused else "resuming"
+
+
+class CampaignList(Struct):
+    """Some campaigns, and how many match in all."""
+
+    total: int
+    campaigns: list[CampaignSummary]
+
+
+class CampaignStatus(CampaignSummary):
+    """One campaign in detail. Its totals count every event accepted so far."""
+
+    channels: list[str]
+    updates: int
+    folded: int
+    retired: int
+    events: int
     daily_budget: float | None
     held_by_budget: bool
     delay_curve: list[DelayPoint]

@@ -1,0 +1,101 @@
+"""gold-bidder status, pause and resume. They work on the database, so no bidder need be running."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bidder.cli.output import AsJson, ConfigPath, deployment, fail, print_json
+from bidder.clock import wall_clock
+
+if TYPE_CHECKING:
+    from bidder.messages.status import CampaignList, CampaignStatus
+
+Name = Annotated[str | None, typer.Argument(metavar="[CAMPAIGN]", help="One campaign's name.")]
+Everyone = Annotated[bool, typer.Option("--all", help="Every campaign.")]
+
+
+def status(path: ConfigPath, name: Name = None, as_json: AsJson = False) -> None:
+    """Show how the campaigns are doing, or one of them in detail."""
+    from bidder.store.overview import list_campaigns
+    from bidder.store.status import campaign_status
+
+    with deployment(path) as (config, database), database.read() as tx:
+        one = None if name is None else campaign_status(tx, name)
+        listed = list_campaigns(tx) if one is None else None
+    if as_json:
+        print_json(one or listed)
+    elif one:
+        _show_one(one, config.tick_us)
+    elif listed:
+        _show_list(listed, config.tick_us)
+
+
+def pause(path: ConfigPath, name: Name = None, everyone: Everyone = False) -> None:
+    """Bid zero from the next tick on, and learn nothing, until resumed. It survives a restart."""
+    typer.echo(f"Paused {_set(path, name, everyone, True)} campaign(s): the next bid is zero.")
+
+
+def resume(path: ConfigPath, name: Name = None, everyone: Everyone = False) -> None:
+    """Bid again from the next tick on, from where the learner was."""
+    typer.echo(f"Resumed {_set(path, name, everyone, False)} campaign(s) from the next tick.")
+
+
+def _set(path: Path, name: str | None, everyone: bool, paused: bool) -> int:
+    if everyone == (name is not None):
+        fail("give either a campaign's name or --all", 2)
+    from bidder.store.control import set_paused
+
+    with deployment(path) as (_, database):
+        return set_paused(database, name, paused)
+
+
+def _money(amount: float) -> str:
+    return f"{amount:,.2f}" if abs(amount) >= 1 or amount == 0 else f"{amount:.3g}"
+
+
+def _show_list(listed: "CampaignList", tick_us: int) -> None:
+    from rich.cells import cell_len
+
+    table = [("campaign", "state", "tick", "bid", "pivot", "today", "profit")]
+    for each in listed.campaigns:
+        money = (sum(each.amounts), sum(each.pivot), each.spent_today, each.profit)
+        table.append((each.campaign, each.state_now, str(each.tick), *map(_money, money)))
+    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
+    for row in table:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        cells = [cell + gaps[i] if i < 2 else gaps[i] + cell for i, cell in enumerate(row)]
+        typer.echo("  ".join(cells))
+    _warn_if_stale(max((each.issued_at or "" for each in listed.campaigns), default=""), tick_us)
+
+
+def _show_one(one: "CampaignStatus", tick_us: int) -> None:
+    def by_channel(values: list[float]) -> str:
+        named = [f"{c} {_money(v)}" for c, v in zip(one.channels, values, strict=True)]
+        return ", ".join(named) if len(values) > 1 else _money(values[0])
+
+    budget = "" if one.daily_budget is None else f" of {_money(one.daily_budget)}"
+    lines = {
+        "campaign": one.campaign,
+        "state": one.state_now,
+        "tick": f"{one.tick}, at {one.issued_at}" if one.tick else "none yet",
+        "bid": by_channel(one.amounts),
+        "pivot": by_channel(one.pivot),
+        "spent today": _money(one.spent_today) + budget,
+        "profit": f"{_money(one.profit)} (value {_money(one.value)}, cost {_money(one.cost)})",
+        "events": f"{one.events:,}",
+        "pool": f"{one.pool:,} waiting, after {one.updates:,} updates",
+    }
+    for label, text in [*lines.items(), *(("warning", each) for each in one.warnings)]:
+        typer.echo(f"{label:13}{text}")
+    _warn_if_stale(one.issued_at or "", tick_us)
+
+
+def _warn_if_stale(issued_at: str, tick_us: int) -> None:
+    from bidder.config import format_duration
+    from bidder.messages import parse_time
+
+    age = wall_clock() - parse_time(issued_at) if issued_at else 0
+    if age > 3 * tick_us + 2_000_000:
+        ago = format_duration(age - age % 1_000_000)
+        typer.echo(f"The last bid was made {ago} ago, and has expired. Is the bidder running?")

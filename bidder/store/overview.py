@@ -1,0 +1,45 @@
+"""Many campaigns at a glance, as of each one's last tick."""
+
+import msgspec
+from sqlalchemy import func, select
+
+from bidder.messages import format_time
+from bidder.messages.status import CampaignList, CampaignSummary
+from bidder.store.tables import campaigns, progress
+from bidder.store.transaction import Transaction
+
+
+def list_campaigns(
+    tx: Transaction, search: str = "", offset: int = 0, limit: int | None = None
+) -> CampaignList:
+    """The campaigns whose names hold `search`, in the order of their names."""
+    if "\0" in search:
+        return CampaignList(0, [])
+    chosen = (campaigns.c.active, campaigns.c.name.icontains(search, autoescape=True))
+    total = tx.execute(select(func.count()).select_from(campaigns).where(*chosen)).scalar_one()
+    rows = tx.execute(
+        select(campaigns.c.name, campaigns.c.paused, progress)
+        .join_from(campaigns, progress, progress.c.campaign_id == campaigns.c.id)
+        .where(*chosen)
+        .order_by(campaigns.c.name)
+        .offset(min(offset, total))
+        .limit(limit)
+    )
+    summaries = [
+        CampaignSummary(
+            campaign=row.name,
+            state=row.state or "learning",
+            paused=row.paused,
+            tick=row.tick,
+            issued_at=format_time(row.issued_at) if row.tick else None,
+            amounts=msgspec.json.decode(row.amounts or "[]"),
+            pivot=msgspec.json.decode(row.pivot or "[]"),
+            pool=row.pool,
+            value=row.value,
+            cost=row.cost,
+            profit=row.value - row.cost,
+            spent_today=row.spent_today,
+        )
+        for row in rows
+    ]
+    return CampaignList(total, summaries)
