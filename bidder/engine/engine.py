@@ -7,9 +7,10 @@ import numpy as np
 
 from bidder.config import Settings
 from bidder.engine.days import DAY, day_around
+from bidder.engine.journal import Journal
 from bidder.engine.snapshot import Snapshot, fresh
 from bidder.engine.state import Campaign, Moment, Move, State
-from bidder.engine.tick import CLOSE, OPEN, Journal, run
+from bidder.engine.tick import CLOSE, OPEN, run
 from bidder.gold.compiled import Floats, Ints, Rows, dtype_of, rows
 from bidder.gold.pool import GONE, Probe, Slot
 from bidder.gold.space import Channel

@@ -59,7 +59,9 @@ def _plans(tx: Transaction, cutoff: int) -> list[_Plan]:
     plans = []
     for listing in listings.values():
         settings, timeline, number = listing.settings, listing.timeline, listing.id
-        closed = min(timeline.tick_at(cutoff - settings.tick_us), timeline.tick - settings.window) - 1
+        closed = (
+            min(timeline.tick_at(cutoff - settings.tick_us), timeline.tick - settings.window) - 1
+        )
         # An audit starts at the first checkpoint left, which must not be after the closed ticks.
         target = closed - checkpoints.keep_every(settings.window)
         target = min(target, saved[number], published.get(number, target))

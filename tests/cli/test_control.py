@@ -38,12 +38,17 @@ def test_a_pause_bids_zero_survives_a_restart_and_teaches_nothing(deploy, tmp_pa
     assert audited(shop).ok
 
 
-def test_status_lists_all_or_shows_one_and_notices_that_no_bidder_runs(deploy, tmp_path, monkeypatch):  # noqa: F811
+def test_status_lists_all_or_shows_one_and_notices_that_no_bidder_runs(
+    deploy, tmp_path, monkeypatch
+):  # noqa: F811
     shop = deploy(SHOES, {"name": "hats", "channels": ["web", "app"], "daily_budget": 900})
     sell(shop, 3, BOTH)
     monkeypatch.setattr("bidder.cli.control.wall_clock", lambda: shop.now + 3600 * 10**6)
     listed = json.loads(run(tmp_path, "status", "--json").stdout)
-    assert [(each["campaign"], each["tick"]) for each in listed["campaigns"]] == [("hats", 3), ("shoes", 3)]
+    assert [(each["campaign"], each["tick"]) for each in listed["campaigns"]] == [
+        ("hats", 3),
+        ("shoes", 3),
+    ]
     assert json.loads(run(tmp_path, "status", "shoes", "--json").stdout)["events"] == 3
     text = run(tmp_path, "status", "hats").stdout
     for words in ("held by its budget", "web ", "of 900.00", "1h ago"):
@@ -52,7 +57,11 @@ def test_status_lists_all_or_shows_one_and_notices_that_no_bidder_runs(deploy, t
 
 def test_a_wrong_name_or_none_is_refused(deploy, tmp_path):  # noqa: F811
     shop = deploy()
-    for words, cause in [(["pause"], "--all"), (["pause", "shoe"], "'shoe'"), (["status", "x"], "'x'")]:
+    for words, cause in [
+        (["pause"], "--all"),
+        (["pause", "shoe"], "'shoe'"),
+        (["status", "x"], "'x'"),
+    ]:
         result = run(tmp_path, *words)
         assert (result.exit_code, cause in result.stderr) == (2, True)
     assert not shop.status().paused

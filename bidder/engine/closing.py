@@ -1,0 +1,109 @@
+"""Closing a tick: ticks that have come of age enter the pool, and the oldest is used."""
+
+from bidder.engine.journal import Journal, note
+from bidder.engine.state import (
+    FOLDED,
+    POOLED,
+    RETIRED,
+    USED,
+    Campaign,
+    Moment,
+    State,
+    channels_of,
+    probes_of,
+    slots_of,
+)
+from bidder.gold import paper, pool
+from bidder.gold.auto.learn import learn
+from bidder.gold.auto.move import move
+from bidder.gold.compiled import kernel
+from bidder.gold.pool import MATURED, SETTLED, VOID, WAITING, Slot
+from bidder.rewards import curve
+from bidder.rewards.calibration import calibrate
+
+MAX_OVERDUE = 512  # ticks kept past learn_after while the feed is behind, which bounds memory
+MAX_FOLDED = 8  # per update
+USUAL_SLACK = 3  # ticks of lag beyond learn_after that are no backlog
+FOREWARNED = 300  # updates after a hold
+
+
+@kernel
+def close(state: State, campaign: Campaign, moment: Moment, journal: Journal) -> None:
+    if moment.hold:  # Its ticks are retired, so the pool runs dry and the pivot stays.
+        campaign.learner.forewarned = FOREWARNED
+        if campaign.blind_until < campaign.tick - moment.hold:
+            campaign.blind_from = campaign.tick - moment.hold - campaign.learn_after
+        campaign.blind_until = campaign.tick
+    curve.refresh(campaign.value_curve, campaign.tick - moment.behind)
+    if campaign.reported:
+        curve.refresh(campaign.cost_curve, campaign.tick - moment.behind)
+    _mature(state, campaign, moment, journal)
+    campaign.used = 0
+    if not moment.paused:
+        update(state, campaign, moment, journal)
+
+
+@kernel
+def _mature(state: State, campaign: Campaign, moment: Moment, journal: Journal) -> None:
+    """Pool the unsettled ticks that the feed has caught up past `learn_after` for."""
+    slots, queue = slots_of(state, campaign), campaign.pool
+    while queue.ripening < queue.length:
+        slot = slots[queue.ripening]
+        overdue = campaign.tick - slot.tick - campaign.learn_after
+        if slot.state == WAITING and overdue < min(moment.behind, MAX_OVERDUE):
+            return
+        unheard = overdue < moment.behind or slot.tick <= campaign.blind_until
+        if slot.state == VOID or (slot.state == WAITING and unheard):
+            campaign.retired += 1
+            note(journal, moment.campaign, slot, RETIRED)
+            pool.remove(queue, slot)
+        elif slot.state == WAITING:
+            _estimate(campaign, slot)
+            slot.arrived_at = moment.time
+            pool.enter(queue, slot, queue.ripening, MATURED)
+            note(journal, moment.campaign, slot, POOLED)
+        queue.ripening += 1
+
+
+@kernel
+def _estimate(campaign: Campaign, slot: Slot) -> None:
+    """Scale what a tick has heard by `learn_after` up to what it should come to."""
+    share, cost_share = campaign.value_curve.share, campaign.cost_curve.share
+    slot.cost /= cost_share
+    if slot.expected > 0:
+        slot.value = calibrate(campaign.calibration, slot.value, slot.expected / cost_share, share)
+    else:
+        slot.value /= share
+
+
+@kernel
+def update(state: State, campaign: Campaign, moment: Moment, journal: Journal) -> None:
+    """Move the pivot once, for the oldest tick in the pool.
+
+    One tick matures for each that is used, so a backlog would never shrink. `auto` therefore folds
+    the overdue matured ticks that come next into the same update.
+    """
+    slots, channels = slots_of(state, campaign), channels_of(state, campaign)
+    for taken in range(1 if campaign.paper else 1 + MAX_FOLDED):
+        index = pool.oldest(campaign.pool, slots)
+        if index < 0:
+            break
+        slot, probes = slots[index], probes_of(state, campaign, index, 1)
+        overdue = campaign.tick - slot.tick - campaign.learn_after - moment.behind
+        if taken and (slot.state == SETTLED or overdue < USUAL_SLACK):
+            break
+        if campaign.paper:
+            budget = campaign.tick_budget
+            paper.update(campaign.schedule, channels, slot, probes, campaign.tick, budget)
+        else:
+            learn(campaign.learner, channels, slot, probes, campaign.tick)
+        campaign.used = campaign.used or slot.tick
+        campaign.folded += taken > 0
+        note(journal, moment.campaign, slot, FOLDED if taken else USED)
+        pool.remove(campaign.pool, slot)
+        if campaign.pool.matured == 0:
+            break
+    if campaign.used:
+        campaign.updates += 1
+        if not campaign.paper:
+            move(campaign.learner, channels, campaign.allowance)
