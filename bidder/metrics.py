@@ -36,6 +36,9 @@ class Metrics:
             "feed_silent", "1 while no campaign has had a sale for far longer than is usual."
         )
         self.pruned = self._counter("pruned_rows", "Rows deleted for being past the retention.")
+        self.reload_failed = self._gauge(
+            "config_reload_failed", "1 if the last reload was refused."
+        )
         self.fenced = self._counter("fenced", "Ticks rolled back because the owner had changed.")
         self.errors = self._counter(
             "errors", "Failed attempts that will be retried.", part=("database", "kafka")

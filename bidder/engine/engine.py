@@ -111,18 +111,24 @@ class Engine:
         )
 
     def _turn_days(self, campaigns: Ints, times: Ints) -> None:
-        day = self.campaigns["day"]
-        # A clock set back over midnight must not hand out a second budget; one that was far off
-        # must not leave the campaign waiting for a distant midnight.
-        over = (times >= day["end"][campaigns]) | (times < day["start"][campaigns] - DAY)
+        """A clock that jumps out of a day and back finds that day's spend as it left it."""
+        day, other = self.campaigns["day"], self.campaigns["other_day"]
+        over = (times >= day["end"][campaigns]) | (times < day["start"][campaigns])
         if not over.any():
             return
-        turning = campaigns[over]
-        pairs = zip(turning.tolist(), times[over].tolist(), strict=True)
-        bounds = np.array([day_around(time, self.settings[i].time_zone) for i, time in pairs])
-        day["start"][turning], day["end"][turning] = bounds.T
-        day["first_tick"][turning], day["spent"][turning] = self.campaigns["tick"][turning] + 1, 0
-
+        campaigns, times = campaigns[over], times[over]
+        known = (other["start"][campaigns] <= times) & (times < other["end"][campaigns])
+        # Set back over midnight, to before the campaign's first day, it gets no second budget.
+        new = ~known & ((times >= day["end"][campaigns]) | (times < day["start"][campaigns] - DAY))
+        turning, starting = campaigns[known | new], campaigns[new]
+        day[turning], other[turning] = other[turning], day[turning]
+        pairs = zip(starting.tolist(), times[new].tolist(), strict=True)
+        bounds = [day_around(time, self.settings[i].time_zone) for i, time in pairs]
+        day["start"][starting], day["end"][starting] = np.reshape(bounds, (-1, 2)).T
+        day["first_tick"][starting], day["spent"][starting] = (
+            self.campaigns["tick"][starting] + 1,
+            0,
+        )
         self.campaigns["forecast"]["pending_today"][turning] = 0
 
     def _place_slots(self, capacity: Ints) -> None:

@@ -55,6 +55,7 @@ class Campaign:
     day: Day
     learner: Learner
     forecast: Forecast
+    other_day: Day  # the one before the last turn
     calibration: Calibration
     value_curve: Curve
     cost_curve: Curve

@@ -19,9 +19,11 @@ _KEYS = {"host": "listen", "port": "listen"}
 class Reloader:
     def __init__(self, bidder: Bidder, load: Callable[[], Config]) -> None:
         self._bidder, self._load, self._turn = bidder, load, threading.Lock()
+        self.started = threading.Event()  # The first configuration must not overwrite a later one.
 
     def reload(self) -> None:
         """Any failure is logged, and leaves the running configuration as it is."""
+        self.started.wait()
         with self._turn:
             try:
                 self._apply(self._load())

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from bidder.config import Config
 from bidder.engine import Engine
 from bidder.service.bidder import Bidder
+from bidder.service.reload import Reloader
 from bidder.service.setup import apply_config
 from bidder.store.database import Unavailable
 from bidder.web.app import create_app
@@ -22,8 +23,11 @@ class Crashed(Exception):
     """A part failed in a way that retrying will not mend."""
 
 
-def run(config: Config) -> None:
-    """Serve until SIGTERM or SIGINT. Raises if the instance cannot start or go on."""
+def run(config: Config, load_again: Callable[[], Config]) -> None:
+    """Serve until SIGTERM or SIGINT. SIGHUP reloads the campaigns.
+
+    Raises if the instance cannot start or go on.
+    """
     stop, crashed = threading.Event(), threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         # From a thread: the handler may interrupt this one while it holds the event's lock.
@@ -43,6 +47,9 @@ def run(config: Config) -> None:
         return thread
 
     bidder = Bidder(config)
+    reloader = Reloader(bidder, load_again)
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, lambda *_: start("reload", reloader.reload))
     with ExitStack() as stack:
         stack.enter_context(bidder.database.sole_bidder())
         stack.callback(bidder.database.close)
@@ -50,6 +57,7 @@ def run(config: Config) -> None:
         stack.callback(server.close)
         if not _prepare(bidder, stop):
             return
+        reloader.started.set()
         server.listen()
         stack.callback(bidder.release)
         stack.callback(start("HTTP server", server.run).join, JOIN_SECONDS)

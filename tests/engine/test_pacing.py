@@ -71,3 +71,14 @@ def test_bidding_stops_once_reported_costs_have_used_the_budget_and_resumes_next
     costs = reported_days(2, traffic=lambda tick: 1000 if tick == 400 else 1, days=3)
     assert costs[1, 400 - 288 + 2 :].max() == 0
     assert costs[2].sum() == pytest.approx(9000, rel=0.05)
+
+
+def test_a_clock_that_jumps_out_of_a_day_and_back_does_not_renew_its_budget():
+    engine = Engine.start([resolve({"max_bid": 50, "daily_budget": 300}, tick_us=QUARTER_HOUR)])
+    spent = 0.0
+    for tick in range(96):
+        engine.tick_all(tick * QUARTER_HOUR)
+        spent += engine.amounts[0]
+        if tick in (30, 60):
+            engine.tick_all((tick + 96 * tick // 30) * QUARTER_HOUR)
+    assert 290 < spent <= 300
