@@ -57,7 +57,9 @@ def _money(amount: float) -> str:
 def _show_list(listed: "CampaignList", tick_us: int) -> None:
     from rich.cells import cell_len
 
-    table = [("campaign", "state", "tick", "bid", "pivot", "today", "profit")]
+    table: list[tuple[str, ...]] = [
+        ("campaign", "state", "tick", "bid", "pivot", "today", "profit")
+    ]
     for each in listed.campaigns:
         money = (sum(each.amounts), sum(each.pivot), each.spent_today, each.profit)
         table.append((each.campaign, each.state_now, str(each.tick), *map(_money, money)))

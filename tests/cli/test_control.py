@@ -4,7 +4,7 @@ import signal
 from typer.testing import CliRunner
 
 from bidder.cli import app
-from tests.deployment import Child, deploy, wait_for, write_config  # noqa: F401
+from tests.deployment import Child, wait_for, write_config
 from tests.trading import audited, sell
 
 SHOES = {"learn_after": 2, "window": 60}
@@ -15,7 +15,7 @@ def run(tmp_path, command, *words):
     return CliRunner().invoke(app, [command, str(tmp_path / "gold.toml"), *words])
 
 
-def test_a_pause_bids_zero_survives_a_restart_and_teaches_nothing(deploy, tmp_path):  # noqa: F811
+def test_a_pause_bids_zero_survives_a_restart_and_teaches_nothing(deploy, tmp_path):
     shop = deploy(SHOES, SHOES | {"name": "hats"})
     sell(shop, 10, BOTH)
     before = shop.status()
@@ -40,7 +40,7 @@ def test_a_pause_bids_zero_survives_a_restart_and_teaches_nothing(deploy, tmp_pa
 
 def test_status_lists_all_or_shows_one_and_notices_that_no_bidder_runs(
     deploy, tmp_path, monkeypatch
-):  # noqa: F811
+):
     shop = deploy(SHOES, {"name": "hats", "channels": ["web", "app"], "daily_budget": 900})
     sell(shop, 3, BOTH)
     monkeypatch.setattr("bidder.cli.control.wall_clock", lambda: shop.now + 3600 * 10**6)
@@ -55,7 +55,7 @@ def test_status_lists_all_or_shows_one_and_notices_that_no_bidder_runs(
         assert words in text
 
 
-def test_a_wrong_name_or_none_is_refused(deploy, tmp_path):  # noqa: F811
+def test_a_wrong_name_or_none_is_refused(deploy, tmp_path):
     shop = deploy()
     for words, cause in [
         (["pause"], "--all"),

@@ -4,7 +4,7 @@ import json
 from typer.testing import CliRunner
 
 from bidder.cli import app
-from tests.deployment import Child, deploy, wait_for, write_config  # noqa: F401
+from tests.deployment import Child, wait_for, write_config
 from tests.trading import trade
 
 
@@ -14,7 +14,7 @@ def run(tmp_path, command, *flags):
     return json.loads(result.stdout) if "--json" in flags else result.stdout
 
 
-def test_rejected_events_are_listed_with_their_bytes_and_retried_once(deploy, tmp_path):  # noqa: F811
+def test_rejected_events_are_listed_with_their_bytes_and_retried_once(deploy, tmp_path):
     shop, garbage = deploy(), b"\xff\x1b[2J"
     shop.tick()
     shop.post({"id": "early", "tick": 2, "value": 7}, garbage, garbage)
@@ -31,7 +31,7 @@ def test_rejected_events_are_listed_with_their_bytes_and_retried_once(deploy, tm
     assert shop.status().value == 7
 
 
-def test_prune_reports_what_it_deleted(deploy, tmp_path, monkeypatch):  # noqa: F811
+def test_prune_reports_what_it_deleted(deploy, tmp_path, monkeypatch):
     shop = deploy({"learn_after": 1, "window": 5}, retention="10m")
     trade(shop, 70)
     monkeypatch.setattr("bidder.cli.data.wall_clock", lambda: shop.now)

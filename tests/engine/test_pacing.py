@@ -74,7 +74,9 @@ def test_bidding_stops_once_reported_costs_have_used_the_budget_and_resumes_next
 
 
 def test_a_clock_that_jumps_out_of_a_day_and_back_does_not_renew_its_budget():
-    engine = Engine.start([resolve({"max_bid": 50, "daily_budget": 300}, tick_us=QUARTER_HOUR)])
+    engine = Engine.start(
+        [resolve({"max_bid": 50, "daily_budget": 300, "learn_after": 500}, tick_us=QUARTER_HOUR)]
+    )
     spent = 0.0
     for tick in range(96):
         engine.tick_all(tick * QUARTER_HOUR)

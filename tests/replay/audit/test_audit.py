@@ -7,7 +7,7 @@ from sqlalchemy import text
 from typer.testing import CliRunner
 
 from replay.cli import app
-from tests.deployment import MINUTE, PAPER, deploy  # noqa: F401
+from tests.deployment import MINUTE, PAPER
 from tests.trading import trade
 
 ODD = "=1+1"
@@ -19,7 +19,7 @@ CAMPAIGNS = [
 
 
 @pytest.fixture
-def shop(deploy):  # noqa: F811
+def shop(deploy):
     shop = deploy(*CAMPAIGNS)
     trade(shop, 45)
     return shop
