@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 MAX_BATCH = 20_000
 MAX_BATCH_WAIT = 0.2
+BACKLOG_POLL = 500  # records in one poll, which show that more are waiting
 NEVER_READ = Position(-1, 0, "")
 
 
@@ -107,10 +108,12 @@ class Reader:
         room = MAX_BATCH
         while room > 0:
             wait = max(0.001, deadline - time.monotonic())
+            before = room
             for key, records in self._poll(wait, room).items():
                 self._batch[key.partition] += records
                 room -= len(records)
-            if time.monotonic() >= deadline:
+            # Behind a backlog, fill the batch: a commit costs much the same whatever its size.
+            if time.monotonic() >= deadline and before - room < BACKLOG_POLL:
                 break
         # The consumer's position, unlike the last record's offset, is past transaction markers,
         # aborted records and the holes that compaction leaves.
