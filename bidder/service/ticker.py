@@ -4,13 +4,11 @@ import logging
 import threading
 import time
 
-import numpy as np
-
 from bidder.clock import Clock
 from bidder.config import Config
-from bidder.engine.state import FATES
 from bidder.metrics import Metrics
 from bidder.service import jumps, schedule
+from bidder.service.measures import Measures
 from bidder.service.ownership import Ownership
 from bidder.service.retry import Retry
 from bidder.store import feed, roster, ticking
@@ -36,6 +34,7 @@ class Ticker:
         self._topic = config.kafka.events_topic if config.kafka else None
         self._tick_us, self._silence_limit = config.tick_us, config.silence_limit_us
         self._in_doubt = self._silent = False
+        self._measures = Measures(metrics, config.tick_us)
         self.fleet = Fleet(owner)
         self.retry = Retry("ticking", metrics)
         self.committed = threading.Event()  # set at each tick, for the publisher
@@ -80,7 +79,10 @@ class Ticker:
             with self._database.read() as tx:
                 self.fleet.align(tx)
             log.info("Bidding for %d campaign(s)", len(self.fleet.standings))
-        self._metrics.campaigns.set(len(self.fleet.standings))
+        self._measures.follow(self.fleet, self._clock())
+        if len(self.fleet.standings) == 0:  # No tick will come to say that the silence is over.
+            self._silent = False
+            self._metrics.feed_silent.set(0)
 
     def _tick(self) -> bool:
         began = time.perf_counter()
@@ -102,9 +104,8 @@ class Ticker:
         self._in_doubt = False
         self.committed.set()
         self._metrics.tick_seconds.observe(time.perf_counter() - began)
-        self._metrics.ticks.inc(len(moments))
         self._metrics.overruns.inc(late if self.has_run else 0)
-        self._measure(ticked)
+        self._measures.record(self.fleet, moments, ticked, now)
         self._report_silence(health.silence > 0)
         return True
 
@@ -115,11 +116,3 @@ class Ticker:
             log.info("The feed is no longer silent")
         self._silent = silent
         self._metrics.feed_silent.set(silent)
-
-    def _measure(self, ticked: ticking.Ticked) -> None:
-        counts = np.bincount(ticked.moves["fate"], minlength=len(FATES))
-        for fate, count in zip(FATES[1:], counts[1:].tolist(), strict=True):
-            self._metrics.pool_exits.labels(fate).inc(count)
-        self._metrics.pool_size.set(self.fleet.engine.campaigns["pool"]["entered"].sum())
-        self._metrics.value.set(self.fleet.standings["value"].sum())
-        self._metrics.cost.set(self.fleet.standings["cost"].sum())

@@ -1,0 +1,163 @@
+"""The fleet's arrays, boiled down to metrics. What an alert needs covers every campaign."""
+
+import logging
+from collections import Counter
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidder.engine import Engine
+from bidder.engine.state import FATES, Moment
+from bidder.engine.summary import STATES, states_of
+from bidder.gold.compiled import Floats, Ints, Rows
+from bidder.gold.pool import MATURED
+from bidder.metrics import LABELLED_CAMPAIGNS, Metrics
+from bidder.rewards.entries import SETTLEMENT
+from bidder.service import schedule
+from bidder.store.fleet import Fleet
+from bidder.store.ticking import Ticked
+
+log = logging.getLogger(__name__)
+NEAR_CAP = 0.98  # of max_bid
+# The alerts cannot name a campaign, so the log does, by the time that they fire.
+OVERSPENT, STUCK_TICKS, NAMES_LOGGED = 1.05, 10, 10
+_MEMORY = np.dtype([(name, np.int64) for name in ("id", "behind", "hold", "capped", "overspent")])
+
+
+class Measures:
+    """For the ticker's thread alone. A scrape reads the results and never touches the fleet."""
+
+    def __init__(self, metrics: Metrics, tick_us: int) -> None:
+        self._metrics, self._tick_us = metrics, tick_us
+        self._members: object = None
+        self._memory = np.zeros(0, _MEMORY)  # what the engine does not keep of each campaign
+        self._labelled = np.zeros(0, np.int64)
+        self._new_since: int | None = None
+        metrics.tick_interval.set(tick_us / 1e6)
+
+    def follow(self, fleet: Fleet, now: int) -> None:
+        """Catch up with any change to the campaigns, their settings or their owners."""
+        if fleet.members is self._members:
+            return
+        self._members, ids = fleet.members, fleet.standings["campaign_id"]
+        memory = np.zeros(len(ids), _MEMORY)
+        _, new, old = np.intersect1d(ids, self._memory["id"], True, return_indices=True)
+        memory["id"], memory[new] = ids, self._memory[old]
+        self._memory = memory
+        active = [member.id for member in fleet.members if member.active]
+        self._labelled = np.flatnonzero(np.isin(ids, sorted(active)[:LABELLED_CAMPAIGNS]))
+        self._metrics.configured.set(len(active))
+        self._survey(fleet, now, np.zeros(0, np.int64))
+
+    def record(self, fleet: Fleet, moments: Rows[Moment], ticked: Ticked, now: int) -> None:
+        """Take in a tick that has committed."""
+        metrics, places, entries = self._metrics, moments["campaign"], ticked.entries
+        metrics.ticks.inc(len(moments))
+        counts = np.bincount(ticked.moves["fate"], minlength=len(FATES))
+        for fate, count in zip(FATES[1:], counts[1:].tolist(), strict=True):
+            metrics.pool_exits.labels(fate).inc(count)
+        for kind, change in (("value", ticked.value), ("cost", ticked.cost)):
+            (metrics.booked if change >= 0 else metrics.reversed).labels(kind).inc(abs(change))
+        rewards = (entries["kind"] == SETTLEMENT) | (entries["value"] > 0)
+        metrics.reward_delay.observe(entries["age"][rewards] * (self._tick_us / 1e6))
+        for name in ("behind", "hold"):
+            self._memory[name][places] = moments[name]
+        self._survey(fleet, now, places)
+
+    def _survey(self, fleet: Fleet, now: int, ticked: Ints) -> None:
+        metrics, engine = self._metrics, fleet.engine
+        self._count_states(fleet)
+        self._time_next_tick(fleet, now)
+        self._count_capped(fleet, ticked)
+        pools, used = engine.campaigns["pool"]["entered"].copy(), self._budgets_used(fleet)
+        metrics.pool_size.set(pools.sum())
+        metrics.largest_pool.set(pools[~fleet.paused].max(initial=0))
+        metrics.pool_age.set((now - oldest_pooled(engine, np.flatnonzero(pools), now)) / 1e6)
+        metrics.budget_used.set(used.max(initial=0))
+        metrics.value.set(fleet.standings["value"].sum())
+        metrics.cost.set(fleet.standings["cost"].sum())
+        metrics.bids.set(engine.amounts.sum())
+        metrics.pivots.set(engine.pivots.sum())
+        self._label(fleet, pools, used)
+
+    def _count_states(self, fleet: Fleet) -> None:
+        moments = Engine.moments(np.arange(len(self._memory)))
+        moments["paused"][:] = fleet.paused
+        for name in ("behind", "hold"):
+            moments[name][:] = self._memory[name]
+        counts = Counter(states_of(fleet.engine.campaigns, moments).tolist())
+        for state in STATES:
+            self._metrics.campaigns.labels(state).set(counts[state])
+
+    def _time_next_tick(self, fleet: Fleet, now: int) -> None:
+        """A new campaign is due from when it was first seen, however often its tick is retried."""
+        any_new = (fleet.standings["tick"] == 0).any()
+        self._new_since = (self._new_since or now) if any_new else None
+        due = schedule.due_times(fleet, self._new_since or now) / 1e6
+        self._metrics.next_tick.set(due.min(initial=np.inf))
+
+    def _count_capped(self, fleet: Fleet, ticked: Ints) -> None:
+        campaigns, channels = fleet.engine.campaigns, fleet.engine.state.channels
+        near = NEAR_CAP * channels["high"]
+        at_cap = (channels["pivot"] >= near) & (channels["low"] < near)  # A fixed bid is not stuck.
+        capped = np.logical_or.reduceat(at_cap, campaigns["place"]["channels_at"])
+        capped &= ~fleet.paused & (campaigns["updates"] > 0)
+        run = self._memory["capped"]
+        run[ticked] += 1
+        run[~capped] = 0
+        _warn(fleet, ticked[run[ticked] == STUCK_TICKS], f"at max_bid for {STUCK_TICKS} ticks")
+        self._metrics.capped.set(capped.sum())
+        self._metrics.longest_capped.set(run.max(initial=0))
+
+    def _budgets_used(self, fleet: Fleet) -> Floats:
+        campaigns = fleet.engine.campaigns
+        used: Floats = campaigns["day"]["spent"] / campaigns["daily_budget"]
+        over = used > OVERSPENT
+        _warn(fleet, np.flatnonzero(over > self._memory["overspent"]), "over the daily budget")
+        self._memory["overspent"] = over
+        return used
+
+    def _label(self, fleet: Fleet, pools: Ints, used: Floats) -> None:
+        engine, places = fleet.engine, self._labelled
+        runs = [engine.channels_of(place) for place in places.tolist()]
+
+        def summed(values: NDArray[Any]) -> list[float]:
+            return [sum(values[run].tolist()) for run in runs]
+
+        columns = {
+            "bid": summed(engine.amounts),
+            "pivot": summed(engine.pivots),
+            "max_bid": summed(engine.state.channels["high"]),
+            "value": fleet.standings["value"][places].tolist(),
+            "cost": fleet.standings["cost"][places].tolist(),
+            "budget_used_ratio": used[places].tolist(),
+            "pool_size": pools[places].tolist(),
+        }
+        self._metrics.per_campaign.set([engine.settings[i].name for i in places], columns)
+
+
+def oldest_pooled(engine: Engine, places: Ints, now: int) -> int:
+    """When the oldest bid in these campaigns' pools was issued, or `now`. None may be empty.
+
+    `pool.oldest` is only where the search starts, so each round looks twice as far past it.
+    """
+    campaigns, slots = engine.campaigns, engine.state.slots
+    first = campaigns["place"]["slots_at"][places]
+    start = first + campaigns["pool"]["oldest"][places]
+    last = first + campaigns["pool"]["length"][places] - 1
+    oldest, reach = now, 1
+    while len(start):
+        looked = np.minimum(start[:, None] + np.arange(reach), last[:, None])
+        pooled = slots["state"][looked] >= MATURED
+        oldest = int(slots["issued_at"][looked[pooled]].min(initial=oldest))
+        further = ~pooled.any(axis=1) & (start + reach <= last)
+        start, last, reach = start[further] + reach, last[further], 2 * reach
+    return oldest
+
+
+def _warn(fleet: Fleet, places: Ints, trouble: str) -> None:
+    if len(places):
+        names = [fleet.engine.settings[place].name for place in islice(places, NAMES_LOGGED)]
+        log.warning("%d campaign(s) now %s, such as %r", len(places), trouble, names)

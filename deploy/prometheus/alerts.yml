@@ -1,0 +1,62 @@
+# Alerts for one deployment, scraped as the job "gold-bidder". docs/monitoring.md explains each.
+groups:
+  - name: gold-bidder
+    rules:
+      # A tick is overdue, or some campaign has no live owner, or no instance answers at all.
+      # The sample's own timestamp stands in for time(), so the scrape interval plays no part.
+      - alert: GoldTicksStalled
+        expr: |
+          max by (job) (timestamp(gold_next_tick_timestamp_seconds) - gold_next_tick_timestamp_seconds) > 60
+          or sum by (job) (gold_campaigns) < clamp_min(max by (job) (gold_configured_campaigns), 1)
+          or absent(up{job="gold-bidder"})
+          or max by (job) (up{job="gold-bidder"}) == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: Campaigns are getting no new bids, and a bid expires after three ticks.
+
+      - alert: GoldFeedSilent
+        expr: max by (job) (gold_feed_silent) == 1
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: No campaign has had a sale for far longer than usual.
+
+      # Against the peak of two days, so that a nightly upload is no news.
+      - alert: GoldPoolGrowing
+        expr: |
+          (
+            (max by (job) (gold_pool_largest_size) > 10)
+            - max by (job) (max_over_time(gold_pool_largest_size[2d] offset 1h))
+          ) * max by (job) (gold_tick_interval_seconds) > 900
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: The largest pool has outgrown its peak of the last two days.
+
+      - alert: GoldEventsRejected
+        expr: |
+          (sum by (job) (increase(gold_events_total{outcome="rejected"}[15m])) >= 5)
+          / sum by (job) (increase(gold_events_total[15m])) > 0.01
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of events are being rejected."
+
+      - alert: GoldBudgetOvershoot
+        expr: max by (job) (gold_budget_highest_used_ratio) > 1.05
+        labels:
+          severity: critical
+        annotations:
+          summary: A campaign has spent {{ $value | humanizePercentage }} of its daily budget.
+
+      - alert: GoldBidStuckAtCap
+        expr: max by (job) ((gold_capped_longest_ticks >= 10) * gold_tick_interval_seconds) >= 3600
+        labels:
+          severity: warning
+        annotations:
+          summary: A campaign's pivot has stayed at its max_bid, which may be holding back profit.

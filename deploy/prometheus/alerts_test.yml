@@ -1,0 +1,230 @@
+# promtool test rules deploy/prometheus/alerts_test.yml
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+tests:
+  - name: one of two instances stops ticking after ten minutes
+    interval: 1m
+    input_series:
+      - series: up{job="gold-bidder", instance="a"}
+        values: 1x20
+      - series: up{job="gold-bidder", instance="b"}
+        values: 1x20
+      - series: gold_next_tick_timestamp_seconds{job="gold-bidder", instance="a"}
+        values: 1+60x20
+      - series: gold_next_tick_timestamp_seconds{job="gold-bidder", instance="b"}
+        values: 1+60x10 601x10
+    alert_rule_test:
+      - {alertname: GoldTicksStalled, eval_time: 10m, exp_alerts: []}
+      - alertname: GoldTicksStalled
+        eval_time: 15m
+        exp_alerts: &GoldTicksStalled
+          - exp_labels: {job: gold-bidder, severity: critical}
+            exp_annotations:
+              summary: Campaigns are getting no new bids, and a bid expires after three ticks.
+
+  - name: a daily tick that is not due yet is no stall
+    interval: 1m
+    input_series:
+      - series: up{job="gold-bidder", instance="a"}
+        values: 1x120
+      - series: gold_next_tick_timestamp_seconds{job="gold-bidder", instance="a"}
+        values: 86400x120
+      - series: gold_campaigns{job="gold-bidder", instance="a", state="learning"}
+        values: 3x120
+      - series: gold_configured_campaigns{job="gold-bidder", instance="a"}
+        values: 3x120
+    alert_rule_test:
+      - {alertname: GoldTicksStalled, eval_time: 2h, exp_alerts: []}
+
+  - name: the only instance goes down
+    interval: 1m
+    input_series:
+      - series: up{job="gold-bidder", instance="a"}
+        values: 1x5 0x10
+    alert_rule_test:
+      - {alertname: GoldTicksStalled, eval_time: 5m, exp_alerts: []}
+      - {alertname: GoldTicksStalled, eval_time: 9m, exp_alerts: *GoldTicksStalled}
+
+  - name: Prometheus finds no instance
+    interval: 1m
+    input_series:
+      - series: up{job="gold-bidder", instance="a"}
+        values: 1x5 stale
+    alert_rule_test:
+      - {alertname: GoldTicksStalled, eval_time: 5m, exp_alerts: []}
+      - {alertname: GoldTicksStalled, eval_time: 9m, exp_alerts: *GoldTicksStalled}
+
+  - name: an instance dies, and its campaigns are taken over only after ten minutes
+    interval: 1m
+    input_series:
+      - series: up{job="gold-bidder", instance="a"}
+        values: 1x20
+      - series: up{job="gold-bidder", instance="b"}
+        values: 1x4 0x15
+      - series: gold_configured_campaigns{job="gold-bidder", instance="a"}
+        values: 10000x20
+      - series: gold_campaigns{job="gold-bidder", instance="a", state="learning"}
+        values: 5000x14 10000x5
+      - series: gold_campaigns{job="gold-bidder", instance="b", state="learning"}
+        values: 5000x4 stale
+    alert_rule_test:
+      - {alertname: GoldTicksStalled, eval_time: 4m, exp_alerts: []}
+      - {alertname: GoldTicksStalled, eval_time: 10m, exp_alerts: *GoldTicksStalled}
+      - {alertname: GoldTicksStalled, eval_time: 16m, exp_alerts: []}
+
+  - name: an instance is up but has never reached its database
+    interval: 1m
+    input_series:
+      - series: up{job="gold-bidder", instance="a"}
+        values: 1x5
+      - series: gold_configured_campaigns{job="gold-bidder", instance="a"}
+        values: 0x5
+      - series: gold_campaigns{job="gold-bidder", instance="a", state="learning"}
+        values: 0x5
+    alert_rule_test:
+      - {alertname: GoldTicksStalled, eval_time: 1m, exp_alerts: []}
+      - {alertname: GoldTicksStalled, eval_time: 3m, exp_alerts: *GoldTicksStalled}
+
+  - name: the feed falls silent for a moment, then for good
+    interval: 1m
+    input_series:
+      - series: gold_feed_silent{job="gold-bidder", instance="a"}
+        values: 0 1 1 0x6 1x10
+      - series: gold_feed_silent{job="gold-bidder", instance="b"}
+        values: 0x20
+    alert_rule_test:
+      - {alertname: GoldFeedSilent, eval_time: 2m, exp_alerts: []}
+      - {alertname: GoldFeedSilent, eval_time: 9m, exp_alerts: []}
+      - alertname: GoldFeedSilent
+        eval_time: 16m
+        exp_alerts: &GoldFeedSilent
+          - exp_labels: {job: gold-bidder, severity: critical}
+            exp_annotations:
+              summary: No campaign has had a sale for far longer than usual.
+
+  - name: a steady pool starts to grow
+    interval: 1m
+    input_series:
+      - series: gold_pool_largest_size{job="gold-bidder", instance="a"}
+        values: 40x120 40+1x60
+      - series: gold_tick_interval_seconds{job="gold-bidder", instance="a"}
+        values: 60x180
+    alert_rule_test:
+      - {alertname: GoldPoolGrowing, eval_time: 2h, exp_alerts: []}
+      - alertname: GoldPoolGrowing
+        eval_time: 3h
+        exp_alerts: &GoldPoolGrowing
+          - exp_labels: {job: gold-bidder, severity: warning}
+            exp_annotations:
+              summary: The largest pool has outgrown its peak of the last two days.
+
+  - name: with daily ticks, one more in the pool is a day of backlog
+    interval: 1m
+    input_series:
+      - series: gold_pool_largest_size{job="gold-bidder", instance="a"}
+        values: 12x120 13x60
+      - series: gold_tick_interval_seconds{job="gold-bidder", instance="a"}
+        values: 86400x180
+    alert_rule_test:
+      - {alertname: GoldPoolGrowing, eval_time: 2h, exp_alerts: []}
+      - {alertname: GoldPoolGrowing, eval_time: 150m, exp_alerts: *GoldPoolGrowing}
+
+  - name: with short ticks, a thousand more are under a minute of backlog
+    interval: 1m
+    input_series:
+      - series: gold_pool_largest_size{job="gold-bidder", instance="a"}
+        values: 0x120 1000x60
+      - series: gold_tick_interval_seconds{job="gold-bidder", instance="a"}
+        values: 0.05x180
+    alert_rule_test:
+      - {alertname: GoldPoolGrowing, eval_time: 150m, exp_alerts: []}
+
+  - name: the second nightly upload fills the pool as the first did
+    interval: 5m
+    input_series:
+      - series: gold_pool_largest_size{job="gold-bidder", instance="a"}
+        values: 1440-5x287 1440-5x24
+      - series: gold_tick_interval_seconds{job="gold-bidder", instance="a"}
+        values: 60x312
+    alert_rule_test:
+      - {alertname: GoldPoolGrowing, eval_time: 1470m, exp_alerts: []}
+
+  - name: a tenth of the events are rejected, all on one instance
+    interval: 1m
+    input_series:
+      - series: gold_events_total{job="gold-bidder", instance="a", outcome="accepted"}
+        values: 0+90x30
+      - series: gold_events_total{job="gold-bidder", instance="b", outcome="rejected"}
+        values: 0+10x30
+    alert_rule_test:
+      - {alertname: GoldEventsRejected, eval_time: 3m, exp_alerts: []}
+      - alertname: GoldEventsRejected
+        eval_time: 20m
+        exp_alerts: &GoldEventsRejected
+          - exp_labels: {job: gold-bidder, severity: warning}
+            exp_annotations:
+              summary: 10% of events are being rejected.
+
+  - name: one event in a thousand is rejected
+    interval: 1m
+    input_series:
+      - series: gold_events_total{job="gold-bidder", instance="a", outcome="accepted"}
+        values: 0+999x30
+      - series: gold_events_total{job="gold-bidder", instance="a", outcome="rejected"}
+        values: 0+1x30
+    alert_rule_test:
+      - {alertname: GoldEventsRejected, eval_time: 20m, exp_alerts: []}
+
+  - name: a lone bad event comes in a quiet hour
+    interval: 1m
+    input_series:
+      - series: gold_events_total{job="gold-bidder", instance="a", outcome="accepted"}
+        values: 0x30
+      - series: gold_events_total{job="gold-bidder", instance="a", outcome="rejected"}
+        values: 0x10 1x20
+    alert_rule_test:
+      - {alertname: GoldEventsRejected, eval_time: 20m, exp_alerts: []}
+
+  - name: a budget is met, then overshot, and then the day turns
+    interval: 1m
+    input_series:
+      - series: gold_budget_highest_used_ratio{job="gold-bidder", instance="a"}
+        values: 0.5x15
+      - series: gold_budget_highest_used_ratio{job="gold-bidder", instance="b"}
+        values: 1.01x4 1.2x4 0x5
+    alert_rule_test:
+      - {alertname: GoldBudgetOvershoot, eval_time: 4m, exp_alerts: []}
+      - alertname: GoldBudgetOvershoot
+        eval_time: 6m
+        exp_alerts: &GoldBudgetOvershoot
+          - exp_labels: {job: gold-bidder, severity: critical}
+            exp_annotations:
+              summary: A campaign has spent 120% of its daily budget.
+      - {alertname: GoldBudgetOvershoot, eval_time: 12m, exp_alerts: []}
+
+  - name: a pivot stays at its cap for an hour
+    interval: 1m
+    input_series:
+      - series: gold_capped_longest_ticks{job="gold-bidder", instance="a"}
+        values: 0+1x70
+      - series: gold_tick_interval_seconds{job="gold-bidder", instance="a"}
+        values: 60x70
+    alert_rule_test:
+      - {alertname: GoldBidStuckAtCap, eval_time: 50m, exp_alerts: []}
+      - alertname: GoldBidStuckAtCap
+        eval_time: 65m
+        exp_alerts: &GoldBidStuckAtCap
+          - exp_labels: {job: gold-bidder, severity: warning}
+            exp_annotations:
+              summary: A campaign's pivot has stayed at its max_bid, which may be holding back profit.
+
+  - name: with daily ticks, it takes ten of them
+    interval: 1m
+    input_series:
+      - series: gold_capped_longest_ticks{job="gold-bidder", instance="a"}
+        values: 9x4 10x4
+      - series: gold_tick_interval_seconds{job="gold-bidder", instance="a"}
+        values: 86400x9
+    alert_rule_test:
+      - {alertname: GoldBidStuckAtCap, eval_time: 4m, exp_alerts: []}
+      - {alertname: GoldBidStuckAtCap, eval_time: 6m, exp_alerts: *GoldBidStuckAtCap}
