@@ -3,99 +3,15 @@
 import argparse
 import json
 from pathlib import Path
-from typing import Any
 
 import msgspec
 
 from bidder.config.tables import ConfigFile
-from bidder.messages import MAX_AMOUNT, MAX_ID_LENGTH, Bid, Receipt
-from bidder.messages.events import FIELDS
-from bidder.messages.fields import (
-    NUMBER_PATTERN,
-    READERS,
-    read_cost,
-    read_id,
-    read_moment,
-    read_tick,
-    read_value,
-)
-from bidder.messages.limits import MAX_TICK
-from bidder.messages.times import UNIX_RANGES
-
-Schema = dict[str, Any]
+from bidder.messages import Bid, Receipt
+from bidder.messages.event_schema import Schema, event_schema
+from bidder.web.openapi import openapi
 
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"
-_EMPTY: Schema = {"enum": [None, ""]}
-_TIME_PATTERN = (
-    r"^\s*([0-9]{4}-[0-9]{2}-[0-9]{2}[Tt ][0-9]{2}:[0-9]{2}:[0-9]{2}([.,][0-9]+)? ?"
-    r"([Zz]|UTC|GMT|[+-][0-9]{2}(:?[0-5][0-9])?)|[0-9]{9,19}(\.[0-9]+)?)\s*$"
-)
-_MEANINGS = {
-    "id": "Unique within the campaign. A repeated id counts once.",
-    "campaign": "The campaign's name.",
-    "tick": "The tick of the bid that earned this. Give this or served_at.",
-    "served_at": "The time of the impression or click.",
-    "occurred_at": "The time of the sale or refund itself.",
-    "value": "Money earned, in the bid's currency.",
-    "cost": "Money paid.",
-    "expected_value": "The ad server's prediction of the value of what it won.",
-    "adjusts": "The id of the conversion whose value this restates.",
-}
-
-
-def _number(kind: str, low: float, high: float) -> Schema:
-    return {"type": [kind, "string"], "minimum": low, "maximum": high, "pattern": NUMBER_PATTERN}
-
-
-_FORMS: dict[Any, Schema] = {
-    read_id: {
-        "type": ["string", "number"],
-        "maxLength": MAX_ID_LENGTH,
-        "pattern": r"^\s*[^\s\x00][^\x00]*$",
-    },
-    read_tick: _number("integer", 1, MAX_TICK),
-    read_value: _number("number", -MAX_AMOUNT, MAX_AMOUNT),
-    read_cost: _number("number", 0, MAX_AMOUNT),
-    read_moment: {
-        "anyOf": [
-            {"type": "string", "pattern": _TIME_PATTERN},
-            *({"type": "number", "minimum": a, "exclusiveMaximum": b} for _, a, b in UNIX_RANGES),
-        ]
-    },
-}
-
-
-def _event_type(kind: str) -> Schema:
-    required, optional = ("id", "campaign", *FIELDS[kind][0]), FIELDS[kind][1]
-    is_default = kind == "conversion"
-    properties: Schema = {"type": {"enum": [kind, None] if is_default else [kind]}}
-    for field in (*required, *optional):
-        form = _FORMS[READERS[field]]
-        form = form if field in required else {"anyOf": [form, _EMPTY]}
-        properties[field] = {"description": _MEANINGS[field], **form}
-    schema: Schema = {
-        "title": kind,
-        "type": "object",
-        "properties": properties,
-        "required": [*required, *([] if is_default else ["type"])],
-    }
-    if "tick" in optional:
-        schema["anyOf"] = [
-            {"required": [field], "properties": {field: {"not": _EMPTY}}}
-            for field in ("tick", "served_at")
-        ]
-    return schema
-
-
-def _event() -> Schema:
-    return {
-        "title": "Event",
-        "description": (
-            "A sale, settlement, payment or refund. Other fields are ignored. The bidder also "
-            "checks the range of a number sent as a string, and that a date exists."
-        ),
-        "oneOf": [_event_type(kind) for kind in FIELDS],
-    }
 
 
 def _of(struct: type) -> Schema:
@@ -121,7 +37,7 @@ def _asyncapi() -> Schema:
         "defaultContentType": "application/json",
         "servers": {"local": {"host": "localhost:9092", "protocol": "kafka"}},
         "channels": {
-            "events": _channel("gold.events", "event", _event()),
+            "events": _channel("gold.events", "event", event_schema()),
             "bids": _channel("gold.bids", "bid", _of(Bid)),
         },
         "operations": {
@@ -134,13 +50,13 @@ def _asyncapi() -> Schema:
 def documents() -> dict[str, Schema]:
     """Return each file of schemas/ by its name."""
     schemas = {
-        "event": _event(),
+        "event": event_schema(),
         "bid": _of(Bid),
         "receipt": _of(Receipt),
         "config": _of(ConfigFile),
     }
     files = {f"{name}.schema.json": {"$schema": _DIALECT, **s} for name, s in schemas.items()}
-    return {**files, "asyncapi.json": _asyncapi()}
+    return {**files, "asyncapi.json": _asyncapi(), "openapi.json": openapi()}
 
 
 def main() -> None:

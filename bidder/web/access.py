@@ -1,29 +1,89 @@
-"""Who may call: anyone for the health checks, and only the token's holders for the rest."""
+"""Who may call. The health checks are open; the rest is kept from other sites and strangers."""
 
+import base64
+import hashlib
 import hmac
+import ipaddress
+import re
 
-from starlette.datastructures import Headers
+from starlette.requests import Request
+from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from bidder.web.api import json_response
+from bidder.web.answers import OPEN_PATHS, error_response
 
-OPEN_PATHS = ("/healthz", "/readyz")
+_FOR_PROGRAMS = ("/v1/", "/metrics", "/openapi.json")
+_HOST = re.compile(r"(?:([^:\[\]]+)|\[([^\]]+)\])(?::[0-9]*)?")
 
 
 class Access:
     def __init__(self, app: ASGIApp, token: str | None) -> None:
-        self._app, self._token = app, token
+        self._app = app
+        self._digest = None if token is None else _digest(token.encode())
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or scope["path"] in OPEN_PATHS or self._allows(scope):
-            return await self._app(scope, receive, send)
-        refusal = json_response({"error": "send the token as `Authorization: Bearer TOKEN`"}, 401)
-        refusal.headers["WWW-Authenticate"] = "Bearer"
-        await refusal(scope, receive, send)
+        guarded = scope["type"] == "http" and scope["path"] not in OPEN_PATHS
+        refusal = self._refusal(Request(scope)) if guarded else None
+        await (refusal or self._app)(scope, receive, send)
 
-    def _allows(self, scope: Scope) -> bool:
-        if self._token is None:
-            return True
-        scheme, _, given = Headers(scope=scope).get("authorization", "").partition(" ")
-        matches = hmac.compare_digest(given.encode("latin-1"), self._token.encode())
-        return matches and scheme.lower() == "bearer"
+    def _refusal(self, request: Request) -> Response | None:
+        # Before the token, which a browser attaches by itself once its user has logged in.
+        if request.method not in ("GET", "HEAD") and _from_another_site(request):
+            return error_response("a web page on another site may not change anything here", 403)
+        if self._digest is not None:
+            matches = hmac.compare_digest(_digest(_offered_token(request)), self._digest)
+            return None if matches else _challenge(request)
+        # A site that points its own name at 127.0.0.1 is the same origin to a browser.
+        host = request.headers.get("host", "localhost")
+        if not _names_loopback(host):
+            reason = (
+                f"Host: found {host!r}; expected localhost or a loopback address. "
+                "To be reached by another name, set `token` in the config"
+            )
+            return error_response(reason, 403)
+        return None
+
+
+def _digest(token: bytes) -> bytes:
+    """Digests have one length, so the time to compare them doesn't tell the token's."""
+    return hashlib.sha256(token).digest()
+
+
+def _offered_token(request: Request) -> bytes:
+    scheme, _, given = request.headers.get("authorization", "").partition(" ")
+    offered = given.encode("latin-1").strip()
+    if scheme.lower() == "basic":
+        try:
+            return base64.b64decode(offered, validate=True).partition(b":")[2]
+        except ValueError:
+            return b""
+    return offered if scheme.lower() == "bearer" else b""
+
+
+def _challenge(request: Request) -> Response:
+    is_page = not request.scope["path"].startswith(_FOR_PROGRAMS)
+    if is_page or "text/html" in request.headers.get("accept", ""):
+        reason = "log in with any user name, and the config's `token` as the password"
+        return error_response(reason, 401, {"WWW-Authenticate": 'Basic realm="gold-bidder"'})
+    reason = "send the token as `Authorization: Bearer TOKEN`"
+    return error_response(reason, 401, {"WWW-Authenticate": "Bearer"})
+
+
+def _from_another_site(request: Request) -> bool:
+    """Pages can neither set nor drop these two headers, and programs send neither."""
+    site, origin = request.headers.get("sec-fetch-site"), request.headers.get("origin")
+    if site is not None:
+        # "same-site" is refused too: it covers other ports, and other hosts of the domain.
+        return site not in ("same-origin", "none")
+    # Browsers leave Sec-Fetch-Site out over plain HTTP, except on loopback.
+    own = request.headers.get("host", "").lower()
+    return origin is not None and origin.lower() not in (f"http://{own}", f"https://{own}")
+
+
+def _names_loopback(host: str) -> bool:
+    match = _HOST.fullmatch(host)
+    name = (match[1] or match[2]).lower() if match else ""
+    try:
+        return ipaddress.ip_address(name).is_loopback
+    except ValueError:
+        return name in ("localhost", "localhost.")

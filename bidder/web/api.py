@@ -1,8 +1,5 @@
 """The routes for programs: bids, events, campaigns, metrics and health."""
 
-from typing import Any
-
-import msgspec
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
@@ -10,14 +7,14 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from bidder.messages import MAX_BODY_BYTES, split_body
+from bidder.messages import split_body
 from bidder.store import status
+from bidder.store.overview import list_campaigns
+from bidder.web.answers import Liveness, Readiness, json_response
 from bidder.web.backend import Backend
-
-
-def json_response(content: Any, code: int = 200) -> Response:
-    body = content if isinstance(content, bytes) else msgspec.json.encode(content)
-    return Response(body, code, {"Cache-Control": "no-store"}, "application/json")
+from bidder.web.control import control_routes
+from bidder.web.inputs import read_body, read_listing
+from bidder.web.openapi import openapi
 
 
 class Api:
@@ -28,8 +25,11 @@ class Api:
         return [
             Route("/v1/bids/{campaign:path}", self.bid),
             Route("/v1/events", self.events, methods=["POST"]),
+            *control_routes(self._backend),
+            Route("/v1/campaigns", self.campaigns),
             Route("/v1/campaigns/{campaign:path}", self.campaign),
             Route("/metrics", self.metrics),
+            Route("/openapi.json", self.document),
             Route("/healthz", self.liveness),
             Route("/readyz", self.readiness),
         ]
@@ -42,9 +42,14 @@ class Api:
         return json_response(message)
 
     async def events(self, request: Request) -> Response:
-        body = await _read_body(request)
+        body = await read_body(request)
         receipt = await run_in_threadpool(lambda: self._backend.reception.post(split_body(body)))
         return json_response(receipt)
+
+    def campaigns(self, request: Request) -> Response:
+        asked = read_listing(request)
+        with self._backend.database.read() as tx:
+            return json_response(list_campaigns(tx, asked.search, asked.offset, asked.limit))
 
     def campaign(self, request: Request) -> Response:
         with self._backend.database.read() as tx:
@@ -54,25 +59,14 @@ class Api:
         text = generate_latest(self._backend.metrics.registry)
         return Response(text, headers={"Content-Type": CONTENT_TYPE_LATEST})
 
+    def document(self, _: Request) -> Response:
+        return json_response(openapi())
+
     async def liveness(self, _: Request) -> Response:
-        return json_response({"alive": True})
+        return json_response(Liveness(alive=True))
 
     def readiness(self, request: Request) -> Response:
         excluded = request.query_params.getlist("exclude")
         problems = [part for part in self._backend.problems() if part not in excluded]
         # Only the parts are named: this route is open, and the details name hosts and files.
-        return json_response(
-            {"ready": not problems, "waiting_for": problems}, 503 if problems else 200
-        )
-
-
-async def _read_body(request: Request) -> bytes:
-    too_large = HTTPException(413, f"the body is over {MAX_BODY_BYTES} bytes; send smaller batches")
-    if int(request.headers.get("content-length", 0)) > MAX_BODY_BYTES:
-        raise too_large
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > MAX_BODY_BYTES:
-            raise too_large
-    return bytes(body)
+        return json_response(Readiness(not problems, problems), 503 if problems else 200)

@@ -1,7 +1,6 @@
 """The routes, through a real server on a real socket."""
 
-import threading
-from contextlib import ExitStack, closing
+from contextlib import closing
 from urllib.parse import quote
 
 import httpx
@@ -14,28 +13,6 @@ from bidder.web.app import create_app
 from bidder.web.server import HttpServer
 
 SALE = {"id": "a", "campaign": "shoes", "tick": 1, "value": 5}
-
-
-@pytest.fixture
-def database_url(tmp_path):
-    return f"sqlite:///{tmp_path / 'gold.db'}"
-
-
-@pytest.fixture
-def serve(deploy):
-    with ExitStack() as stack:
-
-        def start(*campaigns, **keys):
-            shop = deploy(*campaigns, **keys)
-            server = HttpServer(create_app(shop.bidder), "127.0.0.1", 0)
-            server.listen()
-            thread = threading.Thread(target=server.run)
-            thread.start()
-            stack.callback(thread.join)
-            stack.callback(server.stop)
-            return shop, stack.enter_context(httpx.Client(base_url=server.url, trust_env=False))
-
-        yield start
 
 
 def test_the_bid_in_force_expires_after_three_ticks(serve):

@@ -1,0 +1,51 @@
+"""The routes that pause and resume."""
+
+import logging
+from functools import partial
+
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.routing import Match, Route
+from starlette.types import Scope
+
+from bidder.store.control import set_paused
+from bidder.web.answers import PauseReceipt, json_response
+from bidder.web.backend import Backend
+from bidder.web.inputs import read_body
+
+log = logging.getLogger(__name__)
+
+
+class _VerbRoute(Route):
+    """Tells `shoes/pause`, an order, from `shoes%2Fpause`, a campaign, whatever the method."""
+
+    def matches(self, scope: Scope) -> tuple[Match, Scope]:
+        match, found = super().matches(scope)
+        if match is Match.NONE or not scope["raw_path"].endswith(f"/{self.name}".encode()):
+            return Match.NONE, {}
+        return Match.FULL, found
+
+
+def control_routes(backend: Backend) -> list[Route]:
+    return [
+        _VerbRoute(f"{base}/{verb}", partial(_order, backend, verb), methods=["POST"], name=verb)
+        for base in ("/v1", "/v1/campaigns/{campaign:path}")
+        for verb in ("pause", "resume")
+    ]
+
+
+async def _order(backend: Backend, verb: str, request: Request) -> Response:
+    name, paused = request.path_params.get("campaign"), verb == "pause"
+    # Someone who names a campaign in the wrong place must not stop or start them all.
+    if name is None and (request.query_params or (await read_body(request)).strip(b"{} \r\n")):
+        raise HTTPException(
+            400,
+            f"found a query or a body, but /v1/{verb} {verb}s every campaign and takes neither; "
+            f"for one campaign, post to /v1/campaigns/NAME/{verb}",
+        )
+    total = await run_in_threadpool(set_paused, backend.database, name, paused)
+    which = "every campaign" if name is None else f"campaign {name!r}"
+    log.info("%sd %s, as asked over HTTP", verb.capitalize(), which)
+    return json_response(PauseReceipt(paused, total))

@@ -1,0 +1,53 @@
+"""From an exception to {"error": "..."}. What is only the operator's business goes to the log."""
+
+import logging
+import math
+import time
+from typing import Any
+
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+
+from bidder.messages import InvalidBody
+from bidder.store.database import StoreError
+from bidder.store.status import UnknownCampaign
+from bidder.web.answers import error_response
+from bidder.web.backend import Backend
+from bidder.web.headers import PROTECTIVE
+
+log = logging.getLogger(__name__)
+
+_SECONDS_BETWEEN_LOGS = 60
+
+
+class Errors:
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._logged_at = -math.inf
+
+    def handlers(self) -> dict[Any, Any]:
+        refused = (HTTPException, UnknownCampaign, InvalidBody, ClientDisconnect)
+        return {**dict.fromkeys(refused, _refused), StoreError: self._database, Exception: _bug}
+
+    async def _database(self, _: Request, error: StoreError) -> Response:
+        self._backend.metrics.errors.labels("database").inc()
+        # An outage fails every request alike, and would flood the log.
+        if time.monotonic() - self._logged_at > _SECONDS_BETWEEN_LOGS:
+            self._logged_at = time.monotonic()
+            log.warning("Answering requests with 503: %s", error)
+        # The error's own text names hosts, files and tables.
+        reason = "try again: the database is failing; the bidder's log has the cause"
+        return error_response(reason, 503, {"Retry-After": "1"})
+
+
+async def _refused(_: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return error_response(error.detail, error.status_code, error.headers)
+    code = 404 if isinstance(error, UnknownCampaign) else getattr(error, "status", 400)
+    return error_response(str(error), code)
+
+
+async def _bug(_: Request, __: Exception) -> Response:
+    # Starlette sends this answer outside all middleware, and then has the server log the error.
+    return error_response("the bidder failed; its log has the cause", 500, PROTECTIVE)
