@@ -8,11 +8,12 @@ from bidder.web.api import Api
 from bidder.web.backend import Backend
 from bidder.web.errors import Errors
 from bidder.web.headers import ProtectiveHeaders
+from bidder.web.pages import Pages
 
 
 def create_app(backend: Backend) -> Starlette:
     return Starlette(
-        routes=Api(backend).routes(),
+        routes=[*Api(backend).routes(), *Pages(backend).routes()],
         middleware=[Middleware(ProtectiveHeaders), Middleware(Access, token=backend.config.token)],
         exception_handlers=Errors(backend).handlers(),
     )

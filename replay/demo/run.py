@@ -1,6 +1,5 @@
 """Start the bidder, play its market, and score its bids."""
 
-import secrets
 import tempfile
 import time
 from collections.abc import Callable
@@ -46,7 +45,8 @@ def run_demo(seconds: float, log: Console) -> Score:
 
 
 def _config_text() -> str:
-    head = f'tick = "50ms"\nlisten = "127.0.0.1:{free_port()}"\ntoken = "{secrets.token_hex()}"\n'
+    # No token, so that the link to the status page opens as it is.
+    head = f'tick = "50ms"\nlisten = "127.0.0.1:{free_port()}"\n'
     return head + "".join(
         f'[[campaign]]\nname = "{name}"\nmax_bid = 60\nstart_bid = {start}\n'
         f"learn_after = {3 * MEAN_DELAY}\nwindow = 200\n"
@@ -69,9 +69,18 @@ def _play(
 
     with closing(HttpLink(config)) as link, Screen(arena, log) as screen:
         for _ in play(link, auction, rounds, _PATIENCE_SECONDS, stop):
-            began = began or time.monotonic()
+            if began is None:
+                began = time.monotonic()
+                _invite(config, seconds, log)
             history.append(auction.bids)
             screen.update(history, (time.monotonic() - began) / seconds)
     if not history:
         raise RunError("stopped before the first bid")
     return score(arena, np.array(history), summarise(auction, link.delivery, rounds.missed))
+
+
+def _invite(config: Config, seconds: float, log: Console) -> None:
+    log.print(
+        f"Status page: http://127.0.0.1:{config.port}/ (for {seconds:g} s; --seconds plays longer)",
+        soft_wrap=True,
+    )

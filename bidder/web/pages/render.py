@@ -1,0 +1,40 @@
+"""Templates into responses, under a policy that allows one style sheet and nothing else."""
+
+import base64
+import hashlib
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from starlette.responses import HTMLResponse
+
+from bidder.store.transaction import as_datetime
+from bidder.web.pages import words
+
+_STYLE = files("bidder.web.pages").joinpath("style.css").read_text(encoding="utf-8")
+_DIGEST = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
+_HEADERS = {
+    "Content-Security-Policy": (
+        f"default-src 'none'; style-src 'sha256-{_DIGEST}'; img-src data:; "
+        "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+    ),
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+
+_templates = Environment(
+    loader=PackageLoader("bidder.web.pages"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.globals.update(style=Markup(_STYLE), words=words)
+_templates.filters.update(amount=words.amount, duration=words.duration, whole="{:,}".format)
+
+
+def render(template: str, now: int, code: int = 200, **content: Any) -> HTMLResponse:
+    page = _templates.get_template(template).render(content, now=now, moment=as_datetime(now))
+    return HTMLResponse(page, code, _HEADERS)

@@ -1,0 +1,163 @@
+"""The status page in a real browser, with JavaScript off."""
+
+import re
+import shutil
+import threading
+from contextlib import ExitStack
+
+import pytest
+from playwright.sync_api import sync_playwright
+from sqlalchemy import text
+
+from bidder.clock import wall_clock
+from bidder.store.tables import campaigns
+from bidder.web.app import create_app
+from bidder.web.server import HttpServer
+from tests.deployment import MINUTE
+from tests.replay.commands import gold_replay
+from tests.trading import sell
+
+ODD_NAMES = ["..", "a/../b", "<img src=x>&amp;", "50% off?page=2#a+b", "\"'{{ 7*7 }}", "靴" * 60]
+
+
+@pytest.fixture
+def database_url(tmp_path):
+    return f"sqlite:///{tmp_path / 'gold.db'}"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not path:
+        pytest.skip("chromium is not on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+
+
+@pytest.fixture
+def page(browser):
+    """A phone's screen. Whatever the page's own policy refuses fails the test."""
+    size = {"width": 360, "height": 740}
+    with browser.new_context(java_script_enabled=False, viewport=size) as context:
+        page, messages = context.new_page(), []
+        page.set_default_timeout(20_000)
+        page.on("console", lambda message: messages.append(message.text))
+        yield page
+    assert not [message for message in messages if "Content Security Policy" in message]
+
+
+@pytest.fixture
+def serve(deploy):
+    with ExitStack() as stack:
+
+        def start(*campaigns, **keys):
+            shop = deploy(*campaigns, **keys)
+            shop.now = wall_clock()
+            server = HttpServer(create_app(shop.bidder), "127.0.0.1", 0)
+            server.listen()
+            thread = threading.Thread(target=server.run)
+            thread.start()
+            stack.callback(thread.join)
+            stack.callback(server.stop)
+            return shop, server.url
+
+        yield start
+
+
+def fits(page):
+    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_a_campaign_shows_its_totals_and_charts_and_loads_nothing_else(serve, page):
+    shop, url = serve({"learn_after": 3, "window": 20, "daily_budget": 90_000})
+    sell(shop, 30)
+    requested = []
+    page.on("request", lambda request: requested.append(request.url))
+    answer = page.goto(f"{url}/?campaign=shoes")
+    assert requested == [f"{url}/?campaign=shoes"]
+    assert "default-src 'none'" in answer.headers["content-security-policy"]
+    [(cost,)] = shop.rows("SELECT sum(cost) FROM ticks")
+    [(value,)] = shop.rows("SELECT sum(value) FROM events")
+    shown = [float(n.replace(",", "")) for n in page.locator(".number").all_inner_texts()[1:3]]
+    assert shown == pytest.approx([cost, value], rel=1e-3)
+    assert page.locator("#bids .chart .dots").get_attribute("d").count("M") == 30
+    assert page.get_by_role("img").count() == 4
+    assert page.locator("progress").get_attribute("max") == "90000.0"
+    assert "used" in page.inner_text("#pool table")
+    assert fits(page)
+
+
+def test_before_the_first_tick_it_says_so_in_light_and_dark(serve, page):
+    _, url = serve()
+    page.goto(url)
+    page.get_by_role("link", name="shoes").click()
+    assert "It has not made its first bid yet." in page.inner_text("main")
+    assert page.locator(".empty").count() == 4
+    for scheme, bright in (("light", True), ("dark", False)):
+        page.emulate_media(color_scheme=scheme)
+        colour = page.evaluate("getComputedStyle(document.body).backgroundColor")
+        assert (int(re.search(r"\d+", colour)[0]) > 128) == bright
+
+
+def test_any_name_stays_text_and_leads_to_its_own_page(serve, page):
+    shop, url = serve(*({"name": name, "channels": ["<b>", "x"]} for name in ODD_NAMES))
+    shop.tick()
+    for name in ODD_NAMES:
+        page.goto(url)
+        assert fits(page)
+        page.get_by_role("link", name=name, exact=True).click()
+        assert page.inner_text("h1") == name
+        assert page.locator("img, b").count() == 0
+        assert fits(page)
+
+
+def test_a_search_is_kept_from_page_to_page(serve, page):
+    _, url = serve({}, *({"name": f"r&d {n:02}"} for n in range(60)))
+    page.goto(url)
+    assert page.inner_text("h1") == "61 campaigns"
+    page.get_by_role("searchbox").fill("R&D")
+    page.get_by_role("button").click()
+    page.wait_for_url("**search=*")
+    page.get_by_role("link", name="Next").click()
+    assert page.locator("tbody th").all_inner_texts() == [f"r&d {n}" for n in range(50, 60)]
+    page.goto(f"{url}/?page=99")
+    assert "Page 2 of 2" in page.inner_text("nav")
+    page.goto(f"{url}/?search=hats")
+    assert "No campaign's name holds “hats”" in page.inner_text("main")
+
+
+def test_an_expired_bid_and_a_pause_are_told(serve, page):
+    shop, url = serve()
+    shop.now -= 13 * MINUTE
+    shop.tick()
+    page.goto(url)
+    assert page.locator(".badge").all_inner_texts() == ["learning", "bid expired"]
+    page.goto(f"{url}/?campaign=shoes")
+    assert re.search(r"expired 10\smin ago", page.get_by_role("alert").inner_text())
+    with shop.bidder.database.write() as tx:
+        tx.execute(campaigns.update().values(paused=True))
+    shop.step(13 * MINUTE)
+    page.reload()
+    assert page.locator(".badge").all_inner_texts() == [shop.status().state_now]
+    assert shop.status().state_now in ("paused", "pausing")
+
+
+def test_mistakes_and_a_broken_database_get_a_page_that_explains(serve, page):
+    shop, url = serve()
+    assert page.goto(f"{url}/?campaign=hats").status == 404
+    assert "no campaign is named 'hats'" in page.inner_text("main")
+    assert page.goto(f"{url}/?page=two").status == 400
+    assert "page is 'two'" in page.inner_text("main")
+    with shop.bidder.database.write() as tx:
+        tx.execute(text("DROP TABLE pruned"))
+    assert page.goto(f"{url}/?campaign=shoes").status == 503
+    assert page.inner_text("h1") == "The database can't be read"
+
+
+def test_the_demo_links_to_its_page(page):
+    with gold_replay("demo") as demo:
+        line = next(line for line in demo.stderr if "Status page" in line)
+        page.goto(re.search(r"http://\S+", line)[0])
+        assert page.locator("tbody th").all_inner_texts() == ["books", "garden", "shoes"]
+        demo.terminate()
+        demo.communicate(timeout=25)
