@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
-from bidder.config.bounds import MAX_NAME_LENGTH
+from bidder.config.tables import MAX_NAME_LENGTH
 from bidder.messages import MAX_BODY_BYTES
 
 MAX_LIMIT = 10_000

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from bidder.config.bounds import MAX_NAME_LENGTH
+from bidder.config.tables import MAX_NAME_LENGTH
 from bidder.messages import MAX_BATCH, Bid, Receipt
 from bidder.messages.event_schema import Schema, event_schema
 from bidder.messages.status import CampaignList, CampaignStatus
