@@ -87,6 +87,17 @@ def test_a_campaign_shows_its_totals_and_charts_and_loads_nothing_else(serve, pa
     assert fits(page)
 
 
+def test_slow_sales_are_marked_as_still_to_arrive_with_a_warning(serve, page):
+    shop, url = serve({"learn_after": 1, "window": 60, "delay_prior": {"1m": 0.01, "1h": 1}})
+    shop.tick(40)
+    shop.post(*({"id": str(tick), "tick": tick, "value": 10} for tick in range(1, 20)))
+    shop.tick()
+    page.goto(f"{url}/?campaign=shoes")
+    assert re.search(r"about [\d.,]+ still to arrive", page.inner_text(".tiles"))
+    assert page.locator("#earnings .chart .dashed").count() == 2
+    assert "learn_after is too short" in page.get_by_role("alert").inner_text()
+
+
 def test_before_the_first_tick_it_says_so_in_light_and_dark(serve, page):
     _, url = serve()
     page.goto(url)

@@ -34,7 +34,7 @@ def describe(tx: Transaction, name: str, period: str, now: int) -> dict[str, Any
         "expired": words.expired_for(status, settings.tick_us, now),
         "spent_today": status.spent_today if ticked_today else 0.0,
         "arrivals": arrivals,
-        "to_arrive": arrivals.total - fresh,
+        "to_arrive": float(f"{arrivals.total - fresh:.2g}"),  # It can vouch for no more digits.
         "periods": periods,
         "period": period if period in periods else None,
         "pruned": history.kept.start - 1,

@@ -48,11 +48,6 @@ def amount(number: float) -> str:
     return "\N{MINUS SIGN}" * (number < 0) + text
 
 
-def roughly(number: float) -> str:
-    """An estimate, without the digits that it can't vouch for."""
-    return amount(float(f"{number:.3g}")).removesuffix(".00")
-
-
 def brief(number: float) -> str:
     """A round number, short enough for an axis."""
     for suffix, size in (("T", 1e12), ("B", 1e9), ("M", 1e6), ("k", 1e3)):
