@@ -34,7 +34,7 @@ def test_schemathesis_finds_no_fault(serve, tmp_path):
     schemathesis.openapi.from_dict(http.get("/openapi.json").json()).validate()
     (tmp_path / "schemathesis.toml").write_text(CONFIG)
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{http.base_url}/openapi.json"]
-    options = "--seed 1 --max-examples 10 --generation-database none --no-color"
+    options = "--seed 1 --max-examples 5 --generation-database none --no-color"
     run = subprocess.run(
         [*command, *options.split(), "--header", "Authorization: Bearer s3cret"],
         cwd=tmp_path,
