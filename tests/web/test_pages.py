@@ -2,8 +2,6 @@
 
 import re
 import shutil
-import threading
-from contextlib import ExitStack
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -11,18 +9,11 @@ from sqlalchemy import text
 
 from bidder.clock import wall_clock
 from bidder.store.tables import campaigns
-from bidder.web.app import create_app
-from bidder.web.server import HttpServer
 from tests.deployment import MINUTE
 from tests.replay.commands import gold_replay
 from tests.trading import sell
 
 ODD_NAMES = ["..", "a/../b", "<img src=x>&amp;", "50% off?page=2#a+b", "\"'{{ 7*7 }}", "靴" * 60]
-
-
-@pytest.fixture
-def database_url(tmp_path):
-    return f"sqlite:///{tmp_path / 'gold.db'}"
 
 
 @pytest.fixture(scope="module")
@@ -47,29 +38,23 @@ def page(browser):
 
 
 @pytest.fixture
-def serve(deploy):
-    with ExitStack() as stack:
+def site(serve):
+    """A bidder whose clock starts at the real time, by which the page judges expiry."""
 
-        def start(*campaigns, **keys):
-            shop = deploy(*campaigns, **keys)
-            shop.now = wall_clock()
-            server = HttpServer(create_app(shop.bidder), "127.0.0.1", 0)
-            server.listen()
-            thread = threading.Thread(target=server.run)
-            thread.start()
-            stack.callback(thread.join)
-            stack.callback(server.stop)
-            return shop, server.url
+    def start(*campaigns):
+        shop, http = serve(*campaigns)
+        shop.now = wall_clock()
+        return shop, str(http.base_url).rstrip("/")
 
-        yield start
+    return start
 
 
 def fits(page):
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
-def test_a_campaign_shows_its_totals_and_charts_and_loads_nothing_else(serve, page):
-    shop, url = serve({"learn_after": 3, "window": 20, "daily_budget": 90_000})
+def test_a_campaign_shows_its_totals_and_charts_and_loads_nothing_else(site, page):
+    shop, url = site({"learn_after": 3, "window": 20, "daily_budget": 90_000})
     sell(shop, 30)
     requested = []
     page.on("request", lambda request: requested.append(request.url))
@@ -87,8 +72,8 @@ def test_a_campaign_shows_its_totals_and_charts_and_loads_nothing_else(serve, pa
     assert fits(page)
 
 
-def test_slow_sales_are_marked_as_still_to_arrive_with_a_warning(serve, page):
-    shop, url = serve({"learn_after": 1, "window": 60, "delay_prior": {"1m": 0.01, "1h": 1}})
+def test_slow_sales_are_marked_as_still_to_arrive_with_a_warning(site, page):
+    shop, url = site({"learn_after": 1, "window": 60, "delay_prior": {"1m": 0.01, "1h": 1}})
     shop.tick(40)
     shop.post(*({"id": str(tick), "tick": tick, "value": 10} for tick in range(1, 20)))
     shop.tick()
@@ -98,8 +83,8 @@ def test_slow_sales_are_marked_as_still_to_arrive_with_a_warning(serve, page):
     assert "learn_after is too short" in page.get_by_role("alert").inner_text()
 
 
-def test_before_the_first_tick_it_says_so_in_light_and_dark(serve, page):
-    _, url = serve()
+def test_before_the_first_tick_it_says_so_in_light_and_dark(site, page):
+    _, url = site()
     page.goto(url)
     page.get_by_role("link", name="shoes").click()
     assert "It has not made its first bid yet." in page.inner_text("main")
@@ -110,8 +95,8 @@ def test_before_the_first_tick_it_says_so_in_light_and_dark(serve, page):
         assert (int(re.search(r"\d+", colour)[0]) > 128) == bright
 
 
-def test_any_name_stays_text_and_leads_to_its_own_page(serve, page):
-    shop, url = serve(*({"name": name, "channels": ["<b>", "x"]} for name in ODD_NAMES))
+def test_any_name_stays_text_and_leads_to_its_own_page(site, page):
+    shop, url = site(*({"name": name, "channels": ["<b>", "x"]} for name in ODD_NAMES))
     shop.tick()
     for name in ODD_NAMES:
         page.goto(url)
@@ -122,8 +107,8 @@ def test_any_name_stays_text_and_leads_to_its_own_page(serve, page):
         assert fits(page)
 
 
-def test_a_search_is_kept_from_page_to_page(serve, page):
-    _, url = serve({}, *({"name": f"r&d {n:02}"} for n in range(60)))
+def test_a_search_is_kept_from_page_to_page(site, page):
+    _, url = site({}, *({"name": f"r&d {n:02}"} for n in range(60)))
     page.goto(url)
     assert page.inner_text("h1") == "61 campaigns"
     page.get_by_role("searchbox").fill("R&D")
@@ -137,8 +122,8 @@ def test_a_search_is_kept_from_page_to_page(serve, page):
     assert "No campaign's name holds “hats”" in page.inner_text("main")
 
 
-def test_an_expired_bid_and_a_pause_are_told(serve, page):
-    shop, url = serve()
+def test_an_expired_bid_and_a_pause_are_told(site, page):
+    shop, url = site()
     shop.now -= 13 * MINUTE
     shop.tick()
     page.goto(url)
@@ -153,8 +138,8 @@ def test_an_expired_bid_and_a_pause_are_told(serve, page):
     assert shop.status().state_now in ("paused", "pausing")
 
 
-def test_mistakes_and_a_broken_database_get_a_page_that_explains(serve, page):
-    shop, url = serve()
+def test_mistakes_and_a_broken_database_get_a_page_that_explains(site, page):
+    shop, url = site()
     assert page.goto(f"{url}/?campaign=hats").status == 404
     assert "no campaign is named 'hats'" in page.inner_text("main")
     assert page.goto(f"{url}/?page=two").status == 400

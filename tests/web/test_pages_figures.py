@@ -29,10 +29,12 @@ def test_what_is_still_to_arrive_is_near_what_the_market_owes(deploy):
     assert described(shop, later=1440 * MINUTE)["spent_today"] == 0
 
 
-def test_a_long_history_is_sampled_from_the_ticks_that_are_kept(deploy, monkeypatch):
+@pytest.mark.parametrize("on_postgres", [False, True])
+def test_a_long_history_is_sampled_from_the_ticks_kept(deploy, monkeypatch, request, on_postgres):
+    keys = {"database": request.getfixturevalue("postgres_url")} if on_postgres else {}
     monkeypatch.setattr(history, "STRETCHES", 2)
     monkeypatch.setattr(history, "SAMPLES", 4)
-    shop = deploy({"name": "hats"}, {})
+    shop = deploy({"name": "hats"}, {"learn_after": 3}, **keys)
     shop.tick(30)
     [(number,)] = shop.rows("SELECT id FROM campaigns WHERE name = 'shoes'")
     with shop.bidder.database.write() as tx:
@@ -42,6 +44,9 @@ def test_a_long_history_is_sampled_from_the_ticks_that_are_kept(deploy, monkeypa
     costs = dict(shop.rows(f"SELECT tick, cost FROM ticks WHERE campaign_id = {number}"))
     found = {sample.tick: sample.bid for stretch in stretches for sample in stretch.samples}
     assert found == {tick: costs[tick] for tick in (9, 10, 15, 16, 21, 22, 27, 28)}
+    pooled = shop.rows("SELECT tick, reward FROM pool WHERE campaign = 'shoes' ORDER BY tick DESC")
+    assert len(pooled) > 6
+    assert [row[:2] for row in described(shop)["pool"]] == pooled[:6]
 
 
 def test_a_chart_places_points_between_round_levels():
