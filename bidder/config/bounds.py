@@ -14,6 +14,8 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
 def read_name(key: str, value: Any) -> str:
+    if isinstance(value, str) and value in (".", ".."):  # /v1/campaigns/../pause would pause all.
+        raise wrong(key, value, "a name that a URL's path can hold")
     if (
         isinstance(value, str)
         and value.strip()

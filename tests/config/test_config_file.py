@@ -69,6 +69,7 @@ def test_the_default_retention_grows_with_the_longest_window(read):
         (f"```toml\n{SHOES}```", "belong to Markdown"),
         (SHOES * 2, 'campaigns 1 and 2 are both called "shoes"'),
         (SHOES + "[[campaign]]\nmax_bid = 1", "campaign 2: name is missing"),
+        (SHOES.replace("shoes", ".."), "a name that a URL's path can hold"),
         (SHOES.replace("name", "nmae"), 'campaign 1: unknown key "nmae" (did you mean "name"?)'),
         (SHOES.replace("campaign", "campaigns"), 'did you mean "campaign"'),
         ("[campaign]\nmax_bid = 1", "double brackets"),

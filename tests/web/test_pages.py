@@ -13,7 +13,7 @@ from tests.deployment import MINUTE
 from tests.replay.commands import gold_replay
 from tests.trading import sell
 
-ODD_NAMES = ["..", "a/../<img src=x>&amp; 50%?page=2#a+b\"'{{ 7*7 }}", "靴" * 60]
+ODD_NAMES = ["...", "a/../<img src=x>&amp; 50%?page=2#a+b\"'{{ 7*7 }}", "靴" * 60]
 
 
 @pytest.fixture(scope="module")
