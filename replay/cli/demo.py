@@ -8,7 +8,9 @@ from replay.cli.output import AsJson, console, one_line_errors, print_json
 
 
 def demo(
-    seconds: Annotated[int, Option(min=1, max=3600, help="How long to play.")] = 30,
+    seconds: Annotated[
+        int | None, Option(min=1, max=3600, help="How long to play.", show_default="up to 30")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Watch the real service learn its bids in a simulated market. Needs no set-up."""

@@ -27,10 +27,12 @@ CAMPAIGNS = {"shoes": (90.0, 45.0), "books": (70.0, 35.0), "garden": (110.0, 6.0
 BARRIER = 10.0
 SALES = 60
 MEAN_DELAY = 4
-_PATIENCE_SECONDS = 60
+_PATIENCE_SECONDS = 600  # A first start compiles. A bidder that has died is noticed at once.
+_USUAL_SECONDS, _LEAST_SECONDS, _END_BY_SECONDS = 30.0, 10.0, 48.0
 
 
-def run_demo(seconds: float, log: Console) -> Score:
+def run_demo(seconds: float | None, log: Console) -> Score:
+    """By default, a slow start shortens the play, so that all of it fits in a minute."""
     log.print(
         f"Three campaigns compete in one auction. Sales come about {MEAN_DELAY} ticks late.\n"
         "The bidder knows nothing of the market. Starting it (slower the first time).",
@@ -55,25 +57,27 @@ def _config_text() -> str:
 
 
 def _play(
-    config: Config, child: Child, seconds: float, stopped: Callable[[], bool], log: Console
+    config: Config, child: Child, seconds: float | None, stopped: Callable[[], bool], log: Console
 ) -> Score:
     gains = [gain for gain, _ in CAMPAIGNS.values()]
     arena = build_arena(config.campaigns, gains, [BARRIER], SALES)
     auction = Auction(arena, Exponential(MEAN_DELAY), seed=0)
     rounds = Rounds(CAMPAIGNS, config.tick_us / 1e6)
-    history, began = [], None
+    history, began, launched, length = [], None, time.monotonic(), 0.0
 
     def stop() -> bool:
         child.check()
-        return stopped() or (began is not None and time.monotonic() - began > seconds)
+        return stopped() or (began is not None and time.monotonic() - began > length)
 
     with closing(HttpLink(config)) as link, Screen(arena, log) as screen:
         for _ in play(link, auction, rounds, _PATIENCE_SECONDS, stop):
             if began is None:
                 began = time.monotonic()
-                _invite(config, seconds, log)
+                left = round(_END_BY_SECONDS - (began - launched))
+                length = seconds or min(max(left, _LEAST_SECONDS), _USUAL_SECONDS)
+                _invite(config, length, log)
             history.append(auction.bids)
-            screen.update(history, (time.monotonic() - began) / seconds)
+            screen.update(history, (time.monotonic() - began) / length)
     if not history:
         raise RunError("stopped before the first bid")
     return score(arena, np.array(history), summarise(auction, link.delivery, rounds.missed))
