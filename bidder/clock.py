@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 Clock = Callable[[], int]
 
+SET_BACK_US = 2_000_000  # More than the clocks of two instances should differ by.
+
 
 def wall_clock() -> int:
     """Unix microseconds."""

@@ -96,8 +96,9 @@ def _show_one(one: "CampaignStatus", tick_us: int) -> None:
 def _warn_if_stale(issued_at: str, tick_us: int) -> None:
     from bidder.config import format_duration
     from bidder.messages import parse_time
+    from bidder.messages.bids import LIFETIME_TICKS
 
     age = wall_clock() - parse_time(issued_at) if issued_at else 0
-    if age > 3 * tick_us + 2_000_000:
+    if age > LIFETIME_TICKS * tick_us + 2_000_000:
         ago = format_duration(age - age % 1_000_000)
         typer.echo(f"The last bid was made {ago} ago, and has expired. Is the bidder running?")

@@ -1,18 +1,8 @@
-"""Guards against a clock that jumps."""
+"""A guard against a clock that jumps forward."""
 
 import time
 
-from sqlalchemy import update
-
 from bidder.clock import Clock
-from bidder.store.tables import feed, partitions
-from bidder.store.transaction import Transaction
-
-
-def forget_feed_times(tx: Transaction, now: int) -> None:
-    """After the clock was set back, they would vouch for ticks that the feed has not reached."""
-    tx.execute(update(feed).where(feed.c.last_sale_at > now).values(last_sale_at=now))
-    tx.execute(update(partitions).values(caught_up_at=0))
 
 
 class WaryClock:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bidder.clock import SET_BACK_US
 from bidder.engine import Engine
 from bidder.engine.state import Moment
 from bidder.gold.compiled import Ints, Rows
@@ -9,7 +10,6 @@ from bidder.store.feed import Health
 from bidder.store.fleet import Fleet
 
 ON_TIME_US = 1_000_000  # or half a tick, if that is less
-SET_BACK_US = 2_000_000  # More than the clocks of two instances should differ by.
 
 
 def due_times(fleet: Fleet, now: int) -> Ints:

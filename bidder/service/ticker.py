@@ -4,10 +4,10 @@ import logging
 import threading
 import time
 
-from bidder.clock import Clock
+from bidder.clock import SET_BACK_US, Clock
 from bidder.config import Config
 from bidder.metrics import Metrics
-from bidder.service import jumps, schedule
+from bidder.service import schedule
 from bidder.service.measures import Measures
 from bidder.service.ownership import Ownership
 from bidder.service.retry import Retry
@@ -91,8 +91,8 @@ class Ticker:
             if roster.revision(tx) != self.fleet.revision:
                 return False
             now = self._clock()
-            if (self.fleet.standings["issued_at"] > now + schedule.SET_BACK_US).any():
-                jumps.forget_feed_times(tx, now)
+            if (self.fleet.standings["issued_at"] > now + SET_BACK_US).any():
+                feed.forget_times(tx, now)
             if schedule.is_after_downtime(self.fleet, now, self._tick_us):
                 feed.excuse_downtime(tx, now, self._tick_us)
             health = feed.health(tx, self._topic, now)

@@ -52,6 +52,12 @@ def excuse_downtime(tx: Transaction, now: int, tick_us: int) -> None:
         tx.execute(update(feed).where(heard_before).values(last_sale_at=later))
 
 
+def forget_times(tx: Transaction, now: int) -> None:
+    """After the clock was set back, they would vouch for ticks that the feed has not reached."""
+    tx.execute(update(feed).where(feed.c.last_sale_at > now).values(last_sale_at=now))
+    tx.execute(update(partitions).values(caught_up_at=0))
+
+
 def health(tx: Transaction, topic: str | None, now: int) -> Health:
     """Read this before claiming events, so that all that it vouches for is in the claim."""
     earliest = select(func.min(partitions.c.caught_up_at)).where(partitions.c.topic == topic)

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from kafka import errors
 
+from bidder.clock import Clock, wall_clock
 from bidder.config import KafkaConfig
 from bidder.streams.assignment import Assignment
 from bidder.streams.clients import open_admin, open_consumer
@@ -20,10 +21,6 @@ WATCH_SECONDS = 0.5
 STOP_SECONDS = 1.8
 # An instance that alone has lost the database must not hold its partitions for ever.
 LEAVE_AFTER_SECONDS = 20.0
-
-
-def _wall_clock() -> int:
-    return time.time_ns() // 1000
 
 
 class EventConsumer:
@@ -41,7 +38,7 @@ class EventConsumer:
         *,
         shared: bool,
         interval: float,
-        clock: Callable[[], int] = _wall_clock,
+        clock: Clock = wall_clock,
     ) -> None:
         self._config = config
         self._sink = sink

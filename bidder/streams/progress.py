@@ -2,10 +2,10 @@
 
 from collections import deque
 
+from bidder.clock import SET_BACK_US
 from bidder.messages.feed import Position
 
 MAX_MARKS = 256
-SET_BACK_US = 2_000_000
 
 
 def resume_at(stored: Position, topic_id: str, first: int, end: int) -> tuple[int, str | None]:

@@ -3,11 +3,11 @@
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable
 from typing import Any
 
 from kafka import TopicPartition, errors
 
+from bidder.clock import Clock
 from bidder.messages.feed import Position
 from bidder.streams.progress import Progress, resume_at
 from bidder.streams.sink import Sink, sink_errors
@@ -40,7 +40,7 @@ class Reader:
         partitions: frozenset[int],
         sink: Sink,
         interval: float,
-        clock: Callable[[], int],
+        clock: Clock,
     ) -> None:
         self._consumer = consumer
         self._admin = admin
