@@ -14,7 +14,7 @@ CAVEAT = (
     "Vowpal Wabbit (--cbzo, the best of a grid of 9 on other seeds) was not built for late "
     "rewards, so its figures here say nothing of the work that it was built for."
 )
-MISSING = "Vowpal Wabbit is not installed: pip install 'gold-bidder[vowpalwabbit]' adds it."
+MISSING = "Vowpal Wabbit is not installed: in the clone, run pip install '.[vowpalwabbit]'"
 
 
 def installed() -> bool:

@@ -55,7 +55,7 @@ def on_dask(address: str) -> Iterator[None]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError("--dask needs Dask; pip install 'gold-bidder[dask]'") from None
+        raise InputError("--dask needs Dask; in the clone, run pip install '.[dask]'") from None
     try:
         client = Client(address, timeout=_PATIENCE)
     except (ValueError, TypeError):
