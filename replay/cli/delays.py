@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option, echo
+from typer import Argument, Option
 
 from replay.cli import file_options as reading
-from replay.cli.output import AsJson, console, one_line_errors, print_json
+from replay.cli.output import AsJson, check_report, console, one_line_errors, print_json, warn
 from replay.errors import InputError
 
 
@@ -46,13 +46,11 @@ def delays(
     from replay.delays import show
     from replay.delays.result import analyse
     from replay.delays.sample import Request, read_sample
-    from replay.report import check_writable, write_report
+    from replay.report import write_report
 
     with one_line_errors():
         if report:
-            check_writable(report)
-            if report.exists() and file.exists() and report.samefile(file):
-                raise InputError(f"--report: {report} is the log itself; name another file")
+            check_report(report, file, "log")
         request = Request(clicked, converted, delay, unit, None if until is None else _time(until))
         options = reading.read_options(
             columns, day_first, decimal, encoding, skip_bad_rows, time_unit
@@ -62,8 +60,7 @@ def delays(
             print_json(result)
         else:
             show.show(result, console())
-        for warning in result.warnings:
-            echo(f"warning: {warning}", err=True)
+        warn(result.warnings)
         if report:
             write_report(report, show.report(file.name, result, observed, curve))
 

@@ -2,9 +2,9 @@
 
 from typing import Annotated
 
-from typer import Option, echo
+from typer import Option
 
-from replay.cli.output import AsJson, console, one_line_errors, print_json
+from replay.cli.output import AsJson, console, one_line_errors, print_json, warn
 
 
 def demo(
@@ -23,5 +23,4 @@ def demo(
         print_json(score)
     else:
         show(score, console())
-    for warning in score.warnings:
-        echo(f"warning: {warning}", err=True)
+    warn(score.warnings)

@@ -7,10 +7,8 @@ from typing import Annotated, Any
 from typer import Argument, Option, echo
 
 from replay.cli import file_options
-from replay.cli.output import AsJson, console, one_line_errors, print_json
+from replay.cli.output import AsJson, check_report, console, one_line_errors, print_json, warn
 from replay.errors import InputError
-
-_LARGEST = 1e15
 
 
 class Auction(StrEnum):
@@ -89,7 +87,7 @@ def log(
     from replay.logs.read import read_log
     from replay.logs.run import replay
     from replay.logs.show import page, show
-    from replay.report import check_writable, write_report
+    from replay.report import write_report
 
     errors = console(stderr=True)
     options = file_options.read_options(
@@ -104,9 +102,9 @@ def log(
         "converted": converted_column,
     }
     with one_line_errors():
-        _check(path, report, value, price_column)
+        _check(value, price_column)
         if report:
-            check_writable(report)
+            check_report(report, path, "log")
         plan = Plan(
             first_price=auction == Auction.first,
             tick_us=None if tick is None else _tick_length(tick),
@@ -133,20 +131,21 @@ def log(
             print_json(outcome.result)
         else:
             show(outcome.result, console())
-        for warning in outcome.result.warnings:
-            echo(f"warning: {warning}", err=True)
+        warn(outcome.result.warnings)
         if report:
             write_report(report, page(path.name, outcome))
             echo(f"Wrote {report}", err=True)
 
 
-def _check(path: Path, report: Path | None, value: float | None, price_column: str | None) -> None:
-    if value is not None and not 0 < value <= _LARGEST:
-        raise InputError(f"--value: found {value:g}; expected a number above 0, up to {_LARGEST:g}")
+def _check(value: float | None, price_column: str | None) -> None:
+    from bidder.config.tables import MAX_MONEY
+
+    if value is not None and not 0 < value <= MAX_MONEY:
+        raise InputError(
+            f"--value: found {value:g}; expected a number above 0, up to {MAX_MONEY:g}"
+        )
     if price_column == "none":
         raise InputError("--price-column: found none, but a replay needs each row's price")
-    if report and report.exists() and path.exists() and report.samefile(path):
-        raise InputError(f"--report: {report} is the log itself; name another file")
 
 
 def _tick_length(text: str) -> int:

@@ -1,7 +1,8 @@
 """Results go to standard output; progress, warnings and errors to standard error."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,6 +22,20 @@ def print_json(result: object) -> None:
     import msgspec
 
     typer.echo(msgspec.json.format(msgspec.json.encode(result)).decode())
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        typer.echo(f"warning: {warning}", err=True)
+
+
+def check_report(report: Path, source: Path, what: str) -> None:
+    """Fail before the run if the report can't be written, or would overwrite its source."""
+    from replay.report import check_writable
+
+    check_writable(report)
+    if report.exists() and source.exists() and report.samefile(source):
+        raise InputError(f"--report: {report} is the {what} itself; name another file")
 
 
 @contextmanager

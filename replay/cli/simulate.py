@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option, echo
 
-from replay.cli.output import AsJson, console, one_line_errors, print_json
+from replay.cli.output import AsJson, check_report, console, one_line_errors, print_json, warn
 from replay.errors import InputError
 
 _OWN = "the scenario's"
@@ -78,7 +78,7 @@ def _run(
     report: Path | None,
     as_json: bool,
 ) -> None:
-    from replay.report import Report, check_writable, write_report
+    from replay.report import Report, write_report
     from replay.scenarios import load_study
     from replay.simulation.plots import plots
     from replay.simulation.summary import summarise
@@ -88,9 +88,7 @@ def _run(
 
     study = load_study(source, seeds=seeds, ticks=ticks)
     if report:
-        check_writable(report)
-        if report.exists() and Path(source).exists() and report.samefile(source):
-            raise InputError(f"--report: {report} is the scenario itself; expected another file")
+        check_report(report, Path(source), "scenario")
     with (
         nullcontext() if dask is None else on_dask(dask),
         counting(study.seeds * len(study.variants), console(stderr=True)) as advance,
@@ -101,8 +99,7 @@ def _run(
         print_json(summary)
     else:
         show(summary, console())
-    for warning in summary.warnings:
-        echo(f"warning: {warning}", err=True)
+    warn(summary.warnings)
     if report:
         title = ": ".join(filter(None, [study.name, study.description]))
         tables = [overview(summary), *theory(summary), *details(summary)]

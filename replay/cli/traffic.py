@@ -7,10 +7,8 @@ from typing import Annotated
 
 from typer import Argument, Option, echo
 
-from replay.cli.output import AsJson, console, one_line_errors, print_json
+from replay.cli.output import AsJson, console, one_line_errors, print_json, warn
 from replay.errors import InputError
-
-_LARGEST = 1e15
 
 
 class Transport(StrEnum):
@@ -89,33 +87,31 @@ def traffic(
             print_json(result)
         else:
             show(result, console())
-        for warning in result.warnings:
-            echo(f"warning: {warning}", err=True)
+        warn(result.warnings)
         if failure:
             raise failure
 
 
 def _numbers(flag: str, text: str | None) -> list[float] | None:
+    from bidder.config.tables import MAX_MONEY
+
     if text is None:
         return None
     try:
         numbers = [float(part) for part in text.replace(",", " ").split()]
     except ValueError:
         numbers = [math.nan]
-    if not numbers or not all(0 <= number <= _LARGEST for number in numbers):
+    if not numbers or not all(0 <= number <= MAX_MONEY for number in numbers):
         raise InputError(
-            f"{flag}: found {text!r}; expected numbers from 0 to {_LARGEST:g}, such as 10,12.5"
+            f"{flag}: found {text!r}; expected numbers from 0 to {MAX_MONEY:g}, such as 10,12.5"
         )
     return numbers
 
 
 def _seconds(flag: str, text: str) -> float:
-    from bidder.config import ConfigError, parse_duration
+    from bidder.config.durations import duration
 
-    try:
-        microseconds = parse_duration(text)
-    except ConfigError as error:
-        raise InputError(f"{flag}: {error}") from None
+    microseconds = duration(flag, text)
     if not microseconds:
         raise InputError(f"{flag}: found {text!r}; expected a duration above zero")
     return microseconds / 1e6
