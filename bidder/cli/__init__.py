@@ -1,10 +1,9 @@
 """The gold-bidder command. Its modules import heavy libraries only when a command runs."""
 
-import sys
-
 import typer
 
 from bidder.cli import configure, control, data, run
+from bidder.cli.output import tolerate_any_locale
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -12,8 +11,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 @app.callback()
 def main() -> None:
     """Set the bids of ad campaigns, and learn the most profitable level from late sales."""
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(errors="backslashreplace")  # A campaign's name may not fit the locale.
+    tolerate_any_locale()
 
 
 app.command()(configure.init)

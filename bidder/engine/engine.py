@@ -130,6 +130,13 @@ class Engine:
             0,
         )
         self.campaigns["forecast"]["pending_today"][turning] = 0
+        # After a change of time zone, the new day is partly over, and so is its budget.
+        start, end, ended = day["start"][starting], day["end"][starting], other["end"][starting]
+        budget = self.campaigns["daily_budget"][starting]
+        shifted = (start < ended) & (ended < end) & np.isfinite(budget)
+        day["spent"][starting[shifted]] = (
+            budget[shifted] * ((ended - start) / (end - start))[shifted]
+        )
 
     def _place_slots(self, capacity: Ints) -> None:
         place = self.campaigns["place"]

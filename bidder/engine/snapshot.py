@@ -102,6 +102,8 @@ def carry_over(old: Snapshot, settings: Settings) -> Snapshot:
         new.campaign["learner"][:] = blank.campaign["learner"]
     _configure(new)
     campaign = new.campaign[0]
+    if before.daily_budget is None:  # Costs were heard, but no amounts noted to set against them.
+        new.campaign["forecast"][:] = blank.campaign["forecast"]
     if campaign.paper:
         _project(new.channels, campaign.tick_budget)
     ages = ("learn_after", "window", "tick_us", "delay_prior")

@@ -2,19 +2,22 @@
 
 from collections.abc import Iterable
 
+from sqlalchemy import select
+
 from bidder.config import Settings
 from bidder.rewards.timeline import Span, Timeline
 from bidder.store import roster
-from bidder.store.tables import progress, spans
+from bidder.store.tables import progress, pruned, spans
 from bidder.store.transaction import Transaction
 
 
 class Listing:
-    __slots__ = ("active", "id", "settings", "settings_id", "timeline")
+    __slots__ = ("active", "cleared", "id", "settings", "settings_id", "timeline")
 
     def __init__(self, member: roster.Member, settings: Settings, timeline: Timeline) -> None:
         self.id, self.active, self.settings_id = member.id, member.active, member.settings_id
         self.settings, self.timeline = settings, timeline
+        self.cleared = 0  # Ticks up to here had been pruned when the settings last changed.
 
 
 class Directory:
@@ -56,6 +59,9 @@ class Directory:
             )
             for member in members
         }
+        cleared = dict(tx.execute(select(pruned)).all())
+        for listing in self._listings.values():
+            listing.cleared = cleared.get(listing.id, 0)
 
 
 def _read_spans(tx: Transaction, by_id: dict[int, Listing], stale: list[tuple[int]]) -> None:

@@ -107,6 +107,8 @@ def _attribute(
                 if kind != "conversion":
                     raise InvalidEvent(f'adjusts "{event.adjusts}", a {kind}; only a sale can be')
             attribution.check_in_time(aged, heard_at, heard_tick, timeline, listing.settings)
+            if 0 < aged <= listing.cleared:  # Its window has grown since, but its ids are gone.
+                raise InvalidEvent(f"too late: tick {aged} has been pruned")
         except InvalidEvent as reason:
             outcome.rejected[index] = str(reason)
             continue

@@ -22,9 +22,8 @@ BATCH = 5000  # rows of a table in one transaction
 
 class _Plan(NamedTuple):
     listing: Listing
-    closed: int  # Ticks up to this one are past both the retention and the window.
-    cleared: int  # up to which they are gone already
-    target: int  # and up to which they may go
+    cleared: int  # Ticks up to this one are gone already,
+    target: int  # and up to this one may go.
 
 
 def prune(database: Database, cutoff: int) -> Iterator[Counter[str]]:
@@ -34,7 +33,7 @@ def prune(database: Database, cutoff: int) -> Iterator[Counter[str]]:
     """
     with database.read() as tx:
         plans = _plans(tx, cutoff)
-    closed = {plan.listing.id: plan.closed for plan in plans}
+    targets = {plan.listing.id: plan.target for plan in plans}
     while plans := [plan for plan in plans if plan.cleared < plan.target]:
         # Many campaigns and few ticks at a time: rows lie in the order of their ticks.
         some, step = plans[:BATCH], max(BATCH // len(plans), 1)
@@ -45,7 +44,7 @@ def prune(database: Database, cutoff: int) -> Iterator[Counter[str]]:
     after: int | None = 0
     while after is not None:
         with database.write() as tx:
-            count, after = _clear_events(tx, after, cutoff, closed)
+            count, after = _clear_events(tx, after, cutoff, targets)
         yield Counter(events=count)
     with database.write() as tx:
         counts = _clear_leftovers(tx, cutoff)
@@ -55,17 +54,17 @@ def prune(database: Database, cutoff: int) -> Iterator[Counter[str]]:
 def _plans(tx: Transaction, cutoff: int) -> list[_Plan]:
     listings = Directory().find(tx, [member.name for member in roster.members(tx)])
     saved = dict(tx.execute(select(*progress.c["campaign_id", "checkpoint_tick"])).all())
-    published, cleared = (dict(tx.execute(select(table)).all()) for table in (outbox, pruned))
+    published = dict(tx.execute(select(outbox)).all())
     plans = []
     for listing in listings.values():
         settings, timeline, number = listing.settings, listing.timeline, listing.id
         closed = (
             min(timeline.tick_at(cutoff - settings.tick_us), timeline.tick - settings.window) - 1
         )
-        # An audit starts at the first checkpoint left, which must not be after the closed ticks.
+        # Those are past the retention and the window. An audit needs a checkpoint before the rest.
         target = closed - checkpoints.keep_every(settings.window)
         target = min(target, saved[number], published.get(number, target))
-        plans.append(_Plan(listing, closed, cleared.get(number, 0), target))
+        plans.append(_Plan(listing, listing.cleared, target))
     return plans
 
 
@@ -93,7 +92,7 @@ def _clear_ticks(tx: Transaction, plans: list[_Plan], step: int) -> Counter[str]
 
 
 def _clear_events(
-    tx: Transaction, after: int, cutoff: int, closed: dict[int, int]
+    tx: Transaction, after: int, cutoff: int, targets: dict[int, int]
 ) -> tuple[int, int | None]:
     """Look at the next events by seq. Returns how many went, and where to go on from, if at all."""
     # The newest stays, or SQLite would use its seq again for an event that ticks already name.
@@ -107,7 +106,7 @@ def _clear_events(
         .limit(BATCH)
     ).all()
     old = [row for row in rows if row[2] < cutoff]
-    gone = [(row[0],) for row in old if row[3] <= closed.get(row[1], 0) and not row[4]]
+    gone = [(row[0],) for row in old if row[3] <= targets.get(row[1], 0) and not row[4]]
     return tx.delete(events, "seq", gone), rows[-1][0] if old else None
 
 

@@ -2,6 +2,7 @@
 
 import typer
 
+from bidder.cli.output import tolerate_any_locale
 from replay.cli import audit, bench, delays, demo, log, simulate, traffic
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -9,7 +10,8 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 @app.callback()
 def main() -> None:
-    """Try the bidder on a simulated market."""
+    """Try the bidder on simulated markets and past logs, and audit a deployment."""
+    tolerate_any_locale()
 
 
 app.command()(demo.demo)

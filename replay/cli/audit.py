@@ -57,7 +57,8 @@ def audit(
     elif found := result.difference:
         typer.echo(f"DIFFERS: campaign {found.campaign!r}, tick {found.tick}: {found.problem}")
     else:
-        typer.echo(f"All {result.ticks:,} bids of {result.campaigns:,} campaign(s) agree.")
+        agree = f"All {result.ticks:,} bids of {result.campaigns:,} campaign(s) agree."
+        typer.echo(agree if result.ticks else "There is no bid to check.")
         if result.unchecked_ticks:
             typer.echo(
                 f"{result.unchecked_ticks:,} earlier ones were pruned, or made by another version "

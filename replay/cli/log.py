@@ -105,6 +105,8 @@ def log(
         _check(value, price_column)
         if report:
             check_report(report, path, "log")
+            if delays:
+                check_report(report, Path(delays), "delay file")
         plan = Plan(
             first_price=auction == Auction.first,
             tick_us=None if tick is None else _tick_length(tick),

@@ -3,25 +3,18 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
 
 import typer
 from rich.console import Console
 
+from bidder.cli.output import AsJson as AsJson
+from bidder.cli.output import print_json as print_json
 from replay.errors import InputError, RunError
-
-AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
 def console(*, stderr: bool = False) -> Console:
     """A console that prints names from a config or a file as they are, never as markup."""
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
-
-
-def print_json(result: object) -> None:
-    import msgspec
-
-    typer.echo(msgspec.json.format(msgspec.json.encode(result)).decode())
 
 
 def warn(warnings: Iterable[str]) -> None:

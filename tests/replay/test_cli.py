@@ -42,7 +42,7 @@ def test_help_does_not_load_the_numerical_libraries():
     assert subprocess.check_output([sys.executable, "-c", check], text=True) == "set()\n"
 
 
-def test_the_example_starts_as_far_from_equilibrium_as_the_manual_says():
+def test_the_example_starts_far_from_equilibrium():
     config = load(Path(__file__).parents[2] / "examples" / "five-noisy.toml")
     arena = build_arena(config.campaigns, [10, 12, 14, 16, 20], [1], 50)
     assert distance(arena.start, arena.equilibrium) == pytest.approx(1.2, abs=0.05)

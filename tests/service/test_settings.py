@@ -77,3 +77,29 @@ def test_a_change_of_pricing_is_refused_and_stores_nothing(deploy):
     with pytest.raises(ConfigError, match=r"pricing.*new name"):
         shop.restart([HATS, SHOES | {"pricing": "reported"}])
     assert shop.rows("SELECT name FROM campaigns") == [("shoes",)]
+
+
+def test_a_budget_added_to_reported_costs_paces_from_the_next_ticks(deploy):
+    def spend(ticks):
+        for _ in range(ticks):
+            shop.tick()
+            bid = shop.bid()
+            shop.post(
+                {"id": bid["id"], "type": "spend", "tick": bid["tick"], "cost": bid["amounts"][0]}
+            )
+        return bid["amounts"][0]
+
+    shop = deploy({"pricing": "reported"})
+    spend(30)
+    left = 15 * 60 - 30  # ticks in the day
+    shop.restart([{"pricing": "reported", "daily_budget": shop.status().cost + 5 * left}])
+    assert spend(25) == pytest.approx(5, rel=0.1)
+
+
+def test_a_new_time_zone_does_not_bring_a_second_budget(deploy):
+    shop = deploy({"daily_budget": 48, "learn_after": "9d"}, tick="1h")
+    shop.tick(15)  # to midnight in UTC, which is 22:00 in the new zone
+    shop.restart([{"daily_budget": 48, "learn_after": "9d", "time_zone": "Etc/GMT+2"}])
+    for _ in range(4):
+        shop.tick()
+        assert shop.bid()["amounts"] == pytest.approx([2])

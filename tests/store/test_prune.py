@@ -62,3 +62,13 @@ def test_unpublished_bids_are_kept(deploy):
     trade(shop, 70)
     list(prune_all(shop))
     assert sizes(shop)["ticks"] == 140
+
+
+def test_a_longer_window_does_not_count_pruned_sales_again(deploy):
+    shop = deploy(CAMPAIGNS[0])
+    trade(shop, 80)
+    list(prune_all(shop))
+    shop.restart([CAMPAIGNS[0] | {"window": 500}])
+    receipt = shop.post(*({"id": f"sale-{t}", "tick": t, "value": 1} for t in range(1, 81)))
+    assert receipt.accepted == 0
+    assert "pruned" in receipt.rejected[0].reason
