@@ -53,8 +53,8 @@ class Agent:
 
         # Views made once: looking up a field costs more than a whole tick of the engine.
         campaigns = self._engine.campaigns
-        self._moment, self._entry = Engine.moments(np.zeros(1, np.int64)), rows(Entry, 1)
-        self._time, self._directions = self._moment["time"], self._engine.directions
+        self._input, self._entry = Engine.blank_inputs(np.zeros(1, np.int64)), rows(Entry, 1)
+        self._time, self._directions = self._input["time"], self._engine.directions
         self._radius, self._used = campaigns["radius"], campaigns["used"]
 
     @property
@@ -66,7 +66,7 @@ class Agent:
         """Open the next tick."""
         self._time[0] = time = self._tick * DAY // self._ticks_per_day
         self._engine.turn_days_by(time)
-        self._engine.run(self._moment, NO_ENTRIES, OPEN)
+        self._engine.run(self._input, NO_ENTRIES, OPEN)
         self._tick, self._open = self._tick + 1, True
         self._unsettled[self._tick] = [0.0, 0.0]
         self._unsettled.pop(self._tick - self._window - 1, None)
@@ -114,7 +114,7 @@ class Agent:
         if not self._open:
             return None
         self._open = False
-        self._engine.run(self._moment, NO_ENTRIES, CLOSE)
+        self._engine.run(self._input, NO_ENTRIES, CLOSE)
         return self._used.item() or None
 
     def _heard(self, tick: int) -> list[float] | None:
@@ -126,8 +126,8 @@ class Agent:
 
     def _enter(self, tick: int, kind: int, value: float, cost: float, expected: float) -> None:
         age = self._tick - tick + (not self._open)
-        self._entry[0] = (0, tick, age, kind, value, cost, expected)
-        self._engine.run(self._moment, self._entry, 0)
+        self._entry[0] = (0, tick, age, kind, value, cost, expected, 0.0)
+        self._engine.run(self._input, self._entry, 0)
 
 
 def _amount(name: str, amount: float) -> float:

@@ -1,5 +1,6 @@
 """Closing a tick: ticks that have come of age enter the pool, and the oldest is used."""
 
+from bidder.engine import learner
 from bidder.engine.journal import Journal, note
 from bidder.engine.state import (
     FOLDED,
@@ -7,61 +8,58 @@ from bidder.engine.state import (
     RETIRED,
     USED,
     Campaign,
-    Moment,
     State,
+    TickInput,
     channels_of,
     probes_of,
     slots_of,
 )
-from bidder.gold import paper, pool
-from bidder.gold.auto.learn import learn
-from bidder.gold.auto.move import move
+from bidder.gold import pool
 from bidder.gold.compiled import kernel
 from bidder.gold.pool import MATURED, SETTLED, VOID, WAITING, Slot
 from bidder.rewards import curve
 from bidder.rewards.calibration import calibrate
 
 MAX_OVERDUE = 512  # ticks kept past learn_after while the feed is behind, which bounds memory
-MAX_FOLDED = 8  # per update
 USUAL_SLACK = 3  # ticks of lag beyond learn_after that are no backlog
 FOREWARNED = 300  # updates after a hold
 
 
 @kernel
-def close(state: State, campaign: Campaign, moment: Moment, journal: Journal) -> None:
-    if moment.hold:  # Its ticks are retired, so the pool runs dry and the pivot stays.
+def close(state: State, campaign: Campaign, tick_input: TickInput, journal: Journal) -> None:
+    if tick_input.hold:  # Its ticks are retired, so the pool runs dry and the pivot stays.
         campaign.learner.forewarned = FOREWARNED
-        if campaign.blind_until < campaign.tick - moment.hold:
-            campaign.blind_from = campaign.tick - moment.hold - campaign.learn_after
+        if campaign.blind_until < campaign.tick - tick_input.hold:
+            campaign.blind_from = campaign.tick - tick_input.hold - campaign.learn_after
         campaign.blind_until = campaign.tick
-    curve.refresh(campaign.value_curve, campaign.tick - moment.behind)
+    curve.refresh(campaign.value_curve, campaign.tick - tick_input.behind)
     if campaign.reported:
-        curve.refresh(campaign.cost_curve, campaign.tick - moment.behind)
-    _mature(state, campaign, moment, journal)
+        curve.refresh(campaign.cost_curve, campaign.tick - tick_input.behind)
+    _mature(state, campaign, tick_input, journal)
     campaign.used = 0
-    if not moment.paused:
-        update(state, campaign, moment, journal)
+    if not tick_input.paused:
+        update(state, campaign, tick_input, journal)
 
 
 @kernel
-def _mature(state: State, campaign: Campaign, moment: Moment, journal: Journal) -> None:
+def _mature(state: State, campaign: Campaign, tick_input: TickInput, journal: Journal) -> None:
     """Pool the unsettled ticks that the feed has caught up past `learn_after` for."""
     slots, queue = slots_of(state, campaign), campaign.pool
     while queue.ripening < queue.length:
         slot = slots[queue.ripening]
         overdue = campaign.tick - slot.tick - campaign.learn_after
-        if slot.state == WAITING and overdue < min(moment.behind, MAX_OVERDUE):
+        if slot.state == WAITING and overdue < min(tick_input.behind, MAX_OVERDUE):
             return
-        unheard = overdue < moment.behind or slot.tick <= campaign.blind_until
+        unheard = overdue < tick_input.behind or slot.tick <= campaign.blind_until
         if slot.state == VOID or (slot.state == WAITING and unheard):
             campaign.retired += 1
-            note(journal, moment.campaign, slot, RETIRED)
+            note(journal, tick_input.campaign, slot, RETIRED)
             pool.remove(queue, slot)
         elif slot.state == WAITING:
             _estimate(campaign, slot)
-            slot.arrived_at = moment.time
+            slot.arrived_at = tick_input.time
             pool.enter(queue, slot, queue.ripening, MATURED)
-            note(journal, moment.campaign, slot, POOLED)
+            note(journal, tick_input.campaign, slot, POOLED)
         queue.ripening += 1
 
 
@@ -77,33 +75,28 @@ def _estimate(campaign: Campaign, slot: Slot) -> None:
 
 
 @kernel
-def update(state: State, campaign: Campaign, moment: Moment, journal: Journal) -> None:
+def update(state: State, campaign: Campaign, tick_input: TickInput, journal: Journal) -> None:
     """Move the pivot once, for the oldest tick in the pool.
 
     One tick matures for each that is used, so a backlog would never shrink. `auto` therefore folds
     the overdue matured ticks that come next into the same update.
     """
     slots, channels = slots_of(state, campaign), channels_of(state, campaign)
-    for taken in range(1 if campaign.paper else 1 + MAX_FOLDED):
+    for taken in range(learner.ticks_per_update(campaign)):
         index = pool.oldest(campaign.pool, slots)
         if index < 0:
             break
         slot, probes = slots[index], probes_of(state, campaign, index, 1)
-        overdue = campaign.tick - slot.tick - campaign.learn_after - moment.behind
+        overdue = campaign.tick - slot.tick - campaign.learn_after - tick_input.behind
         if taken and (slot.state == SETTLED or overdue < USUAL_SLACK):
             break
-        if campaign.paper:
-            budget = campaign.tick_budget
-            paper.update(campaign.schedule, channels, slot, probes, campaign.tick, budget)
-        else:
-            learn(campaign.learner, channels, slot, probes, campaign.tick)
+        learner.learn(campaign, channels, slot, probes)
         campaign.used = campaign.used or slot.tick
         campaign.folded += taken > 0
-        note(journal, moment.campaign, slot, FOLDED if taken else USED)
+        note(journal, tick_input.campaign, slot, FOLDED if taken else USED)
         pool.remove(campaign.pool, slot)
         if campaign.pool.matured == 0:
             break
     if campaign.used:
         campaign.updates += 1
-        if not campaign.paper:
-            move(campaign.learner, channels, campaign.allowance)
+        learner.move(campaign, channels)

@@ -9,7 +9,7 @@ from bidder.config import Settings
 from bidder.engine.days import DAY, day_around
 from bidder.engine.journal import Journal
 from bidder.engine.snapshot import Snapshot, fresh
-from bidder.engine.state import Campaign, Moment, Move, State
+from bidder.engine.state import Campaign, Move, State, TickInput
 from bidder.engine.tick import CLOSE, OPEN, run
 from bidder.gold.compiled import Floats, Ints, Rows, dtype_of, rows
 from bidder.gold.pool import GONE, Probe, Slot
@@ -34,7 +34,7 @@ class Engine:
         self.directions: Floats = channels["direction"]
         self._keep_moves = keep_moves
         self._journal = Journal(rows(Move, 0), np.zeros(1, np.int64))
-        self._everyone = self.moments(np.arange(len(snapshots)))
+        self._everyone = self.blank_inputs(np.arange(len(snapshots)))
         self._same_days = range(0)
 
         place = self.campaigns["place"]
@@ -52,11 +52,11 @@ class Engine:
         return cls([fresh(each) for each in settings])
 
     @staticmethod
-    def moments(campaigns: Ints) -> Rows[Moment]:
-        """Blank moments for some campaigns, which must be in rising order."""
-        moments = rows(Moment, len(campaigns))
-        moments["campaign"][:] = campaigns
-        return moments
+    def blank_inputs(campaigns: Ints) -> Rows[TickInput]:
+        """Blank inputs for some campaigns, which must be in rising order."""
+        tick_inputs = rows(TickInput, len(campaigns))
+        tick_inputs["campaign"][:] = campaigns
+        return tick_inputs
 
     def tick_all(self, time: int, entries: Rows[Entry] = NO_ENTRIES) -> None:
         """Tick every campaign at `time`, with a feed that is sound and caught up."""
@@ -64,23 +64,23 @@ class Engine:
         self.turn_days_by(time)
         self.run(self._everyone, entries, CLOSE | OPEN)
 
-    def tick(self, moments: Rows[Moment], entries: Rows[Entry] = NO_ENTRIES) -> Rows[Move]:
-        """Hear the entries, close each moment's campaign's tick and open its next.
+    def tick(self, tick_inputs: Rows[TickInput], entries: Rows[Entry] = NO_ENTRIES) -> Rows[Move]:
+        """Receive the entries, close each input's campaign's tick and open its next.
 
         Returns the pool's moves, in order, if the engine keeps them.
         """
-        self._turn_days(moments["campaign"], moments["time"])
+        self._turn_days(tick_inputs["campaign"], tick_inputs["time"])
         if self._keep_moves:
             # Each unused tick can enter and leave, and each entry can settle one more.
             room = 2 * int(self.campaigns["pool"]["unused"].sum()) + len(entries)
             moves: Any = np.empty(room, dtype_of(Move))  # Pages that stay unused cost nothing.
             self._journal = self._journal._replace(moves=moves)
-        self.run(moments, entries, CLOSE | OPEN)
+        self.run(tick_inputs, entries, CLOSE | OPEN)
         return self._journal.moves[: self._journal.length[0]]
 
-    def run(self, moments: Rows[Moment], entries: Rows[Entry], phases: int) -> None:
+    def run(self, tick_inputs: Rows[TickInput], entries: Rows[Entry], phases: int) -> None:
         """Do part of a tick. Turn the days before opening one."""
-        if run(self.state, moments, entries, self._journal, phases):
+        if run(self.state, tick_inputs, entries, self._journal, phases):
             self._repack()
 
     def turn_days_by(self, time: int) -> None:

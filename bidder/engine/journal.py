@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-from bidder.engine.state import (
-    Move,
-)
+from bidder.engine.state import Move
 from bidder.gold.compiled import Ints, Rows, kernel
-from bidder.gold.pool import Slot
+from bidder.gold.pool import Slot, reward
 
 
 class Journal(NamedTuple):
@@ -22,5 +20,5 @@ def note(journal: Journal, campaign: int, slot: Slot, fate: int) -> None:
         row = journal.moves[journal.length[0]]
         row.campaign, row.tick, row.fate = campaign, slot.tick, fate
         row.issued_at, row.arrived_at = slot.issued_at, slot.arrived_at
-        row.reward = slot.value - slot.cost
+        row.reward = reward(slot)
     journal.length[0] += 1

@@ -2,38 +2,37 @@
 
 import math
 
-from bidder.engine import pacing
+from bidder.engine import learner, pacing
 from bidder.engine.state import (
     Campaign,
-    Moment,
     State,
+    TickInput,
     channels_of,
     probes_of,
     slots_of,
 )
-from bidder.gold import paper, pool
-from bidder.gold.auto.perturb import perturb
+from bidder.gold import pool
 from bidder.gold.compiled import kernel
-from bidder.gold.directions import draw_direction
 from bidder.gold.space import fit_budget, total_amount, total_pivot
 
-SETTLED_DOUBT = 0.1  # about the best bid, as a share of it
+SETTLED_ERROR = 0.1  # of the pivot, as a share of it
 
 
 @kernel
-def open_tick(state: State, campaign: Campaign, moment: Moment) -> None:
+def open_tick(state: State, campaign: Campaign, tick_input: TickInput) -> None:
     campaign.tick += 1
-    channels, budget = channels_of(state, campaign), _budget(campaign, moment)
-    pressed = not campaign.paper and campaign.learner.pressure > 0.05
-    campaign.held_by_budget = pressed or total_pivot(channels) > 0.99 * budget
+    channels, budget = channels_of(state, campaign), _budget(campaign, tick_input)
+    campaign.held_by_budget = (
+        learner.is_held_back(campaign) or total_pivot(channels) > 0.99 * budget
+    )
     amount = 0.0
-    if moment.paused or budget == 0:  # Such a tick takes no slot, so it can teach nothing.
+    if tick_input.paused or budget == 0:  # Such a tick takes no slot, so it can teach nothing.
         campaign.radius = 0.0
         for channel in channels:
             channel.amount = channel.direction = 0.0
     else:
         campaign.allowance = budget
-        amount = _bid(state, campaign, moment.time)
+        amount = _bid(state, campaign, tick_input.time)
     if not campaign.reported:
         campaign.day.spent += amount
     elif campaign.daily_budget < math.inf:
@@ -41,15 +40,15 @@ def open_tick(state: State, campaign: Campaign, moment: Moment) -> None:
 
 
 @kernel
-def _budget(campaign: Campaign, moment: Moment) -> float:
+def _budget(campaign: Campaign, tick_input: TickInput) -> float:
     if campaign.daily_budget == math.inf:
         return campaign.tick_budget
     price, unreported = 1.0, 0.0
     if campaign.reported:
-        price = pacing.price_of_bids(campaign.forecast, moment.behind)
+        price = pacing.price_of_bids(campaign.forecast, tick_input.behind)
         unreported = campaign.forecast.pending_today
     day, budget = campaign.day, campaign.daily_budget
-    paced = pacing.allowance(day, budget, price, unreported, moment.time, campaign.tick_us)
+    paced = pacing.allowance(day, budget, price, unreported, tick_input.time, campaign.tick_us)
     return min(paced, campaign.tick_budget)
 
 
@@ -59,15 +58,9 @@ def _bid(state: State, campaign: Campaign, time: int) -> float:
     slots, channels = slots_of(state, campaign), channels_of(state, campaign)
     index = pool.append(campaign.pool, slots, campaign.tick, time)
     slot, probes = slots[index], probes_of(state, campaign, index, 1)
-    draw_direction(campaign.key, campaign.tick, probes)
-    if campaign.paper:
-        slot.radius = paper.perturb(campaign.schedule, channels, probes, campaign.tick)
-        doubt = slot.radius * len(channels) / total_pivot(channels)
-    else:
-        slot.radius = perturb(campaign.learner, channels, probes, campaign.tick, campaign.allowance)
-        doubt = campaign.learner.doubt
+    error = learner.perturb(campaign, channels, slot, probes)
     fit_budget(channels, probes, campaign.allowance)
-    campaign.radius, campaign.settled = slot.radius, doubt < SETTLED_DOUBT
+    campaign.radius, campaign.settled = slot.radius, error < SETTLED_ERROR
     for i in range(len(channels)):
         channels[i].amount, channels[i].direction = probes[i].amount, probes[i].direction
     amount = total_amount(probes)

@@ -35,7 +35,7 @@ class Forecast:
 
 
 @kernel
-def hear_cost(day: Day, forecast: Forecast, tick: int, age: int, cost: float) -> None:
+def receive_cost(day: Day, forecast: Forecast, tick: int, age: int, cost: float) -> None:
     if tick >= day.first_tick:
         day.spent += cost
     forecast.money += cost

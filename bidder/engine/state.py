@@ -68,7 +68,7 @@ class State(NamedTuple):
     probes: Rows[Probe]
 
 
-class Moment:
+class TickInput:
     """The inputs of one campaign's tick, apart from its entries."""
 
     campaign: int

@@ -1,7 +1,18 @@
-"""Algorithm 1 of Héliou, Mertikopoulos and Zhou, to the letter."""
+"""Algorithm 1 of Héliou, Mertikopoulos and Zhou, to the letter. At tick t, with pivot X:
+
+1. Draw Z_t uniformly on the unit sphere, and bid X + delta_t (Z_t - (X - p)/r): `perturb`.
+2. Put the rewards that have arrived into the pool: `pool.enter`.
+3. Take the oldest tick q out of the pool. If it is empty, X stays: `pool.oldest`.
+4. X <- project(X + gamma_t (n / delta_q) reward_q Z_q): `update`.
+
+The action set has dimension n, and holds a ball of radius r around p.
+"""
+
+import numpy as np
 
 from bidder.gold.compiled import Rows, clip, kernel
-from bidder.gold.pool import Probe, Slot
+from bidder.gold.directions import draw_direction
+from bidder.gold.pool import Probe, Slot, reward
 from bidder.gold.space import Channel, project
 
 
@@ -14,8 +25,11 @@ class Schedule:
 
 
 @kernel
-def perturb(schedule: Schedule, channels: Rows[Channel], probes: Rows[Probe], tick: int) -> float:
-    """Bid X + delta_t (Z - (X - p)/r), and return delta_t = radius / t^b."""
+def perturb(
+    schedule: Schedule, channels: Rows[Channel], probes: Rows[Probe], key: np.uint64, tick: int
+) -> float:
+    """Step 1. Returns delta_t = radius / t^b."""
+    draw_direction(key, tick, probes)
     radius: float = schedule.radius / float(tick) ** schedule.radius_decay
     for i in range(len(channels)):
         channel = channels[i]
@@ -34,9 +48,9 @@ def update(
     tick: int,
     budget: float,
 ) -> None:
-    """X <- project(X + gamma_t (n / delta_q) reward_q Z_q), with gamma_t = step / t^c."""
+    """Step 4, with gamma_t = step / t^c."""
     step = schedule.step / float(tick) ** schedule.step_decay
-    slope = len(channels) / used.radius * (used.value - used.cost)
+    slope = len(channels) / used.radius * reward(used)
     for i in range(len(channels)):
         channels[i].pivot += step * slope * probes[i].direction
     project(channels, budget)

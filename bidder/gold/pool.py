@@ -46,6 +46,11 @@ class Pool:
 
 
 @kernel
+def reward(slot: Slot) -> float:
+    return slot.value - slot.cost
+
+
+@kernel
 def find(pool: Pool, slots: Rows[Slot], tick: int) -> int:
     """The slot of an unused tick, or -1."""
     if pool.length == 0:

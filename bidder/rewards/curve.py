@@ -99,7 +99,7 @@ def _memory(curve: Curve) -> float:
 
 
 @kernel
-def hear(curve: Curve, tick: int, age: int, amount: float) -> None:
+def receive(curve: Curve, tick: int, age: int, amount: float) -> None:
     """Count money for `tick` that was heard `age` ticks later."""
     if amount == 0 or tick < curve.origin:
         return

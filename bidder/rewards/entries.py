@@ -1,6 +1,6 @@
-"""What the engine hears: changes to the value and cost of past ticks."""
+"""What the engine receives: changes to the value and cost of past ticks."""
 
-CHANGE = 0  # adds to the tick's value, cost and expected value
+CHANGE = 0  # adds to the tick's value, cost, expected value and clicks
 SETTLEMENT = 1  # states the tick's value, and its cost unless that is NaN
 
 
@@ -18,3 +18,4 @@ class Entry:
     value: float
     cost: float
     expected: float
+    clicks: float

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidder.engine import Engine
-from bidder.engine.state import FATES, Moment
+from bidder.engine.state import FATES, TickInput
 from bidder.engine.summary import STATES, states_of
 from bidder.gold.compiled import Floats, Ints, Rows
 from bidder.gold.pool import MATURED
@@ -51,10 +51,10 @@ class Measures:
         self._metrics.configured.set(len(active))
         self._survey(fleet, now, np.zeros(0, np.int64))
 
-    def record(self, fleet: Fleet, moments: Rows[Moment], ticked: Ticked, now: int) -> None:
+    def record(self, fleet: Fleet, tick_inputs: Rows[TickInput], ticked: Ticked, now: int) -> None:
         """Take in a tick that has committed."""
-        metrics, places, entries = self._metrics, moments["campaign"], ticked.entries
-        metrics.ticks.inc(len(moments))
+        metrics, places, entries = self._metrics, tick_inputs["campaign"], ticked.entries
+        metrics.ticks.inc(len(tick_inputs))
         counts = np.bincount(ticked.moves["fate"], minlength=len(FATES))
         for fate, count in zip(FATES[1:], counts[1:].tolist(), strict=True):
             metrics.pool_exits.labels(fate).inc(count)
@@ -63,7 +63,7 @@ class Measures:
         rewards = (entries["kind"] == SETTLEMENT) | (entries["value"] > 0)
         metrics.reward_delay.observe(entries["age"][rewards] * (self._tick_us / 1e6))
         for name in ("behind", "hold"):
-            self._memory[name][places] = moments[name]
+            self._memory[name][places] = tick_inputs[name]
         self._survey(fleet, now, places)
 
     def _survey(self, fleet: Fleet, now: int, ticked: Ints) -> None:
@@ -83,11 +83,11 @@ class Measures:
         self._label(fleet, pools, used)
 
     def _count_states(self, fleet: Fleet) -> None:
-        moments = Engine.moments(np.arange(len(self._memory)))
-        moments["paused"][:] = fleet.paused
+        tick_inputs = Engine.blank_inputs(np.arange(len(self._memory)))
+        tick_inputs["paused"][:] = fleet.paused
         for name in ("behind", "hold"):
-            moments[name][:] = self._memory[name]
-        counts = Counter(states_of(fleet.engine.campaigns, moments).tolist())
+            tick_inputs[name][:] = self._memory[name]
+        counts = Counter(states_of(fleet.engine.campaigns, tick_inputs).tolist())
         for state in STATES:
             self._metrics.campaigns.labels(state).set(counts[state])
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from bidder.clock import SET_BACK_US
 from bidder.engine import Engine
-from bidder.engine.state import Moment
+from bidder.engine.state import TickInput
 from bidder.gold.compiled import Ints, Rows
 from bidder.store.feed import Health
 from bidder.store.fleet import Fleet
@@ -23,10 +23,10 @@ def is_after_downtime(fleet: Fleet, now: int, tick_us: int) -> bool:
     return bool((due_times(fleet, now) < now - tick_us).any())
 
 
-def moments_due(
+def inputs_due(
     fleet: Fleet, now: int, health: Health, silence_limit: int
-) -> tuple[Rows[Moment], int]:
-    """The moments to tick with, and how many of them are late.
+) -> tuple[Rows[TickInput], int]:
+    """The inputs to tick with, and how many of them are late.
 
     A tick that is on time is stamped with its due time, so ticks do not drift. A late one starts
     from now: downtime makes no ticks.
@@ -35,15 +35,15 @@ def moments_due(
     places = np.flatnonzero(due <= now)
     standings, tick_us = fleet.standings[places], fleet.engine.campaigns["tick_us"][places]
     late = now - due[places] > np.minimum(tick_us // 2, ON_TIME_US)
-    moments = Engine.moments(places)
-    moments["time"][:] = time = np.where(late, now, due[places])
-    moments["paused"][:] = fleet.paused[places]
+    tick_inputs = Engine.blank_inputs(places)
+    tick_inputs["time"][:] = time = np.where(late, now, due[places])
+    tick_inputs["paused"][:] = fleet.paused[places]
     if health.caught_up_at is not None:
         # Ticks are at least tick_us apart, so this never understates how far behind the feed is.
         behind = -((health.caught_up_at - time) // tick_us)
-        moments["behind"][:] = behind.clip(0, standings["tick"])
-    moments["hold"][:] = (standings["issued_at"] <= health.lost_at) & (health.lost_at <= now)
+        tick_inputs["behind"][:] = behind.clip(0, standings["tick"])
+    tick_inputs["hold"][:] = (standings["issued_at"] <= health.lost_at) & (health.lost_at <= now)
     if 0 < health.silence <= silence_limit:
-        moments["hold"][:] = -(-health.silence // tick_us)
-    moments["hold"][standings["tick"] == 0] = 0
-    return moments, int(late.sum())
+        tick_inputs["hold"][:] = -(-health.silence // tick_us)
+    tick_inputs["hold"][standings["tick"] == 0] = 0
+    return tick_inputs, int(late.sum())

@@ -96,16 +96,16 @@ class Ticker:
             if schedule.is_after_downtime(self.fleet, now, self._tick_us):
                 feed.excuse_downtime(tx, now, self._tick_us)
             health = feed.health(tx, self._topic, now)
-            moments, late = schedule.moments_due(self.fleet, now, health, self._silence_limit)
-            if len(moments) == 0:
+            tick_inputs, late = schedule.inputs_due(self.fleet, now, health, self._silence_limit)
+            if len(tick_inputs) == 0:
                 return False
             self._in_doubt = True
-            ticked = ticking.tick(tx, self.fleet, moments)
+            ticked = ticking.tick(tx, self.fleet, tick_inputs)
         self._in_doubt = False
         self.committed.set()
         self._metrics.tick_seconds.observe(time.perf_counter() - began)
         self._metrics.overruns.inc(late if self.has_run else 0)
-        self._measures.record(self.fleet, moments, ticked, now)
+        self._measures.record(self.fleet, tick_inputs, ticked, now)
         self._report_silence(health.silence > 0)
         return True
 

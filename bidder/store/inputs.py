@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bidder.engine import Engine
-from bidder.engine.state import Moment
+from bidder.engine.state import TickInput
 from bidder.gold.compiled import Ints, Rows, rows
 from bidder.rewards.entries import Entry
 from bidder.rewards.ledger import Ledger
@@ -42,10 +42,10 @@ def entries_of(places: Ints, packed: Sequence[bytes | None]) -> Rows[Entry]:
     return entries
 
 
-def unpack(places: Ints, stored: Sequence[Sequence[Any]]) -> tuple[Rows[Moment], Rows[Entry]]:
+def unpack(places: Ints, stored: Sequence[Sequence[Any]]) -> tuple[Rows[TickInput], Rows[Entry]]:
     """What to tick the campaigns at these places with, from a row of COLUMNS for each."""
     *columns, packed = zip(*stored, strict=True)
-    moments = Engine.moments(places)
+    tick_inputs = Engine.blank_inputs(places)
     for name, column in zip(("time", "behind", "hold", "paused"), columns, strict=True):
-        moments[name][:] = column
-    return moments, entries_of(places, packed)
+        tick_inputs[name][:] = column
+    return tick_inputs, entries_of(places, packed)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from bidder.engine.state import FATES, POOLED, RETIRED, Moment, Move
+from bidder.engine.state import FATES, POOLED, RETIRED, Move, TickInput
 from bidder.engine.summary import states_of
 from bidder.gold.compiled import Floats, Ints, Rows
 from bidder.rewards.entries import Entry
@@ -31,23 +31,23 @@ class Ticked(NamedTuple):
 
 
 @collector_paused()
-def tick(tx: Transaction, fleet: Fleet, moments: Rows[Moment]) -> Ticked:
-    """Tick the campaigns that have moments. This changes the fleet, whether or not `tx` commits."""
-    places, engine = moments["campaign"], fleet.engine
+def tick(tx: Transaction, fleet: Fleet, tick_inputs: Rows[TickInput]) -> Ticked:
+    """Tick the campaigns that have inputs. This changes the fleet, whether or not `tx` commits."""
+    places, engine = tick_inputs["campaign"], fleet.engine
     before = fleet.standings[places]
     ids, reported = before["campaign_id"], engine.campaigns["reported"][places]
     claim = Claim(tx, dict(zip(ids.tolist(), reported.tolist(), strict=True)))
     packed = inputs.pack(claim.ledger, ids)
     entries = inputs.entries_of(places, packed)
-    moves = engine.tick(moments, entries)
+    moves = engine.tick(tick_inputs, entries)
 
     sums = np.add.reduceat(engine.amounts, engine.campaigns["place"]["channels_at"])[places]
     priced = np.where(reported, 0.0, sums)
-    after = fleet.standings[places] = _advance(fleet, moments, claim.ledger, priced)
+    after = fleet.standings[places] = _advance(fleet, tick_inputs, claim.ledger, priced)
     amounts, pivots = (_as_json(fleet, places, part) for part in (engine.amounts, engine.pivots))
-    _write_progress(tx, fleet, moments, amounts, pivots)
-    columns = _lists(after["tick"], ids, after["settings_id"], priced, moments["time"])
-    columns += _lists(moments["behind"], moments["hold"], moments["paused"])
+    _write_progress(tx, fleet, tick_inputs, amounts, pivots)
+    columns = _lists(after["tick"], ids, after["settings_id"], priced, tick_inputs["time"])
+    columns += _lists(tick_inputs["behind"], tick_inputs["hold"], tick_inputs["paused"])
     names = f"tick campaign_id settings_id cost {inputs.COLUMNS} amounts pivot"
     tx.insert(tables.ticks, names, list(zip(*columns, packed, amounts, pivots, strict=True)))
     claim.save()
@@ -57,17 +57,19 @@ def tick(tx: Transaction, fleet: Fleet, moments: Rows[Moment]) -> Ticked:
     return Ticked(entries, moves, value, cost)
 
 
-def _advance(fleet: Fleet, moments: Rows[Moment], ledger: Ledger, priced: Floats) -> Any:
+def _advance(fleet: Fleet, tick_inputs: Rows[TickInput], ledger: Ledger, priced: Floats) -> Any:
     """The campaigns' standings after the tick."""
-    places = moments["campaign"]
+    places = tick_inputs["campaign"]
     standings, settings_ids = fleet.standings[places], fleet.settings_ids[places]
     ids, tick = standings["campaign_id"], standings["tick"] + 1
     edited = settings_ids != standings["settings_id"]
-    on_time = moments["time"] == standings["issued_at"] + fleet.engine.campaigns["tick_us"][places]
+    on_time = (
+        tick_inputs["time"] == standings["issued_at"] + fleet.engine.campaigns["tick_us"][places]
+    )
     standings["span_tick"] = np.where(on_time & ~edited, standings["span_tick"], tick)
     saved = checkpoints.due(ids, tick) | edited
     standings["checkpoint_tick"] = np.where(saved, tick, standings["checkpoint_tick"])
-    standings["tick"], standings["issued_at"] = tick, moments["time"]
+    standings["tick"], standings["issued_at"] = tick, tick_inputs["time"]
     standings["settings_id"] = settings_ids
     standings["cost"] += priced
     heard = np.searchsorted(ids, list(ledger.totals))
@@ -90,13 +92,17 @@ def _as_json(fleet: Fleet, places: Ints, values: Floats) -> list[str]:
 
 
 def _write_progress(
-    tx: Transaction, fleet: Fleet, moments: Rows[Moment], amounts: list[str], pivots: list[str]
+    tx: Transaction,
+    fleet: Fleet,
+    tick_inputs: Rows[TickInput],
+    amounts: list[str],
+    pivots: list[str],
 ) -> None:
-    places, campaigns = moments["campaign"], fleet.engine.campaigns
+    places, campaigns = tick_inputs["campaign"], fleet.engine.campaigns
     standings, names = fleet.standings[places], checkpoints.Standing._fields
     columns = _lists(*(standings[name] for name in names))
     columns += _lists(campaigns["pool"]["entered"][places], campaigns["updates"][places])
-    columns += _lists(campaigns["day"]["spent"][places], states_of(campaigns, moments))
+    columns += _lists(campaigns["day"]["spent"][places], states_of(campaigns, tick_inputs))
     rows = list(zip(*columns, amounts, pivots, strict=True))
     changed = f"{' '.join(names[2:])} pool updates spent_today state amounts pivot"
     if tx.update(tables.progress, "campaign_id epoch", changed, rows) != len(rows):

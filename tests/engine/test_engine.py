@@ -62,10 +62,10 @@ def test_memory_follows_the_unused_ticks_and_not_the_uptime():
 
 def test_no_tick_matures_before_the_feed_has_caught_up_past_it():
     engine = Engine.start([resolve({"max_bid": 9, "learn_after": 2})])
-    moment, used = Engine.moments(np.array([0])), []
+    tick_input, used = Engine.blank_inputs(np.array([0])), []
     for behind in [0, 0, 0, 0, 1, 2, 3, 0]:
-        moment["behind"][:] = behind
-        engine.tick(moment)
+        tick_input["behind"][:] = behind
+        engine.tick(tick_input)
         used.append(engine.campaigns[0].used)
     assert used == [0, 0, 0, 1, 0, 0, 0, 2]
 

@@ -32,10 +32,10 @@ def test_the_database_refuses_the_tick_of_an_owner_that_was_replaced(pair):
     old, new = pair
     new.step(after=MINUTE)
     fleet = old.bidder.ticker.fleet
-    moments = Engine.moments(np.array([0]))
-    moments["time"][:] = new.now
+    tick_inputs = Engine.blank_inputs(np.array([0]))
+    tick_inputs["time"][:] = new.now
     with pytest.raises(ticking.Fenced), old.bidder.database.write() as tx:
-        ticking.tick(tx, fleet, moments)
+        ticking.tick(tx, fleet, tick_inputs)
     old.step(after=MINUTE)
     assert owns(new)
     assert new.rows("SELECT tick FROM ticks ORDER BY tick") == [(1,), (2,)]

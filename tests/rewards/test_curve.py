@@ -6,10 +6,10 @@ from bidder.rewards import curve
 
 
 @entry_point
-def hear_and_refresh(curves, tick, ages, amounts):
+def receive_and_refresh(curves, tick, ages, amounts):
     for i in range(len(ages)):
         if ages[i] < tick:
-            curve.hear(curves[0], tick - ages[i], ages[i], amounts[i])
+            curve.receive(curves[0], tick - ages[i], ages[i], amounts[i])
     curve.refresh(curves[0], tick)
 
 
@@ -19,7 +19,7 @@ def learned(by_age, ticks, prior=(), volume=lambda tick: 1.0):
     curve.start(curves[0], 3, 500, prior, 0)
     ages, amounts = np.array(list(by_age)), np.array(list(by_age.values()), float)
     for tick in range(1, ticks + 1):
-        hear_and_refresh(curves, tick, ages, amounts * [volume(tick - age) for age in by_age])
+        receive_and_refresh(curves, tick, ages, amounts * [volume(tick - age) for age in by_age])
     return curves[0]
 
 
