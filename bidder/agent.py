@@ -85,8 +85,8 @@ class Agent:
             raise ValueError(f"tick {tick} is already settled")
         replaced_cost = 0.0 if cost is None else heard[1]
         if heard[0] or replaced_cost:
-            self._enter(tick, CHANGE, -heard[0], -replaced_cost, 0.0)
-        self._enter(tick, SETTLEMENT, value, stated, 0.0)
+            self._enter(tick, CHANGE, -heard[0], -replaced_cost)
+        self._enter(tick, SETTLEMENT, value, stated)
         del self._unsettled[tick]
 
     def add_conversion(self, tick: int, value: float) -> None:
@@ -94,17 +94,23 @@ class Agent:
         value = _amount("value", value)
         if (heard := self._heard(tick)) is not None:
             heard[0] += value
-            self._enter(tick, CHANGE, value, 0.0, 0.0)
+            self._enter(tick, CHANGE, value, 0.0)
 
-    def add_spend(self, tick: int, cost: float, expected_value: float = 0.0) -> None:
-        """Report money paid for part of a tick, and the predicted value of what it won."""
+    def add_spend(
+        self, tick: int, cost: float, expected_value: float = 0.0, *, clicks: float = 0.0
+    ) -> None:
+        """Report money paid for part of a tick, and the clicks and predicted value that it won.
+
+        To take a report back, repeat it with each of its amounts negated.
+        """
         cost, expected_value = _amount("cost", cost), _amount("expected_value", expected_value)
+        clicks = _amount("clicks", clicks)
         if cost and not self._reported:
             warnings.warn('spend is ignored unless pricing="reported"', stacklevel=2)
             cost = 0.0
         if (heard := self._heard(tick)) is not None:
             heard[1] += cost
-            self._enter(tick, CHANGE, 0.0, cost, expected_value)
+            self._enter(tick, CHANGE, 0.0, cost, expected_value, clicks)
 
     def update(self) -> int | None:
         """Close the tick. Returns the past tick that it learned from, or None.
@@ -124,9 +130,17 @@ class Agent:
             raise ValueError(f"tick {tick} is past the window of {self._window} ticks")
         return self._unsettled.get(tick)
 
-    def _enter(self, tick: int, kind: int, value: float, cost: float, expected: float) -> None:
+    def _enter(
+        self,
+        tick: int,
+        kind: int,
+        value: float,
+        cost: float,
+        expected: float = 0.0,
+        clicks: float = 0.0,
+    ) -> None:
         age = self._tick - tick + (not self._open)
-        self._entry[0] = (0, tick, age, kind, value, cost, expected, 0.0)
+        self._entry[0] = (0, tick, age, kind, value, cost, expected, clicks)
         self._engine.run(self._input, self._entry, 0)
 
 

@@ -91,3 +91,19 @@ def test_a_wrong_report_is_refused_with_its_reason(tick, value, reason):
 def test_a_misspelt_key_gets_a_suggestion():
     with pytest.raises(ValueError, match='did you mean "tick_budget"'):
         Agent(max_bid=10, tick_bugdet=3)
+
+
+def test_a_spend_can_be_taken_back():
+    agent = Agent(**PAPER, learn_after=0, pricing="reported")
+    bid = agent.bid()
+    agent.add_conversion(1, 9)
+    agent.add_spend(1, 2, clicks=1)
+    agent.add_spend(1, 500, 700, clicks=40)
+    agent.add_spend(1, -500, -700, clicks=-40)
+    assert reward_learned(agent, bid) == pytest.approx(7)
+
+
+def test_clicks_must_be_finite():
+    agent = Agent(max_bid=10, pricing="reported")
+    with pytest.raises(ValueError, match="clicks is nan"):
+        agent.add_spend(agent.bid().tick, 1, clicks=math.nan)
