@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
+from bidder import saved_agent
 from bidder.config import FOREVER, ConfigError, resolve
 from bidder.engine import Engine
 from bidder.engine.days import DAY
@@ -35,8 +36,24 @@ class Agent:
     is `ticks_per_day` of them. Without `learn_after`, a tick waits for `observe()`: until the end
     of its `window` if one is given, and otherwise for ever.
 
-    Wrong settings or reports raise ValueError, and change nothing.
+    Wrong settings or reports raise ValueError, and change nothing. A pickled or copied agent goes
+    on exactly as the original would, and shares nothing with it.
     """
+
+    # With its own state in slots, `vars()` holds just what a subclass or a user has added.
+    __slots__ = (
+        *("_engine", "_ticks_per_day", "_window", "_reported", "_tick", "_open", "_unsettled"),
+        *(
+            "_input",
+            "_entry",
+            "_time",
+            "_directions",
+            "_radius",
+            "_used",
+            "__dict__",
+            "__weakref__",
+        ),
+    )
 
     def __init__(self, *, seed: int = 0, ticks_per_day: int = 1440, **keys: Any) -> None:
         if not isinstance(ticks_per_day, int | np.integer) or ticks_per_day < 1:
@@ -45,11 +62,35 @@ class Agent:
         if keys.setdefault("learn_after", "settlement") == "settlement":
             keys.setdefault("window", FOREVER)
         settings = resolve(keys, tick_us=-(-DAY // int(ticks_per_day)), seed=seed)
-        self._engine = Engine.start([msgspec.structs.replace(settings, time_zone="UTC")])
-        self._ticks_per_day, self._window = int(ticks_per_day), settings.window
-        self._reported = settings.pricing == "reported"
+        engine = Engine.start([msgspec.structs.replace(settings, time_zone="UTC")])
+        self._attach(engine, int(ticks_per_day))
         self._tick, self._open = 0, False
         self._unsettled: dict[int, list[float]] = {}  # value and cost reported so far
+
+    def __getstate__(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        plain = saved_agent.save(
+            self._engine.snapshot(0),
+            ticks_per_day=self._ticks_per_day,
+            tick=self._tick,
+            open=self._open,
+            unsettled=self._unsettled,
+        )
+        return plain, vars(self)
+
+    def __setstate__(self, state: tuple[dict[str, Any], dict[str, Any]] | dict[str, Any]) -> None:
+        if isinstance(state, dict):
+            saved, added = saved_agent.from_attributes(state)
+        else:
+            saved, added = saved_agent.load(state[0]), state[1]
+        self._attach(Engine([saved.snapshot()]), saved.ticks_per_day)
+        self._tick, self._open, self._unsettled = saved.tick, saved.open, saved.unsettled
+        self._time[0] = max(self._tick - 1, 0) * DAY // self._ticks_per_day
+        vars(self).update(added)
+
+    def _attach(self, engine: Engine, ticks_per_day: int) -> None:
+        settings = engine.settings[0]
+        self._engine, self._ticks_per_day = engine, ticks_per_day
+        self._window, self._reported = settings.window, settings.pricing == "reported"
 
         # Views made once: looking up a field costs more than a whole tick of the engine.
         campaigns = self._engine.campaigns
