@@ -100,18 +100,21 @@ def _play_tick(
     """Hold one tick's auctions. Returns the number of entries that the engine is to hear."""
     seeds, tick, count = books.sold.shape[1], index + 1, 0
     for run in range(len(books.amounts)):
+        wins_before = books.accounts[run].wins
         value, cost, rate = _buy(market, books, run, edges[index], edges[tick], first_sales[index])
         if run >= seeds:
             continue
-        _write(books.entries[count], run, tick, 0, CHANGE, 0.0, cost, rate * market.sale_value)
+        _write(books.entries[count], run, tick, 0, CHANGE, 0.0, cost)
+        books.entries[count].expected = rate * market.sale_value
+        books.entries[count].clicks = books.accounts[run].wins - wins_before
         count += 1
         if settle:
-            _write(books.entries[count], run, tick, 0, SETTLEMENT, value, math.nan, 0.0)
+            _write(books.entries[count], run, tick, 0, SETTLEMENT, value, math.nan)
             count += 1
         for i in range(arrivals.edges[index], arrivals.edges[tick]):
             if books.sold[arrivals.sale[i], run]:
                 won, worth = arrivals.tick[i], arrivals.value[i]
-                _write(books.entries[count], run, won, tick - won, CHANGE, worth, 0.0, 0.0)
+                _write(books.entries[count], run, won, tick - won, CHANGE, worth, 0.0)
                 count += 1
     return count
 
@@ -145,7 +148,7 @@ def _buy(
 
 @kernel
 def _write(
-    entry: Entry, run: int, tick: int, age: int, kind: int, value: float, cost: float, hoped: float
+    entry: Entry, run: int, tick: int, age: int, kind: int, value: float, cost: float
 ) -> None:
     entry.campaign, entry.tick, entry.age, entry.kind = run, tick, age, kind
-    entry.value, entry.cost, entry.expected = value, cost, hoped
+    entry.value, entry.cost, entry.expected, entry.clicks = value, cost, 0.0, 0.0

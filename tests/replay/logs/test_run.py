@@ -33,7 +33,7 @@ def test_the_bidder_earns_what_an_agent_earns_row_by_row(delay):
         bid = agent.bid()
         won = rows[bid.amounts[0] * log.rate[rows] >= log.price[rows]]
         profit += log.value[won].sum() - log.price[won].sum()
-        agent.add_spend(bid.tick, log.price[won].sum(), 100 * log.rate[won].sum())
+        agent.add_spend(bid.tick, log.price[won].sum(), 100 * log.rate[won].sum(), clicks=len(won))
         if delay is None:
             agent.observe(bid.tick, log.value[won].sum())
         else:
