@@ -72,7 +72,9 @@ class AdServer:
         prices = [price for price in rivals if price < amount]
         cost, expected = sum(prices), len(prices) * SALE_CHANCE * SALE_VALUE
         self.spent += cost
-        self.queue(now, type="spend", tick=tick, cost=cost, expected_value=expected)
+        self.queue(
+            now, type="spend", tick=tick, cost=cost, clicks=len(prices), expected_value=expected
+        )
         for _ in prices:
             if random.random() < SALE_CHANCE:
                 sold = now + random.expovariate(1 / MEAN_DELAY_SECONDS)

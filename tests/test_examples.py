@@ -119,7 +119,7 @@ def test_the_agent_example_finds_the_best_bid_from_late_rewards(capsys):
 def test_the_library_page_prints_what_it_says(capsys):
     for block in python_blocks("library.md"):
         exec(block, {})
-    assert capsys.readouterr().out == "1\n"
+    assert capsys.readouterr().out == "1\nTrue\n"
 
 
 def test_the_connect_page_sends_every_kind_of_event_and_a_sale_through_kafka(kafka, tmp_path):
@@ -137,4 +137,4 @@ def test_the_connect_page_sends_every_kind_of_event_and_a_sale_through_kafka(kaf
 
         events = [json.loads(row) | {"campaign": "shoes"} for row in rows]
         receipt = bidder.http.post("/v1/events", json=events).json()
-        assert receipt == {"accepted": 4, "duplicates": 0, "rejected": []}
+        assert receipt == {"accepted": 5, "duplicates": 0, "rejected": []}

@@ -4,6 +4,7 @@ from bidder.messages.bids import Bid, encode_bid
 from bidder.messages.bodies import InvalidBody, Receipt, Rejection, split_body
 from bidder.messages.events import Event, decode_event
 from bidder.messages.fields import InvalidEvent
+from bidder.messages.forms import AMOUNTS
 from bidder.messages.limits import (
     MAX_AMOUNT,
     MAX_BATCH,
@@ -15,6 +16,7 @@ from bidder.messages.limits import (
 from bidder.messages.times import format_time, parse_time
 
 __all__ = [
+    "AMOUNTS",
     "MAX_AMOUNT",
     "MAX_BATCH",
     "MAX_BODY_BYTES",

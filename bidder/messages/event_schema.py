@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from bidder.messages.events import FIELDS
 from bidder.messages.fields import (
     NUMBER_PATTERN,
     READERS,
@@ -12,6 +11,7 @@ from bidder.messages.fields import (
     read_tick,
     read_value,
 )
+from bidder.messages.forms import FORMS, SPEND_ADJUSTMENT, Form
 from bidder.messages.limits import MAX_AMOUNT, MAX_ID_LENGTH, MAX_TICK
 from bidder.messages.times import UNIX_RANGES
 
@@ -31,7 +31,8 @@ _MEANINGS = {
     "value": "Money earned, in the bid's currency.",
     "cost": "Money paid.",
     "expected_value": "The ad server's prediction of the value of what it won.",
-    "adjusts": "The id of the conversion whose value this restates.",
+    "clicks": "How many clicks, or impressions, the money bought. Keep to one unit.",
+    "adjusts": "The id of the event that this restates: a conversion by value, a spend by cost.",
 }
 
 
@@ -39,7 +40,7 @@ def _number(kind: str, low: float, high: float) -> Schema:
     return {"type": [kind, "string"], "minimum": low, "maximum": high, "pattern": NUMBER_PATTERN}
 
 
-_FORMS: dict[Any, Schema] = {
+_SPELLINGS: dict[Any, Schema] = {
     read_id: {
         "type": ["string", "number"],
         "maxLength": MAX_ID_LENGTH,
@@ -57,16 +58,18 @@ _FORMS: dict[Any, Schema] = {
 }
 
 
-def _event_type(kind: str) -> Schema:
-    required, optional = ("id", "campaign", *FIELDS[kind][0]), FIELDS[kind][1]
+def _event_type(form: Form) -> Schema:
+    kind, required, optional = form.type, ("id", "campaign", *form.required), form.optional
     is_default = kind == "conversion"
     properties: Schema = {"type": {"enum": [kind, None] if is_default else [kind]}}
     for field in (*required, *optional):
-        form = _FORMS[READERS[field]]
-        form = form if field in required else {"anyOf": [form, _EMPTY]}
-        properties[field] = {"description": _MEANINGS[field], **form}
+        spelling = _SPELLINGS[READERS[field]]
+        spelling = spelling if field in required else {"anyOf": [spelling, _EMPTY]}
+        properties[field] = {"description": _MEANINGS[field], **spelling}
+    if form is SPEND_ADJUSTMENT:
+        properties["value"] = {"description": "With a value, it restates a sale.", **_EMPTY}
     schema: Schema = {
-        "title": kind,
+        "title": form.title,
         "type": "object",
         "properties": properties,
         "required": [*required, *([] if is_default else ["type"])],
@@ -83,8 +86,8 @@ def event_schema() -> Schema:
     return {
         "title": "Event",
         "description": (
-            "A sale, settlement, payment or refund. Other fields are ignored. The bidder also "
+            "A sale, settlement, payment or correction. Other fields are ignored. The bidder also "
             "checks the range of a number sent as a string, and that a date exists."
         ),
-        "oneOf": [_event_type(kind) for kind in FIELDS],
+        "oneOf": [_event_type(form) for form in (*FORMS.values(), SPEND_ADJUSTMENT)],
     }

@@ -1,25 +1,18 @@
 """Events, and their decoder: a typed fast path, and a slow one for odd input and for reasons."""
 
 import difflib
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta, Struct
 
 from bidder.messages.fields import READERS, InvalidEvent, invalid, show
+from bidder.messages.forms import FORMS, SPEND_ADJUSTMENT, EventType, Form
 from bidder.messages.limits import MAX_AMOUNT, MAX_DEPTH, MAX_EVENT_BYTES, MAX_ID_LENGTH, MAX_TICK
 from bidder.messages.syntax import outline, parse_leniently, to_utf8
 from bidder.messages.times import read_time
 
-EventType = Literal["conversion", "settlement", "spend", "adjustment"]
-
-# The required and the optional fields of each type, beside id and campaign.
-FIELDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "conversion": (("value",), ("tick", "served_at", "occurred_at")),
-    "settlement": (("value",), ("tick", "served_at", "occurred_at", "cost")),
-    "spend": (("cost",), ("tick", "served_at", "occurred_at", "expected_value")),
-    "adjustment": (("adjusts", "value"), ("occurred_at",)),
-}
+_EMPTY = (None, "")  # what rows exported from a table have in the cells that were empty
 
 
 class Event(Struct, gc=False):
@@ -35,6 +28,7 @@ class Event(Struct, gc=False):
     value: float | None = None
     cost: float | None = None
     expected_value: float | None = None
+    clicks: float | None = None
     adjusts: str | None = None
 
 
@@ -54,6 +48,7 @@ class _Usual(Struct, gc=False):
     value: Annotated[float, Meta(ge=-MAX_AMOUNT, le=MAX_AMOUNT)] | None = None
     cost: _Cost | None = None
     expected_value: _Cost | None = None
+    clicks: _Cost | None = None
 
 
 _decode_usual = msgspec.json.Decoder(_Usual).decode
@@ -106,6 +101,7 @@ def _quickly(payload: bytes) -> Event | None:
             None,
             sent.cost,
             sent.expected_value,
+            sent.clicks,
         )
     if sent.value is None or kind == "adjustment":
         return None
@@ -115,16 +111,14 @@ def _quickly(payload: bytes) -> Event | None:
 
 def _carefully(payload: bytes) -> Event:
     sent = _object(payload)
-    kind = _type(sent.get("type"))
-    required, optional = FIELDS[kind]
+    _, kind, required, optional = _form(sent)
     fields = {}
     for field in ("id", "campaign", *required):
         if field not in sent:
             raise InvalidEvent(f"{field} is missing{_misspelt(field, sent)}; every {kind} needs it")
         fields[field] = READERS[field](field, sent[field])
     for field in optional:
-        # Rows exported from a table have null or "" in the cells that were empty.
-        if sent.get(field) not in (None, ""):
+        if sent.get(field) not in _EMPTY:
             fields[field] = READERS[field](field, sent[field])
     if "tick" in optional and "tick" not in fields and "served_at" not in fields:
         raise InvalidEvent(
@@ -155,12 +149,19 @@ def _object(payload: bytes) -> dict[str, Any]:
     return sent
 
 
-def _type(value: Any) -> Any:
-    if value is None:
-        return "conversion"
-    if isinstance(value, str) and value in FIELDS:
-        return value
-    raise invalid("type", value, "expected conversion, settlement, spend or adjustment")
+def _form(sent: dict[str, Any]) -> Form:
+    kind = "conversion" if sent.get("type") is None else sent["type"]
+    if not isinstance(kind, str) or kind not in FORMS:
+        raise invalid("type", kind, "expected conversion, settlement, spend or adjustment")
+    if kind == "adjustment" and sent.get("value") in _EMPTY:
+        if sent.get("cost") not in _EMPTY:
+            return SPEND_ADJUSTMENT
+        if "value" not in sent:
+            raise InvalidEvent(
+                f"value is missing{_misspelt('value', sent) or _misspelt('cost', sent)}; "
+                "an adjustment needs value to restate a sale, or cost to restate a spend"
+            )
+    return FORMS[kind]
 
 
 def _misspelt(field: str, sent: dict[str, Any]) -> str:

@@ -95,4 +95,5 @@ READERS: dict[str, Callable[[str, Any], Any]] = {
     "value": read_value,
     "cost": read_cost,
     "expected_value": read_cost,
+    "clicks": read_cost,
 }

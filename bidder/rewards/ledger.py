@@ -1,4 +1,4 @@
-"""What each event does to its tick's value and cost."""
+"""What each event does to its tick's value, cost and clicks."""
 
 import math
 from typing import NamedTuple
@@ -9,26 +9,12 @@ OPEN, VALUE_SETTLED, ALL_SETTLED = range(3)
 
 
 class Account:
-    """One tick's money so far."""
+    """One tick's totals so far."""
 
-    __slots__ = ("cost", "settled", "value")
+    __slots__ = ("clicks", "cost", "settled", "value")
 
-    def __init__(self, value: float, cost: float, settled: int) -> None:
-        self.value, self.cost, self.settled = value, cost, settled
-
-
-class Restatement(NamedTuple):
-    """An adjustment's word on what a sale is worth."""
-
-    value: float
-    occurred_at: int | None
-    heard_at: int
-
-    def overrides(self, earlier: "Restatement | None") -> bool:
-        """The latest `occurred_at` wins, and without both of those, the last to arrive."""
-        if earlier is None or earlier.occurred_at is None or self.occurred_at is None:
-            return True
-        return self.occurred_at >= earlier.occurred_at
+    def __init__(self, value: float, cost: float, clicks: float, settled: int) -> None:
+        self.value, self.cost, self.clicks, self.settled = value, cost, clicks, settled
 
 
 class Source(NamedTuple):
@@ -44,7 +30,7 @@ class Ledger:
     """Posts events to accounts, and gathers the engine's entries and the campaigns' totals."""
 
     def __init__(self) -> None:
-        self.entries: list[tuple[int, int, int, int, int, float, float, float]] = []
+        self.entries: list[tuple[float, ...]] = []  # a Source, then the rest of an Entry
         self.totals: dict[int, list[float]] = {}  # events, value and cost added, by campaign
 
     def count(self, campaign: int) -> None:
@@ -54,12 +40,22 @@ class Ledger:
         """A sale, or the difference that an adjustment makes to one."""
         if account.settled == OPEN:
             self._post(source, account, value, 0.0)
-            self.entries.append((*source, CHANGE, value, 0.0, 0.0))
+            self._enter(source, CHANGE, value, 0.0)
 
-    def add_spend(self, source: Source, account: Account, cost: float, expected: float) -> None:
-        if account.settled != ALL_SETTLED:
-            self._post(source, account, 0.0, cost)
-            self.entries.append((*source, CHANGE, 0.0, cost, expected))
+    def add_spend(
+        self, source: Source, account: Account, cost: float, expected: float, clicks: float
+    ) -> None:
+        """A spend event, or the difference that an adjustment makes to one.
+
+        A settlement can state a tick's cost but not what that bought, so the rest still counts.
+        """
+        if account.settled == ALL_SETTLED:
+            cost = 0.0
+            if not (expected or clicks):
+                return
+        self._post(source, account, 0.0, cost)
+        account.clicks += clicks
+        self._enter(source, CHANGE, 0.0, cost, expected, clicks)
 
     def settle(
         self, source: Source, account: Account, value: float, cost: float | None, reported: bool
@@ -67,12 +63,23 @@ class Ledger:
         """Replace the tick's conversions, and its cost too if one is given."""
         replaced_cost = account.cost if reported and cost is not None else 0.0
         if account.value or replaced_cost:
-            self.entries.append((*source, CHANGE, -account.value, -replaced_cost, 0.0))
-        self.entries.append((*source, SETTLEMENT, value, math.nan if cost is None else cost, 0.0))
+            self._enter(source, CHANGE, -account.value, -replaced_cost)
+        self._enter(source, SETTLEMENT, value, math.nan if cost is None else cost)
         self._post(
             source, account, value - account.value, 0 if cost is None else cost - account.cost
         )
         account.settled = VALUE_SETTLED if cost is None else ALL_SETTLED
+
+    def _enter(
+        self,
+        source: Source,
+        kind: int,
+        value: float,
+        cost: float,
+        expected: float = 0.0,
+        clicks: float = 0.0,
+    ) -> None:
+        self.entries.append((*source, kind, value, cost, expected, clicks))
 
     def _post(self, source: Source, account: Account, value: float, cost: float) -> None:
         account.value += value

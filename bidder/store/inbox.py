@@ -1,35 +1,49 @@
 """A tick's claim on the events that have come in since the last one."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from sqlalchemy import and_, select
 
-from bidder.rewards.ledger import Account, Ledger, Restatement, Source
+from bidder.messages import AMOUNTS
+from bidder.messages.adjustments import Restatement, Stated, in_force, restated_type
+from bidder.rewards.ledger import Account, Ledger, Source
+from bidder.store.restatements import EventKey, Restatements
 from bidder.store.tables import events, inbox, restatements, ticks
 from bidder.store.transaction import Transaction
 
+_AMOUNTS, _ACCOUNT = " ".join(AMOUNTS), "value cost clicks settled"
 _TICK = and_(ticks.c.tick == events.c.tick, ticks.c.campaign_id == events.c.campaign_id)
-_ACCOUNT = (ticks.c.value, ticks.c.cost, ticks.c.settled)
+_RESTATED = (
+    select(restatements.c.type)
+    .where(
+        restatements.c.campaign_id == events.c.campaign_id, restatements.c.adjusts == events.c.id
+    )
+    .limit(1)
+    .scalar_subquery()
+)
 _WAITING = (
     select(
         *events.c["seq", "campaign_id", "id", "type", "tick", "heard_tick"],
-        *events.c["value", "cost", "expected_value"],
-        restatements.c.value,
-        *_ACCOUNT,
+        _RESTATED,
+        *events.c[AMOUNTS],
+        *ticks.c[tuple(_ACCOUNT.split())],
     )
     .select_from(inbox)
     # An outer join holds the planner to this order: the inbox is small and events is not.
     .outerjoin(events, events.c.seq == inbox.c.seq)
     .outerjoin(ticks, _TICK)
-    .outerjoin(
-        restatements,
-        and_(
-            restatements.c.campaign_id == events.c.campaign_id, restatements.c.sale == events.c.id
-        ),
-    )
     .order_by(inbox.c.seq)
 )
+
+
+class _Target(NamedTuple):
+    """An event that an adjustment names."""
+
+    type: str
+    tick: int
+    amounts: Stated
+    account: Account | None  # None if no claim has posted the event yet, or its tick is pruned
 
 
 class Claim:
@@ -40,87 +54,108 @@ class Claim:
 
     def __init__(self, tx: Transaction, reported: Mapping[int, bool]) -> None:
         self.ledger = Ledger()
-        self._tx = tx
-        self._seqs: list[tuple[int]] = []
+        self._tx, self._reported = tx, reported
         self._accounts: dict[tuple[int, int], Account] = {}
-        self._restated: dict[tuple[int, str], Restatement] = {}
         query = _WAITING
         if reported:
             query = query.where(inbox.c.campaign_id.between(min(reported), max(reported)))
-        adjustments = []
-        for row in tx.execute(query).all():
-            if row[1] in reported:
-                self._seqs.append((row[0],))
-                self.ledger.count(row[1])
-                if row[3] == "adjustment":
-                    adjustments.append((row[0],))
-                else:
-                    self._post(row, reported[row[1]])
+        rows = tx.execute(query).all()
+        self._seqs: list[tuple[int]] = []
+        posts, adjusting, awaited = [], [], []
+        for seq, campaign, name, kind, tick, heard_tick, restated, *rest in rows:
+            if campaign not in reported:
+                continue
+            self._seqs.append((seq,))
+            self.ledger.count(campaign)
+            if restated:
+                awaited.append(((campaign, name), kind, seq))
+            if kind == "adjustment":
+                adjusting.append((seq,))
+            else:
+                posts.append((Source(campaign, seq, tick, max(heard_tick - tick, 0)), kind, rest))
+
+        columns = f"seq campaign_id adjusts heard_tick id occurred_at heard_at {_AMOUNTS}"
+        adjustments = sorted(tx.lookup(events, "seq", columns, adjusting))
+        named = {(campaign, adjusts) for _, campaign, adjusts, *_ in adjustments}
+        self._restatements = Restatements(tx, named.union(key for key, _, _ in awaited))
+        overtaken = {seq: self._restatements.meet(key, kind) for key, kind, seq in awaited}
+        for source, kind, rest in posts:
+            amounts, stored = rest[: len(AMOUNTS)], rest[len(AMOUNTS) :]
+            if source.seq in overtaken and kind != "settlement":
+                amounts = in_force(amounts, overtaken[source.seq])
+            self._post(source, kind, self._account(source.tick, source.campaign, stored), amounts)
         if adjustments:
-            self._adjust(adjustments)
+            self._adjust(adjustments, self._targets(list(named)))
 
     def save(self) -> None:
         self._tx.delete(inbox, "seq", self._seqs)
-        accounts = [(*key, a.value, a.cost, a.settled) for key, a in self._accounts.items()]
+        accounts = [(*k, a.value, a.cost, a.clicks, a.settled) for k, a in self._accounts.items()]
         accounts.sort()
-        self._tx.update(ticks, "tick campaign_id", "value cost settled", accounts)
-        restated = [(*key, *restatement) for key, restatement in self._restated.items()]
-        self._tx.upsert(restatements, "campaign_id sale value occurred_at heard_at", restated)
+        self._tx.update(ticks, "tick campaign_id", _ACCOUNT, accounts)
+        self._restatements.save()
 
-    def _account(self, tick: int, campaign: int, stored: Any) -> Account:
+    def _account(self, tick: int, campaign: int, stored: Sequence[Any]) -> Account:
         account = self._accounts.get((tick, campaign))
         if account is None:
-            value, cost, settled = stored  # All null if the tick was pruned while the event waited.
-            account = Account(value or 0.0, cost or 0.0, settled or 0)
+            # All null if the tick was pruned while the event waited.
+            account = Account(0.0, 0.0, 0.0, 0) if stored[0] is None else Account(*stored)
             self._accounts[tick, campaign] = account
         return account
 
-    def _post(self, row: Any, reported: bool) -> None:
-        seq, campaign, _, kind, tick, heard_tick, value, cost, expected, restated, *stored = row
-        source = Source(campaign, seq, tick, max(heard_tick - tick, 0))
-        account = self._account(tick, campaign, stored)
+    def _post(self, source: Source, kind: str, account: Account, amounts: Sequence[Any]) -> None:
+        value, cost, expected, clicks = amounts
         if kind == "conversion":
-            self.ledger.add_value(source, account, value if restated is None else restated)
+            self.ledger.add_value(source, account, value)
         elif kind == "spend":
-            self.ledger.add_spend(source, account, cost if reported else 0.0, expected or 0.0)
+            cost = cost if self._reported[source.campaign] else 0.0
+            self.ledger.add_spend(source, account, cost, expected or 0.0, clicks or 0.0)
         else:
-            self.ledger.settle(source, account, value, cost, reported)
+            self.ledger.settle(source, account, value, cost, self._reported[source.campaign])
 
-    def _adjust(self, seqs: list[tuple[int]]) -> None:
-        columns = "seq campaign_id adjusts heard_tick value occurred_at heard_at"
-        adjustments = sorted(self._tx.lookup(events, "seq", columns, seqs))
-        keys = list({(campaign, sale) for _, campaign, sale, *_ in adjustments})
-        columns = "campaign_id sale value occurred_at heard_at"
-        found = self._tx.lookup(restatements, "campaign_id sale", columns, keys)
-        in_force = {(campaign, sale): Restatement(*rest) for campaign, sale, *rest in found}
-        sales = self._counted_sales(keys)
-        for seq, campaign, sale, heard_tick, *rest in adjustments:
-            key, new = (campaign, sale), Restatement(*rest)
-            old = in_force.get(key)
-            if not new.overrides(old):
-                continue
-            in_force[key] = self._restated[key] = new
-            if key in sales:  # Otherwise the sale will find the restatement when it is claimed.
-                tick, value, account = sales[key]
-                source = Source(campaign, seq, tick, max(heard_tick - tick, 0))
-                self.ledger.add_value(source, account, new.value - (old.value if old else value))
+    def _adjust(self, adjustments: list[Any], targets: Mapping[EventKey, _Target]) -> None:
+        for (
+            seq,
+            campaign,
+            adjusts,
+            heard_tick,
+            name,
+            occurred_at,
+            heard_at,
+            *amounts,
+        ) in adjustments:
+            key, kind = (campaign, adjusts), restated_type(amounts[AMOUNTS.index("value")])
+            new, old = (
+                Restatement(name, occurred_at, heard_at, amounts),
+                self._restatements.get(key, kind),
+            )
+            target = targets.get(key)
+            if target and target.type != kind:  # Two instances took them in at the same moment.
+                self._restatements.refuse(key, target.type, new)
+            elif new.overrides(old):
+                self._restatements.put(key, kind, new)
+                if target and target.account:  # Otherwise it will be met when the event is claimed.
+                    pairs = zip(
+                        in_force(target.amounts, new), in_force(target.amounts, old), strict=True
+                    )
+                    source = Source(campaign, seq, target.tick, max(heard_tick - target.tick, 0))
+                    self._post(source, kind, target.account, [now - was for now, was in pairs])
 
-    def _counted_sales(
-        self, keys: list[tuple[int, str]]
-    ) -> dict[tuple[int, str], tuple[int, float, Account]]:
-        """Of these sales, the ones that this claim or an earlier one has posted."""
-        found = self._tx.lookup(
-            events, "campaign_id id", "seq campaign_id id type tick value", keys
+    def _targets(self, keys: list[EventKey]) -> dict[EventKey, _Target]:
+        """Those of these events that have been stored."""
+        columns = f"seq campaign_id id type tick {_AMOUNTS}"
+        found = self._tx.lookup(events, "campaign_id id", columns, keys)
+        unposted = set(self._tx.lookup(inbox, "seq", "seq", [(seq,) for seq, *_ in found]))
+        unposted.difference_update(self._seqs)
+        places = {(tick, campaign) for _, campaign, _, _, tick, *_ in found if tick is not None}
+        rows = self._tx.lookup(
+            ticks, "tick campaign_id", f"tick campaign_id {_ACCOUNT}", list(places)
         )
-        found = [row for row in found if row[3] == "conversion"]
-        waiting = set(self._tx.lookup(inbox, "seq", "seq", [(row[0],) for row in found]))
-        waiting.difference_update(self._seqs)
-        found = [row for row in found if (row[0],) not in waiting]
-        columns, where = "tick campaign_id value cost settled", "tick campaign_id"
-        accounts = self._tx.lookup(ticks, where, columns, list({(r[4], r[1]) for r in found}))
-        stored = {(tick, campaign): rest for tick, campaign, *rest in accounts}
+        accounts = {
+            (tick, number): self._account(tick, number, rest) for tick, number, *rest in rows
+        }
         return {
-            (campaign, sale): (tick, value, self._account(tick, campaign, stored[tick, campaign]))
-            for _, campaign, sale, _, tick, value in found
-            if (tick, campaign) in stored
+            (campaign, name): _Target(
+                kind, tick, amounts, None if (seq,) in unposted else accounts.get((tick, campaign))
+            )
+            for seq, campaign, name, kind, tick, *amounts in found
         }

@@ -10,14 +10,10 @@ from bidder.engine.state import TickInput
 from bidder.gold.compiled import Ints, Rows, rows
 from bidder.rewards.entries import Entry
 from bidder.rewards.ledger import Ledger
+from bidder.store import entry_formats
+from bidder.store.database import StoreError
+from bidder.store.entry_formats import FIELDS, STORED_ENTRY
 
-# The format of ticks.entries: these, end to end. `event` is the seq of the event behind each.
-STORED_ENTRY = np.dtype(
-    [
-        *[("event", "<i8"), ("tick", "<i8"), ("age", "<i4"), ("kind", "u1")],
-        *[("value", "<f8"), ("cost", "<f8"), ("expected", "<f8")],
-    ]
-)
 COLUMNS = "issued_at behind hold paused entries"
 _POSTED = np.dtype([("campaign", "<i8"), *STORED_ENTRY.descr])
 
@@ -26,19 +22,22 @@ def pack(ledger: Ledger, ids: Ints) -> list[bytes | None]:
     """The stored entries of each of these campaigns, whose ids must be rising."""
     posted = np.array(ledger.entries, _POSTED)
     posted = posted[np.argsort(posted["campaign"], kind="stable")]
-    data = posted[list(STORED_ENTRY.names or ())].astype(STORED_ENTRY).tobytes()
+    data = entry_formats.encode(posted)
     ends = (np.searchsorted(posted["campaign"], ids, "right") * STORED_ENTRY.itemsize).tolist()
     return [data[start:end] or None for start, end in zip([0, *ends], ends, strict=False)]
 
 
 def entries_of(places: Ints, packed: Sequence[bytes | None]) -> Rows[Entry]:
     """The engine's entries, from those stored for the campaigns at these places."""
-    stored = np.frombuffer(b"".join(filter(None, packed)), STORED_ENTRY)
+    try:
+        stored, counts = entry_formats.decode(packed)
+    except entry_formats.DamagedEntries as error:
+        raise StoreError(f"a row of the ticks table is damaged: {error}") from None
     entries = rows(Entry, len(stored))
-    counts = [len(data or b"") // STORED_ENTRY.itemsize for data in packed]
     entries["campaign"][:] = places.repeat(counts)
-    for name in ("tick", "age", "kind", "value", "cost", "expected"):
-        entries[name][:] = stored[name]
+    for name in FIELDS:
+        if name != "event":
+            entries[name][:] = stored[name]
     return entries
 
 

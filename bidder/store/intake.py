@@ -4,21 +4,22 @@ import secrets
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 
 from sqlalchemy import func, insert, select
 
-from bidder.messages import Event, InvalidEvent, decode_event
+from bidder.messages import AMOUNTS, Event, InvalidEvent, decode_event
+from bidder.messages.adjustments import mismatch, restated_type
 from bidder.rewards import attribution
 from bidder.store import rejected
 from bidder.store.directory import Directory, Listing
 from bidder.store.tables import events, inbox
 from bidder.store.transaction import Transaction, collector_paused
 
-_COLUMNS = (
-    "campaign_id id type tick value cost expected_value adjusts occurred_at "
-    "heard_at heard_tick batch"
-)
+_CONTENTS = ("adjusts", *AMOUNTS)  # A repeat that differs in these, or in type, is a conflict.
+_contents = attrgetter(*_CONTENTS)
+_COLUMNS = f"campaign_id id type tick {' '.join(_CONTENTS)} occurred_at heard_at heard_tick batch"
 
 
 @dataclass
@@ -57,7 +58,9 @@ class Intake:
         outcome, mark = Outcome(rejected=dict(batch.unreadable)), secrets.randbits(31)
         with self._turn:
             listings = self._directory.find(tx, {e.campaign for e in batch.events.values()})
-            rows = _attribute(batch, listings, _adjusted(tx, batch, listings), mark, outcome)
+            adjusted = _adjusted(tx, batch, listings)
+            rows = _attribute(batch, listings, adjusted, mark, outcome)
+        _reject_mismatches(batch, adjusted, rows, outcome)
         left_over = _insert(tx, rows, mark)
         outcome.accepted = len(rows) - len(left_over)
         _find_repeats(tx, batch, listings, left_over, outcome)
@@ -102,10 +105,8 @@ def _attribute(
             if event.adjusts is None:
                 tick = aged = attribution.tick_of(event, heard_at, timeline)
             else:
-                tick = None
-                kind, aged = adjusted.get((listing.id, event.adjusts), ("conversion", heard_tick))
-                if kind != "conversion":
-                    raise InvalidEvent(f'adjusts "{event.adjusts}", a {kind}; only a sale can be')
+                _, named_tick = adjusted.get((listing.id, event.adjusts), (None, None))
+                tick, aged = None, named_tick or heard_tick
             attribution.check_in_time(aged, heard_at, heard_tick, timeline, listing.settings)
             if 0 < aged <= listing.cleared:  # Its window has grown since, but its ids are gone.
                 raise InvalidEvent(f"too late: tick {aged} has been pruned")
@@ -115,10 +116,31 @@ def _attribute(
         if event.type == "spend" and listing.settings.pricing == "bid":
             outcome.unpriced.add(event.campaign)
         rows[index] = (
-            *(listing.id, event.id, event.type, tick, event.value, event.cost),
-            *(event.expected_value, event.adjusts, event.occurred_at, heard_at, heard_tick, mark),
+            *(listing.id, event.id, event.type, tick, *_contents(event)),
+            *(event.occurred_at, heard_at, heard_tick, mark),
         )
     return rows
+
+
+def _reject_mismatches(
+    batch: Batch,
+    adjusted: dict[tuple[int, str], tuple[str, int]],
+    rows: dict[int, tuple[Any, ...]],
+    outcome: Outcome,
+) -> None:
+    """Take out the adjustments that cannot restate the event they name, stored or in this batch."""
+    named = {i: e.adjusts for i, e in batch.events.items() if e.adjusts is not None and i in rows}
+    if not named:
+        return
+    # Of the events with one id, the first is the one that counts.
+    types = {(campaign, name): kind for campaign, name, kind, *_ in reversed(rows.values())}
+    types |= {key: kind for key, (kind, _) in adjusted.items()}
+    for index, adjusts in named.items():
+        campaign, *_ = rows[index]
+        found = types.get((campaign, adjusts))
+        if found is not None and found != restated_type(batch.events[index].value):
+            outcome.rejected[index] = mismatch(adjusts, found)
+            del rows[index]
 
 
 def _insert(tx: Transaction, rows: dict[int, tuple[Any, ...]], mark: int) -> dict[int, int | None]:
@@ -155,7 +177,7 @@ def _find_repeats(
         for index in (*left_over, *outcome.rejected)
         if (event := batch.events.get(index)) and event.campaign in listings
     }
-    columns = "campaign_id id type value cost adjusts"
+    columns = f"campaign_id id type {' '.join(_CONTENTS)}"
     found = tx.lookup(events, "campaign_id id", columns, list(set(keys.values())))
     stored = {row[:2]: row[2:] for row in found}
     for index, key in keys.items():
@@ -163,7 +185,7 @@ def _find_repeats(
         if key in stored:
             outcome.duplicates += 1
             outcome.rejected.pop(index, None)
-            if stored[key] != (event.type, event.value, event.cost, event.adjusts):
+            if stored[key] != (event.type, *_contents(event)):
                 outcome.conflicts[index] = (
                     f'conflict: id "{event.id}" was already counted, with other contents'
                 )

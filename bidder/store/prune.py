@@ -111,9 +111,9 @@ def _clear_events(
 
 
 def _clear_leftovers(tx: Transaction, cutoff: int) -> Counter[str]:
-    sale = exists().where(
-        events.c.campaign_id == restatements.c.campaign_id, events.c.id == restatements.c.sale
+    adjusted = exists().where(
+        events.c.campaign_id == restatements.c.campaign_id, events.c.id == restatements.c.adjusts
     )
-    spent = delete(restatements).where(restatements.c.heard_at < cutoff, ~sale)
+    spent = delete(restatements).where(restatements.c.heard_at < cutoff, ~adjusted)
     refused = delete(tables.rejected).where(tables.rejected.c.heard_at < as_datetime(cutoff))
     return Counter(restatements=tx.execute(spent).rowcount, rejected=tx.execute(refused).rowcount)

@@ -22,6 +22,8 @@ from sqlalchemy import (
     text,
 )
 
+from bidder.messages import AMOUNTS
+
 metadata = MetaData()
 Serial = BigInteger().with_variant(Integer, "sqlite")
 Name = Text().with_variant(Text(collation="C"), "postgresql")  # Compares bytes, as SQLite does.
@@ -37,6 +39,10 @@ def _required(name: str, kind: Any) -> Column[Any]:
 
 def _zero(name: str, kind: Any) -> Column[Any]:
     return Column(name, kind, nullable=False, server_default=text("0"))
+
+
+def _amounts() -> list[Column[Any]]:
+    return [Column(name, Double) for name in AMOUNTS]
 
 
 # One row. The revision rises with each change to campaigns or their owners.
@@ -124,6 +130,7 @@ ticks = Table(
     _zero("value", Double),
     _zero("cost", Double),
     _zero("settled", Integer),
+    _zero("clicks", Double),
     sqlite_with_rowid=False,
 )
 
@@ -178,9 +185,7 @@ events = Table(
     _required("id", Name),
     _required("type", Text),
     Column("tick", BigInteger),
-    Column("value", Double),
-    Column("cost", Double),
-    Column("expected_value", Double),
+    *_amounts(),
     Column("adjusts", Name),
     Column("occurred_at", BigInteger),
     _required("heard_at", BigInteger),
@@ -200,15 +205,17 @@ events = Table(
 # Events that no tick has claimed. A cursor would not do: on PostgreSQL, seq is not commit order.
 inbox = Table("inbox", metadata, _key("seq", Serial), _required("campaign_id", Integer))
 
-# The adjustment in force for a sale, which may itself be still to come.
+# The adjustment in force for a sale or a spend event, which may itself be still to come.
 restatements = Table(
     "restatements",
     metadata,
     _key("campaign_id", Integer),
-    _key("sale", Name),
-    _required("value", Double),
+    _key("adjusts", Name),
+    _key("type", Name),  # of the event that it can restate
+    Column("id", Name),  # of the adjustment
     Column("occurred_at", BigInteger),
     _required("heard_at", BigInteger),
+    *_amounts(),
     sqlite_with_rowid=False,
 )
 

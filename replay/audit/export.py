@@ -21,6 +21,7 @@ _STORED = {
     "value": pl.Float64,
     "cost": pl.Float64,
     "paused": pl.Boolean,
+    "clicks": pl.Float64,
 }
 _NUMBERS = pl.List(pl.Float64)
 
@@ -78,6 +79,7 @@ def _frame(rows: list[tuple[object, ...]]) -> pl.DataFrame:
         "paused",
         amounts,
         pl.col("pivot").str.json_decode(_NUMBERS),
+        "clicks",
     )
 
 

@@ -1,12 +1,14 @@
 """Check the entries that ticks heard against the events that they came from."""
 
 from collections.abc import Mapping
+from typing import Any
 
-import numpy as np
-
+from bidder.messages import AMOUNTS
+from bidder.messages.adjustments import Stated, in_force
 from bidder.rewards.entries import SETTLEMENT
-from bidder.store.inputs import STORED_ENTRY
-from bidder.store.tables import events, restatements
+from bidder.store import entry_formats
+from bidder.store.restatements import Restatements
+from bidder.store.tables import events
 from bidder.store.transaction import Transaction
 
 Key = tuple[int, int]  # a tick and its campaign's id
@@ -15,31 +17,37 @@ Key = tuple[int, int]  # a tick and its campaign's id
 def altered_ticks(tx: Transaction, packed: Mapping[Key, bytes | None]) -> dict[Key, str]:
     """For each tick that heard something other than its events say, the first such case.
 
-    An event that has been pruned, and a sale that has been restated, cannot be compared.
+    An event that has been pruned cannot be compared, nor can the amounts of a restated one.
     """
-    problems, heard = {}, []
+    problems: dict[Key, str] = {}
+    heard: list[tuple[Key, Any]] = []
     for key, data in packed.items():
-        if data and len(data) % STORED_ENTRY.itemsize:
+        try:
+            if data:
+                heard += [(key, entry) for entry in entry_formats.decode([data])[0].tolist()]
+        except entry_formats.DamagedEntries:
             problems[key] = "its stored inputs are damaged"
-        elif data:
-            heard += [(key, *entry) for entry in np.frombuffer(data, STORED_ENTRY).tolist()]
-    seqs = list({(entry[1],) for entry in heard})
-    found = tx.lookup(events, "seq", "seq campaign_id id type tick value cost", seqs)
+    seqs = list({(seq,) for _, (seq, *_) in heard})
+    found = tx.lookup(events, "seq", f"seq campaign_id id type tick {' '.join(AMOUNTS)}", seqs)
     stored = {seq: rest for seq, *rest in found}
-    for key, seq, tick, _, kind, value, cost, _ in heard:
+    for key, (seq, tick, _, kind, *amounts) in heard:
         if seq not in stored or key in problems:
             continue
-        campaign, name, type_, event_tick, event_value, event_cost = stored[seq]
-        if type_ == "conversion":
-            same = value == event_value or _restated(tx, campaign, name)
-        elif type_ == "spend":
-            same = cost in (event_cost, 0)  # It costs nothing where the bid is the price.
-        else:
-            same = kind != SETTLEMENT or value == event_value
+        campaign, name, type_, event_tick, *stated = stored[seq]
+        same = _agrees(type_, stated, kind, amounts) or _restated(tx, campaign, name, type_)
         if not same or campaign != key[1] or event_tick not in (tick, None):
             problems[key] = f"it heard something other than what the stored event {name!r} says"
     return problems
 
 
-def _restated(tx: Transaction, campaign: int, sale: str) -> bool:
-    return bool(tx.lookup(restatements, "campaign_id sale", "value", [(campaign, sale)]))
+def _agrees(type_: str, stated: Stated, kind: int, heard: list[float]) -> bool:
+    value, cost, *bought = in_force(stated, None)
+    if type_ == "conversion":
+        return heard == [value, cost, *bought]
+    if type_ == "spend":  # It costs nothing where the bid is the price, or a settlement states one.
+        return heard in ([value, cost, *bought], [value, 0.0, *bought])
+    return kind != SETTLEMENT or heard[0] == value
+
+
+def _restated(tx: Transaction, campaign: int, name: str, type_: str) -> bool:
+    return Restatements(tx, [(campaign, name)]).get((campaign, name), type_) is not None

@@ -30,7 +30,7 @@ def outcome(payload):
         sale(tick="3", value=" 2.50"),
         sale(tick=3.0, type=None, served_at=None, occurred_at=""),
         sale(extra={"score": float("nan"), "agent": "\ud83d\0"}),
-        sale(cost=7, expected_value="junk", adjusts=[]),
+        sale(cost=7, expected_value="junk", clicks=-1, adjusts=[]),
         b"\xef\xbb\xbf" + sale(),
         sale().decode().encode("utf-16"),
     ],
@@ -43,13 +43,20 @@ def test_every_spelling_of_a_sale_is_the_same_event(payload):
     ("kind", "kept"),
     [
         ("settlement", {"tick": 3, "value": -4, "cost": 1}),
-        ("spend", {"tick": 3, "cost": 1, "expected_value": 2}),
+        ("spend", {"tick": 3, "cost": 1, "expected_value": 2, "clicks": 5}),
         ("adjustment", {"adjusts": "7", "value": -4}),
     ],
 )
 def test_each_type_keeps_only_its_own_fields(kind, kept):
-    payload = sale(type=kind, value=-4, cost=1, expected_value=2, adjusts=7)
+    payload = sale(type=kind, value=-4, cost=1, expected_value=2, clicks=5, adjusts=7)
     assert decode_event(payload) == Event("a", "shoes", kind, **kept)
+
+
+@pytest.mark.parametrize("value", [{}, {"value": None}, {"value": ""}])
+def test_an_adjustment_with_a_cost_and_no_value_restates_a_spend(value):
+    sent = {"id": "a", "campaign": "shoes", "type": "adjustment", "adjusts": "s", "tick": 3}
+    payload = json.dumps(sent | value | {"cost": "0", "clicks": "2", "expected_value": ""}).encode()
+    assert decode_event(payload) == Event("a", "shoes", "adjustment", cost=0, clicks=2, adjusts="s")
 
 
 @pytest.mark.parametrize(
@@ -107,6 +114,11 @@ def test_times_are_read_as_platforms_send_them(sent, us, coarse):
         (sale().replace(b"2.5", b"9" * 5000), "at most 1e+15"),
         (sale(type="settlement", cost=-1), "not negative"),
         (sale(type="spend"), "cost is missing"),
+        (sale(type="spend", cost=1, clicks=-1), "clicks: found -1"),
+        (sale(type="spend", cost=1, clicks=True), "clicks: found true"),
+        (sale(type="adjustment", adjusts="s", value=None, cost=-1), "cost: found -1"),
+        (b'{"type": "adjustment", "Cost": 1}', '(is "Cost" meant to be cost?)'),
+        (b'{"type": "adjustment", "clicks": 1}', "or cost to restate a spend"),
         (sale(type="adjustment"), "adjusts is missing"),
         (sale(type="purchase"), 'type: found "purchase"'),
         (sale(id=""), "not blank"),

@@ -39,10 +39,14 @@ def test_the_stored_schemas_match_the_types():
     assert stored == documents(), "run: python -m bidder.schemas"
 
 
-@pytest.mark.parametrize("kind", ["conversion", "settlement", "spend", "adjustment"])
-def test_the_schema_and_the_decoder_agree(kind):
+@pytest.mark.parametrize(
+    ("kind", "value"),
+    [("conversion", 1), ("settlement", 1), ("spend", 1), ("adjustment", 1), ("adjustment", None)],
+)
+def test_the_schema_and_the_decoder_agree(kind, value):
     schema = validator("event")
-    base = {"id": 1, "campaign": "c", "type": kind, "tick": 1, "value": 1, "cost": 1, "adjusts": 2}
+    base = {"id": 1, "campaign": "c", "type": kind, "tick": 1, "cost": 1, "adjusts": 2}
+    base["value"] = value
     assert decodes(base)
     for field in Event.__struct_fields__:
         for sample in SAMPLES:

@@ -14,6 +14,7 @@ KINDS = {
     "settlement": 6,
     "adjustment": 10,
     "early adjustment": 4,
+    "spend adjustment": 5,
     "duplicate": 12,
     "conflict": 4,
     "bad": 6,
@@ -35,7 +36,7 @@ class Books:
         self.seen = defaultdict(set)  # (campaign, tick): every form of the bid that was served
         self.made = dict.fromkeys(KINDS, 0)
         self._bids, self._good, self._sales, self._stored, self._owed = [], [], [], [], []
-        self._settlements = {}
+        self._settlements, self._spends = {}, []
 
     def see(self, message):
         """Note a bid that was served, which events may name from now on."""
@@ -55,20 +56,33 @@ class Books:
     def expected(self):
         """Events by campaign, and value and reported cost by (campaign, tick)."""
         events, value, cost = defaultdict(int), defaultdict(float), defaultdict(float)
-        changes = [each for each in self._good if each["type"] == "adjustment"]
-        changes.sort(key=lambda each: each["occurred_at"])
-        restated = {each["adjusts"]: each["value"] for each in changes}
+        restated = self._restated()
         for event in self._good:
             events[event["campaign"]] += 1
             key = event["campaign"], event.get("for_tick")
             if event["type"] == "conversion":
-                value[key] += restated.get(event["id"], event["value"])
+                value[key] += restated.get(event["id"], event)["value"]
             elif event["type"] == "spend":
-                cost[key] += event["cost"]
+                cost[key] += restated.get(event["id"], event)["cost"]
         for key, settlement in self._settlements.items():
             value[key] = settlement["value"]
             cost[key] = settlement.get("cost", cost[key])
         return events, value, cost
+
+    def clicks(self):
+        """By (campaign, tick)."""
+        clicks, restated = defaultdict(int), self._restated()
+        for event in self._good:
+            if event["type"] == "spend":
+                latest = restated.get(event["id"], event)
+                key = event["campaign"], event["for_tick"]
+                clicks[key] += latest.get("clicks", event["clicks"]) if latest["cost"] else 0
+        return clicks
+
+    def _restated(self):
+        changes = [each for each in self._good if each["type"] == "adjustment"]
+        changes.sort(key=lambda each: each["occurred_at"])
+        return {each["adjusts"]: each for each in changes}
 
     def _draw(self):
         pick = self._random.choice
@@ -76,6 +90,7 @@ class Books:
         # Half of the events are for young ticks, which the learner still awaits.
         bid = pick(pick([self._bids, self._bids[-3 * len(self.reported) :]]))
         needs = {"adjustment": self._sales, "duplicate": self._good, "conflict": self._stored}
+        needs["spend adjustment"] = self._spends
         # Most ticks stay unsettled, because a settlement would hide a miscounted sale.
         if not needs.get(kind, True) or (kind == "settlement" and bid["tick"] % 4 != 2):
             kind = "conversion"
@@ -106,7 +121,9 @@ class Books:
         return self._count(self._sales[-1])
 
     def _spend(self, bid):
-        return self._count(self._about(bid, "spend", self._id("spend"), cost=self._money()))
+        amounts = {"cost": self._money(), "clicks": self._random.randrange(9)}
+        self._spends.append(self._about(bid, "spend", self._id("spend"), **amounts))
+        return self._count(self._spends[-1])
 
     def _settlement(self, bid):
         key, name = (bid["campaign"], bid["tick"]), self._id("settlement")
@@ -119,12 +136,18 @@ class Books:
 
     def _adjustment(self, bid, sale=None):
         sale = sale or self._random.choice(self._sales[-20:])
-        event = {"id": self._id("adjustment"), "campaign": sale["campaign"], "type": "adjustment"}
+        return self._restate(sale, {"value": self._random.choice([0, self._money()])})
+
+    def _spend_adjustment(self, _):
+        forms = [{"cost": 0}, {"cost": self._money()}, {"cost": self._money(), "clicks": 3}]
+        return self._restate(self._random.choice(self._spends[-8:]), self._random.choice(forms))
+
+    def _restate(self, target, amounts):
+        event = {"id": self._id("adjustment"), "campaign": target["campaign"], "type": "adjustment"}
         # The last digits are the event's number, so that two adjustments of a sale never tie.
         ago = self._random.randrange(60) * 10**6 + sum(self.made.values())
         event["occurred_at"] = _shifted(self._bids[0]["issued_at"], -ago)
-        value = self._random.choice([0, self._money()])
-        return self._count(event | {"adjusts": sale["id"], "value": value})
+        return self._count(event | {"adjusts": target["id"]} | amounts)
 
     def _early_adjustment(self, bid):
         self._owed.append(self._about(bid, "conversion", self._id("sale"), value=self._money()))

@@ -9,7 +9,7 @@ from sqlalchemy import text
 from bidder.store import status
 from replay.audit.recompute import audit
 
-_TICKS = """SELECT name, tick, amounts, value, cost
+_TICKS = """SELECT name, tick, amounts, value, cost, clicks
     FROM ticks JOIN campaigns ON campaigns.id = ticks.campaign_id"""
 _LATEST = "SELECT name, tick FROM progress JOIN campaigns ON campaigns.id = progress.campaign_id"
 
@@ -28,7 +28,7 @@ def compare(database, books, published, due):
     expected = events, value, cost = _expected(books, ticks)
     problems = [
         *_totals(totals, *expected),
-        *_accounts(ticks, value, cost),
+        *_accounts(ticks, value, cost, books.clicks()),
         *_one_bid_each(ticks, books.seen, published),
         *_order(published, due),
     ]
@@ -69,10 +69,12 @@ def _totals(totals, events, value, cost):
             )
 
 
-def _accounts(ticks, value, cost):
+def _accounts(ticks, value, cost, clicks):
     for key, row in ticks.items():
         if row.value != value[key] or _differ(row.cost, cost[key]):
-            yield f"{key}: value and cost are {row[3:]}; expected {value[key], cost[key]}"
+            yield f"{key}: value and cost are {row[3:5]}; expected {value[key], cost[key]}"
+        if row.clicks != clicks[key]:
+            yield f"{key}: clicks are {row.clicks}; expected {clicks[key]}"
 
 
 def _one_bid_each(ticks, served, published):

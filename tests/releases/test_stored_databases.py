@@ -1,4 +1,4 @@
-"""What any release stored opens, whole, in this one."""
+"""What any release stored in SQLite opens, whole, in this one."""
 
 import json
 import sqlite3
@@ -13,7 +13,7 @@ from tests.deployment import Deployment
 from tests.releases.make import CAMPAIGNS
 from tests.trading import audited, trade
 
-STORED = sorted(Path(__file__).parent.glob("*.sql"))
+STORED = sorted(Path(__file__).parent.glob("format-*.sql"))
 
 
 def test_the_current_format_has_a_stored_database():

@@ -22,14 +22,16 @@ def events_at(tick, name):
     draw = random.Random(f"{name} {tick}")
     for i in range(draw.randrange(5)):
         kind = draw.choice(["conversion", "conversion", "spend", "settlement", "adjustment"])
+        restates_spend = kind == "adjustment" and i % 2
         yield {
             "id": f"{tick}-{i}",
             "campaign": name,
             "type": kind,
             "tick": max(tick - draw.choice([0, 1, 2, 9]), 1),
-            "value": draw.uniform(0, 60),
+            "value": None if restates_spend else draw.uniform(0, 60),
             "cost": draw.uniform(0, 20),
             "expected_value": draw.uniform(0, 30),
+            "clicks": (tick + i) % 7,
             "adjusts": f"{tick + draw.randint(-4, 1)}-0",
         }
 

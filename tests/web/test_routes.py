@@ -117,3 +117,16 @@ def test_of_two_servers_that_start_together_the_second_is_told(deploy):
 
         with pytest.raises(ConfigError, match="running already"):
             start_both()
+
+
+def test_a_spend_with_clicks_is_taken_and_restated(serve):
+    shop, http = serve({"pricing": "reported"})
+    shop.tick()
+    spend = {"id": "s", "campaign": "shoes", "type": "spend", "tick": 1, "cost": 9, "clicks": 3}
+    restated = {"id": "x", "campaign": "shoes", "type": "adjustment", "adjusts": "s", "cost": 4}
+    receipt = http.post("/v1/events", json=[restated, spend, spend | {"clicks": -1}]).json()
+    assert receipt["accepted"] == 2
+    assert receipt["rejected"][0]["reason"].startswith("clicks: found -1")
+    assert http.get("/v1/campaigns/shoes").json()["cost"] == 4
+    shop.tick()
+    assert shop.rows("SELECT cost, clicks FROM ticks WHERE tick = 1") == [(4, 3)]

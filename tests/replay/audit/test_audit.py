@@ -88,6 +88,22 @@ def test_the_history_is_exported_with_names_as_text(shop, run, tmp_path):
     assert last["issued_at"] == "2026-12-21T09:44:00.000000Z"
 
 
+@pytest.mark.parametrize("column", ["cost", "expected_value", "clicks"])
+def test_a_spend_is_exported_as_restated_and_checked_against_its_event(
+    deploy, run, tmp_path, column
+):
+    shop = deploy({"pricing": "reported"})
+    shop.tick()
+    spend = {"type": "spend", "tick": 1, "cost": 3, "expected_value": 5, "clicks": 7}
+    restated = {"id": "x", "type": "adjustment", "adjusts": "b", "cost": 1, "clicks": 2}
+    shop.post(spend | {"id": "a"}, spend | {"id": "b"}, restated)
+    shop.tick()
+    assert run("--export", str(tmp_path / "out.csv")).exit_code == 0
+    assert pl.read_csv(tmp_path / "out.csv").select("cost", "clicks").rows() == [(4, 9), (0, 0)]
+    alter(shop, f"UPDATE events SET {column} = 8 WHERE id = 'a'")
+    assert "the stored event 'a'" in run().stdout
+
+
 def test_wrong_input_is_named(run, tmp_path):
     (tmp_path / "gold.toml").write_text(
         f'database = "sqlite:///{tmp_path}/none.db"\n[[campaign]]\nname = "a"\nmax_bid = 1'
