@@ -7,6 +7,7 @@ from collections.abc import Callable
 from bidder import Agent
 from replay.bench import vowpal
 from replay.bench.results import Plan, Section, Spread, at_least
+from replay.market.kelly import kelly_share
 
 _ROUNDS, _TICKS = 5, 4000
 
@@ -30,7 +31,8 @@ def _agent() -> Callable[[], None]:
 
     def play() -> None:
         bid = agent.bid()
-        agent.observe(bid.tick, 40 * bid.amounts[0] / (10 + bid.amounts[0]))
+        amount = bid.amounts[0]
+        agent.observe(bid.tick, 40 * kelly_share(amount, 10 + amount))
         agent.update()
 
     return play
@@ -42,7 +44,7 @@ def play_vowpal() -> Callable[[], None]:
     def play() -> None:
         action = learner.act(coin.random() < 0.5)
         bid = 50 * max(action, 0)
-        learner.learn(action, (40 * bid / (10 + bid) - bid) / 50)
+        learner.learn(action, (40 * kelly_share(bid, 10 + bid) - bid) / 50)
 
     return play
 

@@ -1,13 +1,17 @@
 """Vowpal Wabbit's zeroth-order learner, for a lone bidder on one Kelly resource."""
 
-from collections import defaultdict
+import random
 from importlib.util import find_spec
 
 import numpy as np
 
+from bidder.config import FOREVER
+from bidder.gold.compiled import Rows
+from bidder.rewards.entries import Entry
 from replay.bench.results import Spread
-from replay.simulation import Scenario, Shift
-from replay.simulation.hindsight import best_alone
+from replay.market.interface import play
+from replay.simulation import Scenario
+from replay.simulation.floor import KellyAuctions
 
 GRID = [(rate, radius) for rate in (1e-5, 1e-4, 1e-3) for radius in (0.01, 0.03, 0.1)]
 CAVEAT = (
@@ -52,26 +56,25 @@ def tuned_loss(scenario: Scenario, seeds: int, tuning_seed: int) -> Spread:
 
 
 def lost_profit(scenario: Scenario, rate: float, radius: float, seed: int) -> float:
+    market = KellyAuctions(scenario, [seed], np.array([FOREVER]))
+    bidder = _Bidder(Learner(rate, radius), float(scenario.limits.max_bid.max()), seed)
+    for _ in play(market, bidder, scenario.ticks, scenario.ticks_per_day):
+        pass
+    return 1 - market.tally("profit").item() / market.best_profit(scenario.ticks).item()
+
+
+class _Bidder:
     """It learns from every settlement as soon as that arrives."""
-    rng, learner = np.random.default_rng(seed), Learner(rate, radius)
-    max_bid = float(scenario.limits.max_bid.max())
-    sales = None if scenario.sales is None else np.asarray(scenario.sales).item()
-    delays = scenario.delays.draw(np.arange(1, scenario.ticks + 1), rng).tolist()
-    due: defaultdict[int, list[tuple[float, float]]] = defaultdict(list)
-    shifts, profit, best = [Shift(0), *scenario.shifts], 0.0, 0.0
-    ends = [*(shift.after for shift in scenario.shifts), scenario.ticks]
-    for shift, end in zip(shifts, ends, strict=True):
-        market, ticks = scenario.shifted(shift), range(shift.after + 1, end + 1)
-        seasons = [scenario.season_at(tick) for tick in ticks]
-        mean = sum(seasons) / len(ticks)
-        best += len(ticks) * best_alone("kelly", market, scenario.limits, mean).item()
-        for tick, season in zip(ticks, seasons, strict=True):
-            action = learner.act(rng.random() < 0.5)
-            bid, gain = max_bid * min(max(action, 0), 1), market.gain.item() * season
-            share = bid / (bid + market.barrier.item())
-            profit += gain * share - bid
-            value = gain * (share if sales is None else rng.poisson(sales * share) / sales)
-            due[tick + delays[tick - 1]].append((action, (value - bid) / max_bid))
-            for lesson in due.pop(tick, ()):
-                learner.learn(*lesson)
-    return 1 - profit / best
+
+    def __init__(self, learner: Learner, max_bid: float, seed: int) -> None:
+        self._learner, self._max_bid, self._coin = learner, max_bid, random.Random(seed)
+        self._played: list[tuple[float, float]] = []  # each tick's action and bid
+        self.amounts = np.zeros(1)
+
+    def tick_all(self, time: int, entries: Rows[Entry]) -> None:
+        for tick, value in zip(entries["tick"].tolist(), entries["value"].tolist(), strict=True):
+            action, bid = self._played[tick - 1]
+            self._learner.learn(action, (value - bid) / self._max_bid)
+        action = self._learner.act(self._coin.random() < 0.5)
+        self.amounts[0] = bid = self._max_bid * min(max(action, 0), 1)
+        self._played.append((action, bid))

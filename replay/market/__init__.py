@@ -1,1 +1,1 @@
-"""Simulated markets: the Kelly auction, its equilibrium, and the delays of its sales."""
+"""Simulated markets, Kelly's and pay-per-click, and the delays of their sales."""

@@ -5,11 +5,21 @@ auctions.
 """
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Amount = TypeVar("Amount", float, Floats)
+
+
+def kelly_share(bid: Amount, total: Amount) -> Amount:
+    """bid / total, where the total includes the bid and the barrier; 0 where nobody bids.
+
+    It takes numbers or arrays, and the simulation compiles it.
+    """
+    return bid / (total + (total == 0))
 
 
 @dataclass(frozen=True)
@@ -34,7 +44,7 @@ class Kelly:
 
     def shares(self, bids: Floats) -> Floats:
         """The part of each resource that each bidder wins; 0 where nobody bids."""
-        return _ratio(bids, self.totals(bids))
+        return kelly_share(bids, self.totals(bids))
 
     def values(self, bids: Floats) -> Floats:
         """The expected value won, by bidder and resource."""
@@ -51,9 +61,5 @@ class Kelly:
 
 def profit_against(gain: Floats, rivals: Floats, bids: Floats) -> Floats:
     """Each bidder's expected profit if it alone changed to `bids`, shaped (..., bidders)."""
-    profit: Floats = (gain * _ratio(bids, rivals + bids) - bids).sum(axis=-1)
+    profit: Floats = (gain * kelly_share(bids, rivals + bids) - bids).sum(axis=-1)
     return profit
-
-
-def _ratio(part: Floats, whole: Floats) -> Floats:
-    return part / np.where(whole > 0, whole, np.inf)

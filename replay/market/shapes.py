@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from replay.market.kelly import Floats
+from replay.market.kelly import Floats, kelly_share
 from replay.market.limits import Limits
 from replay.market.response import best_response
 
@@ -16,7 +16,7 @@ def share(shape: Shape, bids: Floats, barrier: Floats) -> Floats:
     """x/(b + x), 1 - exp(-x/b) or sqrt(x/b). The last has no ceiling."""
     relative = bids / barrier
     if shape == "kelly":
-        return relative / (1 + relative)
+        return kelly_share(relative, 1 + relative)
     shares: Floats = -np.expm1(-relative) if shape == "saturating" else np.sqrt(relative)
     return shares
 

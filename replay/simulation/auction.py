@@ -1,20 +1,15 @@
-"""One tick of the market for many runs at once, compiled."""
+"""One tick of the Kelly market for many runs at once, compiled."""
 
 import math
 from typing import NamedTuple
 
 from bidder.gold.compiled import Floats, Ints, Rows, entry_point, kernel
+from bidder.rewards.entries import Entry
+from replay.market.kelly import kelly_share
 
 KELLY, SATURATING, ROOT = range(3)  # the order of SHAPES
 _FROM_THE_MODE = 16.0
-
-
-class Report:
-    """Value on its way to a campaign."""
-
-    campaign: int
-    due: int  # the tick at whose close it is heard
-    value: float
+_kelly_share = kernel(kelly_share)
 
 
 class Tally:
@@ -41,7 +36,7 @@ class Floor(NamedTuple):
     tallies: Rows[Tally]  # (runs * bidders,)
     nodes: Floats  # bids at which hindsight is kept
     hindsight: Floats  # (runs, bidders, resources, nodes): the sum of gain / (rivals + node)
-    reports: Rows[Report]
+    reports: Rows[Entry]
 
 
 @entry_point
@@ -106,14 +101,14 @@ def _share(shape: int, bid: float, barrier: float, total: float) -> float:
         return -math.expm1(-bid / barrier)
     if shape == ROOT:
         return math.sqrt(bid / barrier)
-    return bid / total if total > 0 else 0.0
+    return _kelly_share(bid, total)
 
 
 @kernel
 def _report(floor: Floor, at: int, campaign: int, tick: int, delay: int, value: float) -> bool:
     """Write a report, unless the service would reject it as past the window."""
     report = floor.reports[at]
-    report.campaign, report.due, report.value = campaign, tick + delay, value
+    report.campaign, report.tick, report.age, report.value = campaign, tick, delay, value
     return bool(delay <= floor.window[campaign])
 
 
