@@ -22,18 +22,18 @@ def random_market(number: int) -> Scenario:
     rng = np.random.default_rng([7, number])
     bidders = 1 if rng.random() < 0.5 else int(rng.integers(2, 7))
     shape = SHAPES[rng.integers(len(SHAPES))] if bidders == 1 else "kelly"
-    barrier = _spread(rng, 1e-3, 1e6)  # This sets the currency.
-    strongest = barrier * _spread(rng, 2.5, 10 if shape == "root" else 40)
+    barrier = log_uniform(rng, 1e-3, 1e6)  # This sets the currency.
+    strongest = barrier * log_uniform(rng, 2.5, 10 if shape == "root" else 40)
     gain = strongest * np.append(1, rng.uniform(0.4, 1, bidders - 1))
     # From a cap that holds the strongest bidder back to one a hundred times its best bid.
-    max_bid = _largest_best_bid(shape, gain, barrier) * _spread(rng, 0.7, 100)
+    max_bid = _largest_best_bid(shape, gain, barrier) * log_uniform(rng, 0.7, 100)
     return Scenario(
         gain,
         barrier,
         {"max_bid": max_bid},
         ticks=_TICKS,
         delays=_delays(rng),
-        sales=None if rng.random() < 0.25 else _spread(rng, 0.5, 200),
+        sales=None if rng.random() < 0.25 else log_uniform(rng, 0.5, 200),
         season=0.0 if rng.random() < 0.5 else rng.uniform(0.1, 0.7),
         shifts=[] if rng.random() < 0.65 else [_shift(rng, strongest / barrier)],
         shape=shape,
@@ -51,7 +51,7 @@ def describe(market: Scenario) -> dict[str, Any]:
     }
 
 
-def _spread(rng: np.random.Generator, low: float, high: float) -> float:
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
@@ -63,7 +63,7 @@ def _largest_best_bid(shape: Shape, gain: Floats, barrier: float) -> float:
 
 
 def _delays(rng: np.random.Generator) -> Delays:
-    mean = _spread(rng, 1, 500)
+    mean = log_uniform(rng, 1, 500)
     kinds: list[Delays] = [Constant(mean), Exponential(mean), Exponential(mean), HeavyTailed(mean)]
     return kinds[rng.integers(len(kinds))]
 
@@ -71,5 +71,5 @@ def _delays(rng: np.random.Generator) -> Delays:
 def _shift(rng: np.random.Generator, advantage: float) -> Shift:
     """Make the market better or worse by up to 3 times, leaving a gain of 1.5 barriers or more."""
     after = int(rng.uniform(0.3, 0.7) * _TICKS)
-    factor = max(_spread(rng, 1.5, 3) ** int(rng.choice([-1, 1])), 1.5 / advantage)
+    factor = max(log_uniform(rng, 1.5, 3) ** int(rng.choice([-1, 1])), 1.5 / advantage)
     return Shift(after, gain=factor) if rng.random() < 0.5 else Shift(after, barrier=1 / factor)

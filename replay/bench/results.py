@@ -4,7 +4,7 @@ import platform
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import joblib
 import numpy as np
@@ -25,10 +25,14 @@ class Spread(Struct):
     seeds: int
 
     @classmethod
-    def of(cls, values: Floats | Sequence[float]) -> "Spread":
+    def of(cls, values: Floats | Sequence[float]) -> Self:
         each = np.asarray(values)
         sd = float(each.std(ddof=1)) if each.size > 1 and np.isfinite(each).all() else None
         return cls(float(each.mean()), sd, float(each.min()), float(each.max()), each.size)
+
+
+class Share(Spread):
+    """A profit over the best fixed bid's."""
 
 
 class Target(Struct):

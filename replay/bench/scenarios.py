@@ -1,5 +1,6 @@
 """The markets of the learning benchmarks."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -7,10 +8,25 @@ import numpy as np
 from replay.market.delays import Delays, Exponential
 from replay.scenarios import load_study
 from replay.simulation import Scenario
+from replay.simulation.clicks import ClickScenario
+from replay.simulation.study import ClickStudy, Study
+
+
+def _kelly(name: str) -> Scenario:
+    study = load_study(name)
+    assert isinstance(study, Study)
+    return study.variants[0].scenario
+
+
+def nine_click_markets() -> Mapping[str, ClickScenario]:
+    study = load_study("clicks-nine")
+    assert isinstance(study, ClickStudy)
+    return study.variants
+
 
 _SOLOS = ("solo", "solo-noisy", "solo-sparse", "solo-loose-cap", "solo-shift")
 _FIVES = ("five", "five-slow", "five-noisy")
-EIGHT = {name: load_study(name).variants[0].scenario for name in (*_SOLOS, *_FIVES)}
+EIGHT = {name: _kelly(name) for name in (*_SOLOS, *_FIVES)}
 
 _CHANNEL_GAINS = np.array([[60, 35, 20, 6]])
 TICK_BUDGET = 12

@@ -7,10 +7,10 @@ from rich.console import Console
 from rich.table import Table
 
 from replay.bench.learning import Learning
-from replay.bench.results import Section, Spread
+from replay.bench.results import Section, Share, Spread
 
 _MOST_ROWS = 10
-_JSON_ONLY = ("step", "radius", "max_bid", "season", "shift")
+_JSON_ONLY = ("step", "radius", "max_bid", "season", "shift", "facts")
 
 
 def show(result: Learning, out: Console) -> None:
@@ -40,7 +40,7 @@ def _show_section(section: Section, out: Console) -> None:
     rows = section.rows
     if len(rows) > _MOST_ROWS:
         out.print(f"The {_MOST_ROWS} worst of {len(rows)}; --json has them all.")
-        rows = sorted(rows, key=lambda row: -row["ratio"])[:_MOST_ROWS]
+        rows = sorted(rows, key=_worst_first)[:_MOST_ROWS]
     keys = [key for key in rows[0] if key not in _JSON_ONLY]
     headers = (key.replace("_", " ") for key in keys)
     table = Table(*headers, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
@@ -53,9 +53,13 @@ def _show_section(section: Section, out: Console) -> None:
         out.print(f"{verdict} {target.name}: {target.value:.4g} (target: {goal})", style=style)
 
 
+def _worst_first(row: dict[str, Any]) -> float:
+    return float(-row["ratio"] if "ratio" in row else row["clicks"].mean)
+
+
 def _cell(value: Any) -> str:
     if isinstance(value, Spread):
-        form = ",.0f" if value.mean >= 100 else ".4f"
+        form = ",.0f" if value.mean >= 100 else ".2f" if isinstance(value, Share) else ".4f"
         return f"{value.mean:{form}}" + ("" if value.sd is None else f"±{value.sd:{form}}")
     if isinstance(value, float):
         return f"{value:.3g}"

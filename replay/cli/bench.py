@@ -13,10 +13,13 @@ app = Typer(no_args_is_help=True, help="Run the benchmarks.")
 
 _ONLY = (
     "Run only this one; may be repeated. One of scenarios, random-markets, long-delays, "
-    "four-channels, daily-budget, published-kelly, agent-rate, or tuning-markets, "
-    "which runs only when named."
+    "four-channels, daily-budget, published-kelly, agent-rate, clicks, random-clicks, few-sales, "
+    "or tuning-markets and tuning-clicks, which run only when named."
 )
-_DELAYS = "Click-to-sale delays in seconds, one on each line. long-delays is skipped without it."
+_DELAYS = (
+    "Click-to-sale delays in seconds, one on each line. Without it, long-delays is skipped, "
+    "and the click markets use long-tailed delays."
+)
 _ONLY_SPEED = (
     "Run only this one; may be repeated. One of simulation, tick, ingest, serving, history, "
     "campaigns, disk, or log, which runs only when named."

@@ -33,7 +33,7 @@ def simulate(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Play a simulated market over many seeds: profit, regret and distance to equilibrium."""
+    """Play a pay-per-click market or a Kelly auction over many seeds, beside the best fixed bid."""
     with one_line_errors():
         if scenario is None or list_them:
             _list(as_json)
@@ -80,29 +80,43 @@ def _run(
 ) -> None:
     from replay.report import Report, write_report
     from replay.scenarios import load_study
+    from replay.simulation import click_report, telling
     from replay.simulation.plots import plots
-    from replay.simulation.summary import summarise
-    from replay.simulation.sweep import on_dask, play_study
-    from replay.simulation.telling import details, overview, theory, verdict
+    from replay.simulation.study import ClickStudy
+    from replay.simulation.summary import Summary, summarise
+    from replay.simulation.sweep import on_dask, play_click_study, play_study
     from replay.simulation.terminal import counting, show
 
     study = load_study(source, seeds=seeds, ticks=ticks)
     if report:
         check_report(report, Path(source), "scenario")
+    summary: Summary | click_report.Summary
     with (
         nullcontext() if dask is None else on_dask(dask),
         counting(study.seeds * len(study.variants), console(stderr=True)) as advance,
     ):
-        played = play_study(study, jobs or -1, advance)
-    summary = summarise(study, played)
+        if isinstance(study, ClickStudy):
+            clicks = play_click_study(study, jobs or -1, advance)
+            summary = click_report.summarise(study, clicks)
+            verdict, brief = click_report.verdict(summary), [click_report.overview(summary)]
+            tables = [*brief, click_report.details(summary)]
+            drawn = click_report.plots(clicks, summary) if report else []
+        else:
+            played = play_study(study, jobs or -1, advance)
+            summary = summarise(study, played)
+            verdict, brief = telling.verdict(summary), telling.terminal_tables(summary)
+            tables = [
+                telling.overview(summary),
+                *telling.theory(summary),
+                *telling.details(summary),
+            ]
+            drawn = plots(played, summary) if report else []
     if as_json:
         print_json(summary)
     else:
-        show(summary, console())
+        show(verdict, brief, console())
     warn(summary.warnings)
     if report:
         title = ": ".join(filter(None, [study.name, study.description]))
-        tables = [overview(summary), *theory(summary), *details(summary)]
-        page = Report(title, verdict(summary), summary.warnings, tables, plots(played, summary))
-        write_report(report, page)
+        write_report(report, Report(title, verdict, summary.warnings, tables, drawn))
         echo(f"Wrote {report}", err=True)

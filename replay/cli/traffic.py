@@ -1,14 +1,23 @@
 """gold-replay traffic"""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, echo
 
 from replay.cli.output import AsJson, console, one_line_errors, print_json, warn
 from replay.errors import InputError
+
+if TYPE_CHECKING:
+    from replay.simulation.clicks import ClickScenario
+
+_KELLY_TICKS = 2000
+_KELLY, _CLICKS = "In a Kelly auction", "In a click market"
+_OWN = "the scenario's"
 
 
 class Transport(StrEnum):
@@ -16,25 +25,56 @@ class Transport(StrEnum):
     http = "http"
 
 
+class Spend(StrEnum):
+    clicks = "clicks"
+    prediction = "prediction"
+    cost = "cost"
+
+
 def traffic(
     config: Annotated[Path, Argument(metavar="CONFIG", help="The config that the bidder runs on.")],
+    market: Annotated[
+        str,
+        Option(
+            metavar="kelly|SCENARIO",
+            help="A Kelly auction, or a pay-per-click scenario: clicks, or a TOML file.",
+        ),
+    ] = "kelly",
+    sales_per_day: Annotated[
+        float | None,
+        Option(help="At the best fixed bid.", show_default=_OWN, rich_help_panel=_CLICKS),
+    ] = None,
+    click_value: Annotated[
+        float | None,
+        Option(help="What a click is worth.", show_default=_OWN, rich_help_panel=_CLICKS),
+    ] = None,
+    spend: Annotated[
+        Spend | None,
+        Option(help="What spend events tell.", show_default=_OWN, rich_help_panel=_CLICKS),
+    ] = None,
     gains: Annotated[
         str | None,
         Option(
             metavar="N,N,...",
             help="What winning a whole channel for a tick is worth: one number for all, one per "
             "campaign, or one per channel of each. By default they fit the campaigns' limits.",
+            rich_help_panel=_KELLY,
         ),
     ] = None,
     barrier: Annotated[
         str | None,
-        Option(metavar="N,N,...", help="The outside world's bid: one number, or one per channel."),
+        Option(
+            metavar="N,N,...",
+            help="The outside world's bid: one number, or one per channel.",
+            rich_help_panel=_KELLY,
+        ),
     ] = None,
     sales: Annotated[
         float | None,
         Option(
             help="Mean sales per tick in a whole channel; 0 pays the exact value, with no noise. "
-            "By default 10 per campaign, and at least 20."
+            "By default 10 per campaign, and at least 20.",
+            rich_help_panel=_KELLY,
         ),
     ] = None,
     delays: Annotated[
@@ -42,13 +82,25 @@ def traffic(
         Option(
             metavar="NAME|FILE",
             help="In ticks: constant:5, exponential:20, heavy-tailed:20 or growing:0.5. "
-            "Or a file of delays in seconds. By default exponential, to fit learn_after.",
+            "Or long-tailed, or a file of delays in seconds. By default the scenario's, or in a "
+            "Kelly auction exponential, to fit learn_after.",
         ),
     ] = None,
     tick_stands_for: Annotated[
-        str, Option(metavar="DURATION", help="How much of a delay file's time passes in one tick.")
+        str,
+        Option(
+            metavar="DURATION",
+            help="The time that passes in one tick, for a click market and for delays in seconds.",
+        ),
     ] = "1h",
-    ticks: Annotated[int, Option(min=1, help="How many to play. Ctrl-C ends it sooner.")] = 2000,
+    ticks: Annotated[
+        int | None,
+        Option(
+            min=1,
+            help="How many to play. Ctrl-C ends it sooner.",
+            show_default=f"{_KELLY_TICKS}, or the scenario's days",
+        ),
+    ] = None,
     seed: Annotated[int, Option(min=0, help="Seeds the sales and their delays.")] = 0,
     over: Annotated[
         Transport | None, Option(help="By default Kafka if the config has it, else HTTP.")
@@ -58,38 +110,94 @@ def traffic(
     ] = "30s",
     as_json: AsJson = False,
 ) -> None:
-    """Be the market for a running bidder, and compare its bids with the Nash equilibrium.
+    """Be the market for a running bidder, and compare its bids with the best ones.
 
     The sales are made up and the bidder learns from them, so never point this at a live one.
     """
     from bidder.config import load
     from replay.market.delays import Observed, parse_delays
+    from replay.traffic import clicks, kelly
     from replay.traffic.arena import build_arena, default_delays
-    from replay.traffic.auction import Auction
-    from replay.traffic.result import show
     from replay.traffic.run import connect, run_traffic
 
     with one_line_errors():
         loaded, patience = load(config), _seconds("--wait", wait)
-        arena = build_arena(
-            loaded.campaigns, _numbers("--gains", gains), _numbers("--barrier", barrier), sales
-        )
-        delays = default_delays(loaded.campaigns) if delays is None else delays
-        lateness = parse_delays(delays, _seconds("--tick-stands-for", tick_stands_for))
+        tick_seconds = _seconds("--tick-stands-for", tick_stands_for)
+        click_keys = {"sales_per_day": sales_per_day, "click_value": click_value, "spend": spend}
+        game: kelly.KellyTraffic | clicks.ClickTraffic
+        if market == "kelly":
+            _refuse(click_keys, "is for a click market; add --market clicks")
+            arena = build_arena(
+                loaded.campaigns, _numbers("--gains", gains), _numbers("--barrier", barrier), sales
+            )
+            delays = default_delays(loaded.campaigns) if delays is None else delays
+            lateness, ticks = parse_delays(delays, tick_seconds), ticks or _KELLY_TICKS
+            game = kelly.KellyTraffic(arena, lateness, seed)
+        else:
+            kelly_keys = {"gains": gains, "barrier": barrier, "sales": sales}
+            _refuse(kelly_keys, f"is for a Kelly auction, not for --market {market}")
+            scenario = _click_scenario(market, click_keys, tick_stands_for, delays)
+            lateness, ticks = scenario.market.sale_delays, ticks or scenario.ticks
+            delays = delays or "the scenario"
+            game = clicks.ClickTraffic(loaded.campaigns, scenario, seed)
         if isinstance(lateness, Observed):
             delays += f" ({lateness.seconds.size:,} known, {lateness.unknown:,} unknown left out)"
         link = connect(loaded, over)
         echo(f"Playing {ticks:,} ticks with delays from {delays}. Waiting for bids.", err=True)
-        result, failure = run_traffic(
-            link, Auction(arena, lateness, seed), ticks, patience, console(stderr=True)
+        missed, failure = run_traffic(
+            link, game.auction, game.status, ticks, patience, console(stderr=True)
         )
+        result = game.summarise(link.delivery, missed)
         if as_json:
             print_json(result)
+        elif isinstance(result, kelly.Result):
+            kelly.show(result, console())
         else:
-            show(result, console())
+            clicks.show(result, console())
         warn(result.warnings)
         if failure:
             raise failure
+
+
+def _click_scenario(
+    source: str, keys: Mapping[str, object], tick: str, delays: str | None
+) -> "ClickScenario":
+    """The scenario, with the flags that were given laid over it."""
+    from bidder.config.values import number
+    from replay.market.clicks import RANGES
+    from replay.market.delays import parse_delays
+    from replay.scenarios import load_study
+    from replay.simulation.study import ClickStudy
+
+    seconds = _seconds("--tick-stands-for", tick)
+    if 3_600_000_000 % round(seconds * 1e6):
+        raise InputError(
+            f"--tick-stands-for: found {tick!r}; expected a duration that divides an hour, "
+            "such as 15m"
+        )
+    given = {key: each for key, each in keys.items() if each is not None}
+    for key in given.keys() & RANGES.keys():
+        number(_flag(key), given[key], *RANGES[key])
+    study = load_study(source, keys={**given, "tick": tick})
+    if not isinstance(study, ClickStudy) or len(study.variants) > 1:
+        raise InputError(
+            f'--market: found {source!r}; expected kelly, or a scenario with market = "clicks" '
+            "and no variants, such as clicks"
+        )
+    (scenario,) = study.variants.values()
+    if delays is None:
+        return scenario
+    return replace(scenario, market=replace(scenario.market, delays=parse_delays(delays, seconds)))
+
+
+def _refuse(keys: Mapping[str, object], reason: str) -> None:
+    for key, given in keys.items():
+        if given is not None:
+            raise InputError(f"{_flag(key)} {reason}")
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
 
 
 def _numbers(flag: str, text: str | None) -> list[float] | None:

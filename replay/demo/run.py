@@ -16,10 +16,9 @@ from replay.demo.screen import Screen
 from replay.errors import RunError
 from replay.market.delays import Exponential
 from replay.traffic.arena import build_arena
-from replay.traffic.auction import Auction
 from replay.traffic.http_link import HttpLink
+from replay.traffic.kelly import KellyTraffic
 from replay.traffic.loop import play, stop_signal
-from replay.traffic.result import summarise
 from replay.traffic.rounds import Rounds
 
 # name: (gain, start_bid). Two start far too high and one far too low.
@@ -61,7 +60,7 @@ def _play(
 ) -> Score:
     gains = [gain for gain, _ in CAMPAIGNS.values()]
     arena = build_arena(config.campaigns, gains, [BARRIER], SALES)
-    auction = Auction(arena, Exponential(MEAN_DELAY), seed=0)
+    traffic = KellyTraffic(arena, Exponential(MEAN_DELAY), seed=0)
     rounds = Rounds(CAMPAIGNS, config.tick_us / 1e6)
     history, began, launched, length = [], None, time.monotonic(), 0.0
 
@@ -70,17 +69,17 @@ def _play(
         return stopped() or (began is not None and time.monotonic() - began > length)
 
     with closing(HttpLink(config)) as link, Screen(arena, log) as screen:
-        for _ in play(link, auction, rounds, _PATIENCE_SECONDS, stop):
+        for _ in play(link, traffic.auction, rounds, _PATIENCE_SECONDS, stop):
             if began is None:
                 began = time.monotonic()
                 left = round(_END_BY_SECONDS - (began - launched))
                 length = seconds or min(max(left, _LEAST_SECONDS), _USUAL_SECONDS)
                 _invite(config, length, log)
-            history.append(auction.bids)
+            history.append(arena.table(traffic.auction.amounts))
             screen.update(history, (time.monotonic() - began) / length)
     if not history:
         raise RunError("stopped before the first bid")
-    return score(arena, np.array(history), summarise(auction, link.delivery, rounds.missed))
+    return score(arena, np.array(history), traffic.summarise(link.delivery, rounds.missed))
 
 
 def _invite(config: Config, seconds: float, log: Console) -> None:

@@ -11,7 +11,7 @@ from rich.table import Table
 from replay.market.kelly import Floats, profit_against
 from replay.market.response import best_fixed_bid
 from replay.traffic.arena import Arena
-from replay.traffic.result import Result
+from replay.traffic.kelly import Result
 
 
 class CampaignScore(Struct):

@@ -14,9 +14,12 @@ from replay.market.kelly import Floats
 
 Ticks = NDArray[np.int64]
 
-FORMS = "constant:TICKS, exponential:MEAN, heavy-tailed:MEAN or growing:ALPHA"
+FORMS = "constant:TICKS, exponential:MEAN, heavy-tailed:MEAN, growing:ALPHA or long-tailed"
 _NEVER = 2.0**53
 _TAIL = 1.5
+_HOUR, _DAY = 3600, 86_400
+# The share of sales that have come by each age in seconds.
+_LONG_TAIL = {0: 60, 0.5: _HOUR, 2 / 3: _DAY, 0.85: 7 * _DAY, 1: 28 * _DAY}
 
 
 class Delays(Protocol):
@@ -61,6 +64,18 @@ class Growing:
 
 
 @dataclass(frozen=True)
+class LongTailed:
+    """A shop's sales: half within an hour, two thirds within a day, and all within four weeks."""
+
+    tick_seconds: float
+
+    def draw(self, ticks: Ticks, rng: np.random.Generator) -> Ticks:
+        shares, seconds = zip(*_LONG_TAIL.items(), strict=True)
+        logs = np.interp(rng.random(ticks.shape), shares, np.log(seconds))
+        return _whole(np.exp(logs) / self.tick_seconds)
+
+
+@dataclass(frozen=True)
 class Observed:
     """Draws with replacement from observed delays; `unknown` counts those that were left out."""
 
@@ -83,8 +98,10 @@ _NAMED: dict[str, type[Constant | Exponential | HeavyTailed | Growing]] = {
 def parse_delays(text: str, tick_seconds: float) -> Delays:
     """Read a name such as `exponential:20`, in ticks, or the path of a file of seconds.
 
-    A tick stands for `tick_seconds` of the file's time.
+    A tick stands for `tick_seconds` of the file's time, or of `long-tailed`'s.
     """
+    if text == "long-tailed":
+        return LongTailed(tick_seconds)
     name, _, argument = text.partition(":")
     if name in _NAMED:
         return _NAMED[name](_parameter(name, argument, text))

@@ -19,7 +19,8 @@ def kelly_share(bid: Amount, total: Amount) -> Amount:
 
     It takes numbers or arrays, and the simulation compiles it.
     """
-    return bid / (total + (total == 0))
+    share: Amount = bid / (total + (total == 0))
+    return share
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,9 @@ from bidder.config.tables import CAMPAIGN_KEYS
 from bidder.config.values import ConfigError, show, whole, wrong
 from replay.market.kelly import Floats
 from replay.scenarios.tables import (
-    BIDDER_KEYS,
+    KELLY,
     STILL_KEYS,
     Table,
-    check_keys,
     needed,
     per_resource,
     within,
@@ -39,7 +38,7 @@ def read_bidders(tables: Sequence[Table], changes: Table, resources: int) -> Bid
     bidders = Bidders()
     for place, table in enumerate(tables, 1):
         with within(f"bidder {show(table.get('name', place))}"):
-            check_keys(table, BIDDER_KEYS)
+            KELLY.check(table, KELLY.bidder)
             merged = table if "fixed_bid" in table else {**table, **changes}
             _add(
                 bidders, read_name("name", table.get("name", f"bidder {place}")), merged, resources

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from bidder.config.bounds import read_name
 from bidder.config.file import parse_toml, read_text
-from bidder.config.values import ConfigError, show, suggestion, whole, wrong
+from bidder.config.values import ConfigError, choice, show, suggestion, whole, wrong
+from replay.scenarios.clicks import read_click_scenario
 from replay.scenarios.market import read_variant
-from replay.scenarios.tables import SWEEP_KEYS, TOP_KEYS, Table, check_keys, tables_under, within
-from replay.simulation.study import Study
+from replay.scenarios.tables import CLICKS, KELLY, Layout, Table, tables_under, within
+from replay.simulation.study import ClickStudy, Study
 
 _MOST_SEEDS = 10_000
 _MOST_VARIANTS = 1000
@@ -21,21 +22,30 @@ def built_in() -> dict[str, Path]:
     return {path.stem: path for path in sorted(paths, key=lambda path: path.stem)}
 
 
-def load_study(source: str, *, seeds: int | None = None, ticks: int | None = None) -> Study:
+def load_study(
+    source: str, *, seeds: int | None = None, ticks: int | None = None, keys: Table | None = None
+) -> Study | ClickStudy:
     """Read a built-in scenario or a file, or raise ConfigError. Arguments override its keys."""
     with within(source):
         path = _find(source)
         file = parse_toml(read_text(path))
-        check_keys(file, TOP_KEYS)
+        clicks = choice("market", file.get("market", "kelly"), ("kelly", "clicks")) == "clicks"
+        layout = CLICKS if clicks else KELLY
+        layout.check(file, layout.top)
         description = file.get("description", "")
         if not isinstance(description, str):
             raise wrong("description", description, "text in quotes")
         own_seeds = whole("seeds", file.get("seeds", 16), 1, _MOST_SEEDS)
-        variants, forced = [], {"ticks": ticks} if ticks else {}
-        for name, changes in _changes(file).items():
+        variants, scenarios = [], {}
+        forced = {**(keys or {}), **({"ticks": ticks} if ticks else {})}
+        for name, changes in _changes(file, layout).items():
             with within(name and f"variant {show(name)}"):
-                variants.append(read_variant(name, file, {**changes, **forced}, path.parent))
-        return Study(path.stem, description, seeds or own_seeds, variants)
+                if clicks:
+                    scenarios[name] = read_click_scenario(file, {**changes, **forced}, path.parent)
+                else:
+                    variants.append(read_variant(name, file, {**changes, **forced}, path.parent))
+        head = path.stem, description, seeds or own_seeds
+        return ClickStudy(*head, scenarios) if clicks else Study(*head, variants)
 
 
 def _find(source: str) -> Path:
@@ -48,9 +58,9 @@ def _find(source: str) -> Path:
     return known.get(source, Path(source))
 
 
-def _changes(file: Table) -> dict[str, Table]:
+def _changes(file: Table, layout: Layout) -> dict[str, Table]:
     """Each [[variant]] with each combination of the [sweep], by name."""
-    variants, sweep = _variants(file) or {"": {}}, _sweep(file)
+    variants, sweep = _variants(file, layout) or {"": {}}, _sweep(file, layout)
     count = len(variants) * math.prod(map(len, sweep.values()))
     if count > _MOST_VARIANTS:
         raise ConfigError(f"sweep: found {count} combinations; expected at most {_MOST_VARIANTS}")
@@ -64,11 +74,11 @@ def _changes(file: Table) -> dict[str, Table]:
     return changes
 
 
-def _variants(file: Table) -> dict[str, Table]:
+def _variants(file: Table, layout: Layout) -> dict[str, Table]:
     variants: dict[str, Table] = {}
     for place, table in enumerate(tables_under(file, "variant"), 1):
         with within(f"variant {place}"):
-            check_keys(table, SWEEP_KEYS | {"name"})
+            layout.check(table, layout.sweep | {"name"})
             name = read_name("name", table.get("name", _spelt(table)[:200] or "as written"))
             if name in variants:
                 raise wrong("name", name, "a name that no other variant has")
@@ -76,12 +86,12 @@ def _variants(file: Table) -> dict[str, Table]:
     return variants
 
 
-def _sweep(file: Table) -> Table:
+def _sweep(file: Table, layout: Layout) -> Table:
     sweep = file.get("sweep", {})
     with within("sweep"):
         if not isinstance(sweep, dict):
             raise ConfigError("expected one table: a [sweep] line, in single brackets")
-        check_keys(sweep, SWEEP_KEYS)
+        layout.check(sweep, layout.sweep)
         for key, values in sweep.items():
             if not isinstance(values, list) or not values:
                 raise wrong(key, values, "a list of the values to try, in square brackets")

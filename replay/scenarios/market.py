@@ -13,10 +13,9 @@ from replay.market.delays import FORMS, Delays, parse_delays
 from replay.market.shapes import SHAPES
 from replay.scenarios.bidders import read_bidders
 from replay.scenarios.tables import (
+    KELLY,
     MARKET_KEYS,
-    SHOCK_KEYS,
     Table,
-    check_keys,
     count_resources,
     needed,
     per_resource,
@@ -26,7 +25,7 @@ from replay.scenarios.tables import (
 from replay.simulation import Run, Scenario, Shift
 from replay.simulation.study import Variant
 
-_MOST_TICKS = 100_000_000
+MOST_TICKS = 100_000_000
 _MOST_SALES = 100_000
 _LARGEST_FACTOR = 1e6
 
@@ -37,7 +36,7 @@ def read_variant(name: str, file: Table, changes: Table, folder: Path) -> Varian
     barrier = needed(top, "barrier", "what the outside world bids, such as barrier = 10")
     resources = count_resources(barrier)
     bidders = read_bidders(tables_under(top, "bidder"), changes, resources)
-    ticks, tick_us = whole("ticks", top.get("ticks", 20_000), 1, _MOST_TICKS), _tick(top)
+    ticks, tick_us = whole("ticks", top.get("ticks", 20_000), 1, MOST_TICKS), read_tick(top)
     reports = choice("reports", top.get("reports", "settlements"), ("settlements", "sales"))
     try:
         scenario = Scenario(
@@ -46,7 +45,7 @@ def read_variant(name: str, file: Table, changes: Table, folder: Path) -> Varian
             keys=bidders.keys,
             ticks=ticks,
             ticks_per_day=DAY // tick_us,
-            delays=_delays(top.get("delays", "constant:0"), tick_us, folder),
+            delays=read_delays(top.get("delays", "constant:0"), tick_us, folder),
             sales=_sales(top, reports),
             reports=reports,
             season=number("season", top.get("season", 0), 0, 1),
@@ -70,7 +69,7 @@ def _check_campaign(scenario: Scenario, bidder: int, keys: Table) -> None:
     scenario.settings(bidder, Run(0, {"name": None}))
 
 
-def _tick(top: Table) -> int:
+def read_tick(top: Table) -> int:
     tick_us = duration("tick", top.get("tick", "1m"))
     if tick_us < 50_000 or DAY % tick_us:
         raise wrong("tick", top["tick"], 'a duration from "50ms" that divides a day, such as "5m"')
@@ -85,7 +84,7 @@ def _sales(top: Table, reports: str) -> float | None:
     return number("sales", top["sales"], 0, _MOST_SALES, above=True) if "sales" in top else None
 
 
-def _delays(text: Any, tick_us: int, folder: Path) -> Delays:
+def read_delays(text: Any, tick_us: int, folder: Path) -> Delays:
     if not isinstance(text, str) or not text.strip() or not text.isprintable():
         raise wrong("delays", text, f"the name of a file or one of {FORMS}, in quotes")
     try:
@@ -106,9 +105,9 @@ def _shocks(top: Table, ticks: int) -> list[Shift]:
 
 
 def _shock(table: Table, ticks: int) -> Shift:
-    check_keys(table, SHOCK_KEYS)
+    KELLY.check(table, KELLY.shock)
     after = needed(table, "after", "the last tick before the shock, such as after = 10000")
-    if whole("after", after, 1, _MOST_TICKS) >= ticks:
+    if whole("after", after, 1, MOST_TICKS) >= ticks:
         raise wrong("after", after, f"less than ticks ({ticks})")
     gain = number("gain", table.get("gain", 1), 0, _LARGEST_FACTOR)
     barrier = number("barrier", table.get("barrier", 1), 1 / _LARGEST_FACTOR, _LARGEST_FACTOR)

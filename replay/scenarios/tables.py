@@ -2,31 +2,77 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 from bidder.config.tables import CAMPAIGN_KEYS, MAX_CHANNELS, MAX_MONEY
 from bidder.config.values import ConfigError, number, show, suggestion, wrong
+from replay.market.clicks import RANGES, Shock
 
 Table = Mapping[str, Any]
 
 MARKET_KEYS = frozenset(
     {"ticks", "tick", "barrier", "shape", "season", "sales", "reports", "delays"}
 )
-TOP_KEYS = MARKET_KEYS | {"description", "seeds", "bidder", "shock", "variant", "sweep"}
 STILL_KEYS = frozenset({"name", "count", "gain", "fixed_bid"})
-BIDDER_KEYS = CAMPAIGN_KEYS | STILL_KEYS
-SHOCK_KEYS = frozenset({"after", "gain", "barrier"})
-SWEEP_KEYS = (MARKET_KEYS | BIDDER_KEYS) - {"name", "fixed_bid"}
+_CLICK_KEYS = frozenset(
+    {*RANGES, "price_shape", "hours", "nightly_upload", "days", "tick", "delays", "start", "spend"}
+)
+_FRAME_KEYS = frozenset({"market", "description", "seeds", "bidder", "shock", "variant", "sweep"})
 
-_HOMES = (
-    (
-        TOP_KEYS,
-        "is a top-level key; move it above the first [[...]] line, "
-        "because TOML gives every later key to that table",
-    ),
-    (BIDDER_KEYS, "belongs under a [[bidder]] line"),
-    (SHOCK_KEYS, "belongs under a [[shock]] line"),
-    ({"campaign"}, "belongs in the service's config; a scenario has [[bidder]] tables with a gain"),
+
+@dataclass(frozen=True)
+class Layout:
+    """The keys that each table takes, in the file of one kind of market."""
+
+    top: frozenset[str]
+    bidder: frozenset[str]
+    shock: frozenset[str]
+    sweep: frozenset[str]
+    foreign: Mapping[str, str]  # advice on keys of the other kind of market
+
+    def check(self, table: Table, known: frozenset[str]) -> None:
+        homes = (
+            (
+                self.top,
+                "is a top-level key; move it above the first [[...]] line, "
+                "because TOML gives every later key to that table",
+            ),
+            (self.bidder, "belongs under a [[bidder]] line"),
+            (self.shock, "belongs under a [[shock]] line"),
+            ({"campaign"}, "belongs in the service's config; a scenario has [[bidder]] tables"),
+        )
+        for key in table:
+            if key in known:
+                continue
+            for keys, advice in homes:
+                if key in keys:
+                    raise ConfigError(f"{key} {advice}")
+            if key in self.foreign:
+                raise ConfigError(f"{key} {self.foreign[key]}")
+            hint = suggestion(key, known) or f"; expected one of {', '.join(sorted(known))}"
+            raise ConfigError(f"unknown key {show(key)}{hint}")
+
+
+KELLY = Layout(
+    top=MARKET_KEYS | _FRAME_KEYS,
+    bidder=CAMPAIGN_KEYS | STILL_KEYS,
+    shock=frozenset({"after", "gain", "barrier"}),
+    sweep=(MARKET_KEYS | CAMPAIGN_KEYS | STILL_KEYS) - {"name", "fixed_bid"},
+    foreign=dict.fromkeys(_CLICK_KEYS, 'belongs to a click market; add market = "clicks"'),
+)
+CLICKS = Layout(
+    top=_CLICK_KEYS | _FRAME_KEYS,
+    bidder=CAMPAIGN_KEYS,
+    shock=frozenset(Shock._fields),
+    sweep=(_CLICK_KEYS | CAMPAIGN_KEYS | {"shock"}) - {"name"},
+    foreign={
+        **dict.fromkeys(
+            MARKET_KEYS | STILL_KEYS, 'belongs to a Kelly auction, not to market = "clicks"'
+        ),
+        "ticks": "belongs to a Kelly auction; give a click market's length as days",
+        "sales": "belongs to a Kelly auction; a click market has sales_per_day",
+    },
 )
 
 
@@ -37,17 +83,6 @@ def within(place: str) -> Iterator[None]:
         yield
     except ConfigError as error:
         raise ConfigError(f"{place}: {error}" if place else str(error)) from None
-
-
-def check_keys(table: Table, known: frozenset[str]) -> None:
-    for key in table:
-        if key in known:
-            continue
-        for keys, advice in _HOMES:
-            if key in keys:
-                raise ConfigError(f"{key} {advice}")
-        hint = suggestion(key, known) or f"; expected one of {', '.join(sorted(known))}"
-        raise ConfigError(f"unknown key {show(key)}{hint}")
 
 
 def needed(table: Table, key: str, example: str) -> Any:

@@ -12,9 +12,7 @@ from replay.simulation.trace import checkpoints, known_mean, phases
 
 _MOST_LINES = 8
 _FEW_VARIANTS = 4
-_BANDS = (
-    f"Lines are means over seeds; bands run from the {BAND[0]}th to the {BAND[1]}th percentile."
-)
+BANDS = f"Lines are means over seeds; bands run from the {BAND[0]}th to the {BAND[1]}th percentile."
 _CURVES = {
     "regret": (
         "Regret against the best fixed bid",
@@ -52,13 +50,13 @@ def settling(played: Played) -> Plot:
     ticks, learners = checkpoints(scenario), [g for g in played.variant.groups if g.learns]
     groups = learners[:_MOST_LINES]
     series = [
-        _banded(group.name, ticks, played.trace.bids[..., played.variant.groups.index(group)])
+        banded(group.name, ticks, played.trace.bids[..., played.variant.groups.index(group)])
         for group in groups
     ]
     levels = [equilibrium_bids(played, group)[phases(scenario, ticks)] for group in groups]
     gapped = np.concatenate([np.append(level, np.nan) for level in levels])
     series.append(Series("equilibrium", np.tile(np.append(ticks, np.nan), len(groups)), gapped))
-    caption = f"A group shows its mean bidder, summed over resources. {_BANDS}"
+    caption = f"A group shows its mean bidder, summed over resources. {BANDS}"
     if len(groups) < len(learners):
         caption += f" The first {len(groups)} of {len(learners)} groups."
     title = _titled("Bids and the equilibrium", played)
@@ -74,12 +72,12 @@ def _against_theorem_1(played: Played, result: VariantResult) -> Plot:
     ticks, regret = ticks[kept], regret[:, kept]
     bound = regret[:, -1].mean() * (ticks / ticks[-1]) ** power
     series = [
-        _banded(f"regret: fitted slope {slope:.2f}", ticks, regret),
+        banded(f"regret: fitted slope {slope:.2f}", ticks, regret),
         Series(f"Theorem 1: slope {power:.2f}", ticks, bound),
     ]
     caption = (
         "The theorem gives a slope and no height, so its line is drawn through the last point. "
-        f"The fit is from tick {ticks[-1] // 10:,} on. {_BANDS}"
+        f"The fit is from tick {ticks[-1] // 10:,} on. {BANDS}"
     )
     title = _titled("Regret beside Theorem 1", played)
     return Plot(title, "T (ticks)", "regret", series, log_x=True, log_y=True, caption=caption)
@@ -88,7 +86,7 @@ def _against_theorem_1(played: Played, result: VariantResult) -> Plot:
 def _curve(played: Sequence[Played], name: str, note: str) -> Plot:
     title, label, meaning = _CURVES[name]
     series = [
-        _banded(
+        banded(
             each.variant.name or "learners",
             checkpoints(each.variant.scenario),
             getattr(each.trace, name),
@@ -97,10 +95,10 @@ def _curve(played: Sequence[Played], name: str, note: str) -> Plot:
     ]
     log_y = name == "distance"
     log_x = log_y and not any(each.variant.scenario.shifts for each in played)
-    return Plot(title, "tick", label, series, log_x, log_y, f"{meaning} {_BANDS}{note}")
+    return Plot(title, "tick", label, series, log_x, log_y, f"{meaning} {BANDS}{note}")
 
 
-def _banded(name: str, ticks: Ints, values: Floats) -> Series:
+def banded(name: str, ticks: Ints | Floats, values: Floats) -> Series:
     known = ~np.isnan(values).all(axis=0)
     values = values[:, known]
     low, high = np.nanpercentile(values, BAND, axis=0) if known.any() else ([], [])

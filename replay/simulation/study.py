@@ -1,8 +1,9 @@
 """What one scenario file asks for: each variant of a market, over the same seeds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from replay.simulation.clicks import ClickScenario
 from replay.simulation.scenario import Scenario
 
 
@@ -28,3 +29,11 @@ class Study:
     description: str
     seeds: int
     variants: Sequence[Variant]
+
+
+@dataclass(frozen=True)
+class ClickStudy:
+    name: str
+    description: str
+    seeds: int
+    variants: Mapping[str, ClickScenario]

@@ -5,7 +5,7 @@ from msgspec import Struct
 
 from bidder.config import guarantee
 from bidder.gold.compiled import Floats, Ints
-from replay.market.delays import Observed
+from replay.market.delays import Delays, Observed
 from replay.simulation.scenario import Run, Scenario
 from replay.simulation.study import Group, Study
 from replay.simulation.sweep import Played
@@ -75,9 +75,7 @@ def summarise(study: Study, played: list[Played]) -> Summary:
         for result, each in zip(results, played, strict=True)
         for warning in _warnings(result, each.variant.scenario)
     ]
-    if study.seeds < _FEW_SEEDS:
-        warnings.append(f"With under {_FEW_SEEDS} seeds, the ranges say little about luck.")
-    return Summary(study.name, study.seeds, results, warnings)
+    return Summary(study.name, study.seeds, results, warnings + seed_warnings(study.seeds))
 
 
 def _variant(played: Played) -> VariantResult:
@@ -90,13 +88,13 @@ def _variant(played: Played) -> VariantResult:
     return VariantResult(
         name=played.variant.name,
         ticks=scenario.ticks,
-        profit=_band(trace.profit[:, -1]),
-        best_fixed_profit=_band(best),
-        regret=_band(regret),
-        lost_profit=_band(regret / best) if np.all(best > _ROUNDING * np.abs(regret)) else None,
-        distance=_band(trace.distance[:, late].mean(axis=1)),
-        pool=_band(trace.pool[:, late].mean(axis=1)),
-        lag=None if np.isnan(lag).all() else _band(lag[~np.isnan(lag)]),
+        profit=band(trace.profit[:, -1]),
+        best_fixed_profit=band(best),
+        regret=band(regret),
+        lost_profit=band(regret / best) if np.all(best > _ROUNDING * np.abs(regret)) else None,
+        distance=band(trace.distance[:, late].mean(axis=1)),
+        pool=band(trace.pool[:, late].mean(axis=1)),
+        lag=None if np.isnan(lag).all() else band(lag[~np.isnan(lag)]),
         regret_slope=fit_slope(ticks, trace.regret),
         theorem_1_exponent=theorem_1_exponent(scenario, settings),
         theorem_2_applies=theorem_2_applies(scenario, settings),
@@ -112,9 +110,9 @@ def _bidder(played: Played, place: int, late: np.typing.NDArray[np.bool_]) -> Bi
         name=group.name,
         count=group.members.stop - group.members.start,
         learns=group.learns,
-        profit=_band(trace.group_profit[:, place]),
-        regret=_band(trace.group_regret[:, place]) if group.learns else None,
-        bid=_band(trace.bids[:, late, place].mean(axis=1)),
+        profit=band(trace.group_profit[:, place]),
+        regret=band(trace.group_regret[:, place]) if group.learns else None,
+        bid=band(trace.bids[:, late, place].mean(axis=1)),
         equilibrium_bid=float(equilibrium_bids(played, group)[-1]) if group.learns else None,
     )
 
@@ -128,7 +126,7 @@ def equilibrium_bids(played: Played, group: Group) -> Floats:
     return bids
 
 
-def _band(values: Floats) -> Band:
+def band(values: Floats) -> Band:
     return Band(float(values.mean()), *np.percentile(values, BAND).tolist())
 
 
@@ -157,6 +155,16 @@ def _warnings(result: VariantResult, scenario: Scenario) -> list[str]:
         )
     if result.lost_profit is None:
         warnings.append("On some seed no fixed bid made a profit, so lost profit is undefined.")
-    if isinstance(scenario.delays, Observed) and scenario.delays.unknown:
-        warnings.append(f"{scenario.delays.unknown:,} unknown delays in the file were left out.")
-    return warnings
+    return warnings + delay_warnings(scenario.delays)
+
+
+def delay_warnings(delays: Delays) -> list[str]:
+    if isinstance(delays, Observed) and delays.unknown:
+        return [f"{delays.unknown:,} unknown delays in the file were left out."]
+    return []
+
+
+def seed_warnings(seeds: int) -> list[str]:
+    if seeds < _FEW_SEEDS:
+        return [f"With under {_FEW_SEEDS} seeds, the ranges say little about luck."]
+    return []

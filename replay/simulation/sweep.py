@@ -1,19 +1,31 @@
 """Share a study's seeds and variants among cores, or among a Dask cluster's workers."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import joblib
+import numpy as np
 
 from bidder.gold.compiled import Floats
 from replay.errors import InputError, RunError
+from replay.simulation.clicks import (
+    ClickOutcome,
+    ClickRun,
+    ClickScenario,
+    simulate_clicks,
+    simulate_spreadsheet,
+)
 from replay.simulation.nash import equilibria
-from replay.simulation.study import Study, Variant
+from replay.simulation.study import ClickStudy, Study, Variant
 from replay.simulation.trace import Trace, play_seeds
 
 _SIDE_BY_SIDE = 512  # bidders in one engine; more are no faster, and make progress coarser
 _PATIENCE = 10  # seconds
+_CLICK_CHECKPOINTS = 60
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -23,30 +35,70 @@ class Played:
     trace: Trace
 
 
+@dataclass(frozen=True)
+class PlayedClicks:
+    name: str
+    scenario: ClickScenario
+    learner: ClickOutcome
+    spreadsheet: ClickOutcome
+
+
 def play_study(
     study: Study, jobs: int = -1, progress: Callable[[int], None] = lambda runs: None
 ) -> list[Played]:
     """Play seeds 0, 1, ... of each variant. Results are the same for any `jobs` and back end."""
-    solved = {i: equilibria(variant.scenario) for i, variant in enumerate(study.variants)}
-    workers = max(1, joblib.effective_n_jobs(jobs))
-    tasks = [(i, seeds) for i in solved for seeds in _batches(study, study.variants[i], workers)]
-    calls = (joblib.delayed(play_seeds)(study.variants[i], solved[i], seeds) for i, seeds in tasks)
+    cases = [(variant, equilibria(variant.scenario)) for variant in study.variants]
+    widths = [variant.scenario.market.gain.size for variant in study.variants]
+    traces = _share_out(play_seeds, cases, widths, study.seeds, jobs, progress)
+    return [Played(*case, Trace.join(each)) for case, each in zip(cases, traces, strict=True)]
+
+
+def play_click_study(
+    study: ClickStudy, jobs: int = -1, progress: Callable[[int], None] = lambda runs: None
+) -> list[PlayedClicks]:
+    """As `play_study`, with the spreadsheet on the same seeds."""
+    cases = [(scenario,) for scenario in study.variants.values()]
+    batches = _share_out(_play_click_seeds, cases, [1] * len(cases), study.seeds, jobs, progress)
+    return [
+        PlayedClicks(name, scenario, *map(ClickOutcome.join, zip(*pairs, strict=True)))
+        for (name, scenario), pairs in zip(study.variants.items(), batches, strict=True)
+    ]
+
+
+def _play_click_seeds(scenario: ClickScenario, seeds: range) -> tuple[ClickOutcome, ClickOutcome]:
+    runs = [ClickRun(seed) for seed in seeds]
+    even = np.linspace(0, scenario.ticks, _CLICK_CHECKPOINTS + 1).round().astype(int)
+    marks = {1, *even[even > 0].tolist(), *(shock.after for shock in scenario.market.shocks)}
+    return simulate_clicks(scenario, runs, marks), simulate_spreadsheet(scenario, runs, marks)
+
+
+def _share_out(
+    work: Callable[..., Result],
+    cases: Sequence[tuple[Any, ...]],
+    widths: Sequence[int],
+    seeds: int,
+    jobs: int,
+    progress: Callable[[int], None],
+) -> list[list[Result]]:
+    """For each case, `work(*case, batch)` on batches of seeds. A run has `widths[i]` bids."""
+    share = -(-seeds * len(cases) // max(1, joblib.effective_n_jobs(jobs)))
+    sizes = [max(1, min(share, _SIDE_BY_SIDE // width)) for width in widths]
+    tasks = [
+        (i, range(seeds)[first : first + size])
+        for i, size in enumerate(sizes)
+        for first in range(0, seeds, size)
+    ]
+    calls = (joblib.delayed(work)(*cases[i], batch) for i, batch in tasks)
     # A memory-mapped array is read-only, and the compiled code would be compiled again for it.
     parallel = joblib.Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)
-    traces: dict[int, list[Trace]] = {i: [] for i in solved}
+    results: list[list[Result]] = [[] for _ in cases]
     try:
-        for (i, seeds), trace in zip(tasks, parallel(calls), strict=True):
-            traces[i].append(trace)
-            progress(len(seeds))
+        for (i, batch), result in zip(tasks, parallel(calls), strict=True):
+            results[i].append(result)
+            progress(len(batch))
     except MemoryError:
         raise RunError("out of memory; try fewer bidders, ticks, sales or --jobs") from None
-    return [Played(study.variants[i], solved[i], Trace.join(traces[i])) for i in solved]
-
-
-def _batches(study: Study, variant: Variant, workers: int) -> list[range]:
-    share = -(-study.seeds * len(study.variants) // workers)
-    size = max(1, min(share, _SIDE_BY_SIDE // variant.scenario.market.gain.size))
-    return [range(study.seeds)[first : first + size] for first in range(0, study.seeds, size)]
+    return results
 
 
 @contextmanager

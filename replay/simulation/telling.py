@@ -6,7 +6,8 @@ from replay.report import Table
 from replay.report.cells import cell
 from replay.simulation.summary import BAND, Band, Slope, Summary, VariantResult
 
-_RANGE = f"{BAND[0]}th to {BAND[1]}th percentile"
+RANGE = f"{BAND[0]}th to {BAND[1]}th percentile"
+_MOST_BIDDER_ROWS = 12
 
 
 def verdict(summary: Summary) -> str:
@@ -46,6 +47,11 @@ def _outcome(result: VariantResult) -> str:
     )
 
 
+def terminal_tables(summary: Summary) -> list[Table]:
+    few = len(summary.variants) == 1 and len(summary.variants[0].bidders) <= _MOST_BIDDER_ROWS
+    return [overview(summary), *theory(summary), *(details(summary) if few else [])]
+
+
 def overview(summary: Summary) -> Table:
     """A row for each figure of a lone variant, or for each of several variants."""
     if len(summary.variants) > 1:
@@ -53,7 +59,7 @@ def overview(summary: Summary) -> Table:
         rows = [[each.name, *(f[0] for f in _figures(each).values())] for each in summary.variants]
         return Table("Means over seeds", ["variant", *names], rows)
     rows = [[name, *figure] for name, figure in _figures(summary.variants[0]).items()]
-    return Table("The learners, over seeds", ["", "mean", _RANGE], rows)
+    return Table("The learners, over seeds", ["", "mean", RANGE], rows)
 
 
 def details(summary: Summary) -> list[Table]:

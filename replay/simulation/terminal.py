@@ -1,6 +1,6 @@
 """A study's progress and its result, in the terminal."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich import box, progress
@@ -9,10 +9,6 @@ from rich.table import Table as Grid
 
 from replay.report import Table
 from replay.report.cells import cell
-from replay.simulation.summary import Summary
-from replay.simulation.telling import details, overview, theory, verdict
-
-_MOST_BIDDER_ROWS = 12
 
 
 @contextmanager
@@ -39,10 +35,9 @@ def counting(runs: int, console: Console) -> Iterator[Callable[[int], None]]:
         yield advance
 
 
-def show(summary: Summary, console: Console) -> None:
-    console.print(cell(verdict(summary)))
-    few = len(summary.variants) == 1 and len(summary.variants[0].bidders) <= _MOST_BIDDER_ROWS
-    for table in [overview(summary), *theory(summary), *(details(summary) if few else [])]:
+def show(verdict: str, tables: Sequence[Table], console: Console) -> None:
+    console.print(cell(verdict))
+    for table in tables:
         console.print(f"\n{table.title}", style="bold")
         console.print(_grid(table))
 

@@ -8,7 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidder.config import Settings
+from bidder.gold.compiled import Rows, rows
+from bidder.rewards.entries import CHANGE, SETTLEMENT, Entry
 from replay.errors import InputError
+from replay.market.delays import Delays
 from replay.market.equilibrium import NoEquilibriumError, nash_equilibrium
 from replay.market.kelly import Floats, Kelly
 from replay.market.limits import Limits
@@ -27,6 +30,47 @@ class Arena:
     start: Floats
     equilibrium: Floats
     sales: float
+
+    def table(self, amounts: Floats) -> Floats:
+        """Every campaign's amounts, end to end, spread over the resources."""
+        widths = [len(places) for places in self.columns]
+        table = np.zeros_like(self.start)
+        table[np.repeat(range(len(widths)), widths), np.concatenate(self.columns)] = amounts
+        return table
+
+
+class ArenaAuctions:
+    """An arena as a Market. Unlike a simulation's, its campaigns differ in channels and events."""
+
+    def __init__(self, arena: Arena, delays: Delays, seed: int) -> None:
+        self._arena, self._delays, self._rng = arena, delays, np.random.default_rng(seed)
+        self._settled = np.array([each.learn_after == each.window for each in arena.campaigns])
+        self._reported = np.flatnonzero([each.pricing == "reported" for each in arena.campaigns])
+
+    def play(self, tick: int, amounts: Floats) -> Rows[Entry]:
+        bids, settled, reported = self._arena.table(amounts), self._settled, self._reported
+        counts, worth = self._draw_sales(bids)
+        singly = np.repeat(np.arange(counts.size), (counts * ~settled[:, None]).ravel())
+        entries = rows(Entry, len(reported) + len(singly) + settled.sum())
+        entries["tick"][:], entries["kind"][:] = tick, CHANGE
+        spends, late = entries[: len(reported)], entries[len(reported) :]
+        sales, settlements = late[: len(singly)], late[len(singly) :]
+        spends["campaign"][:], spends["cost"][:] = reported, bids[reported].sum(axis=1)
+        sales["campaign"][:], sales["value"][:] = singly // counts.shape[1], worth.ravel()[singly]
+        settlements["campaign"][:] = np.flatnonzero(settled)
+        settlements["value"][:] = (counts * worth)[settled].sum(axis=1)
+        settlements["kind"][:], settlements["cost"][:] = SETTLEMENT, math.nan
+        late["age"][:] = self._delays.draw(late["tick"], self._rng)
+        return entries
+
+    def _draw_sales(self, bids: Floats) -> tuple[NDArray[np.int64], Floats]:
+        """How many sales each campaign makes of each resource, and what one is worth."""
+        market, sales = self._arena.market, self._arena.sales
+        if sales:
+            counts = market.draw_sales(bids, sales, self._rng)
+            return counts * (market.gain > 0), market.gain / sales
+        values = market.values(bids)
+        return (values > 0).astype(np.int64), values
 
 
 def build_arena(
@@ -56,9 +100,9 @@ def build_arena(
     return Arena(campaigns, columns, market, limits, start, equilibrium, _sales(sales, campaigns))
 
 
-def _spread(rows: Sequence[Sequence[float]], columns: Sequence[NDArray[np.intp]]) -> Floats:
-    table = np.zeros((len(rows), 1 + max(places.max() for places in columns)))
-    for index, (row, places) in enumerate(zip(rows, columns, strict=True)):
+def _spread(lines: Sequence[Sequence[float]], columns: Sequence[NDArray[np.intp]]) -> Floats:
+    table = np.zeros((len(lines), 1 + max(places.max() for places in columns)))
+    for index, (row, places) in enumerate(zip(lines, columns, strict=True)):
         table[index, places] = row
     return table
 

@@ -1,120 +1,108 @@
-"""Play auctions, and hold each outcome back until its delay has passed. No clock and no I/O."""
+"""Play a market on a bidder's messages, and hold each event back until its delay has passed.
 
-import heapq
+It reads no clock and does no I/O.
+"""
+
 import itertools
 import uuid
 from collections import deque
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bidder.config import Settings
+from bidder.gold.compiled import Floats, Rows, rows
 from bidder.messages import Bid
+from bidder.rewards.entries import SETTLEMENT, Entry
 from replay.errors import InputError
-from replay.market.delays import Delays
-from replay.market.kelly import Floats
-from replay.traffic.arena import Arena
+from replay.market.calendar import Calendar
+from replay.market.interface import Market
 from replay.traffic.rounds import Round
 
 Event = dict[str, str | int | float]
-
-
-class _Held(NamedTuple):
-    due: int
-    tick: int
-    type: str
-    amount: float
+_SLOTS = 256  # of each campaign's calendar
 
 
 class Auction:
-    """Delays count the campaign's own ticks, so a slow or stopped bidder doesn't shorten them."""
+    """Delays count the campaign's own ticks, so a slow or stopped bidder doesn't shorten them.
 
-    def __init__(self, arena: Arena, delays: Delays, seed: int) -> None:
-        self.arena = arena
-        self._delays = delays
-        self._rng = np.random.default_rng(seed)
-        self._rows = {campaign.name: row for row, campaign in enumerate(arena.campaigns)}
-        self._held: list[list[_Held]] = [[] for _ in arena.campaigns]
-        self._last_tick = [0] * len(arena.campaigns)
+    `amounts` holds the last round's bids, with every campaign's channels end to end.
+    """
+
+    def __init__(self, campaigns: Sequence[Settings], market: Market) -> None:
+        self.campaigns, self._market = campaigns, market
+        self._rows = {campaign.name: row for row, campaign in enumerate(campaigns)}
+        self._starts = np.cumsum([0, *(len(campaign.channels) for campaign in campaigns)])
+        self._calendars = [Calendar(slots=_SLOTS) for _ in campaigns]
+        Calendar().turn(1, rows(Entry, 0))  # Compile it now, and not while bids go by.
+        self._last_tick = [0] * len(campaigns)
         self._last_tenth = deque[Floats]()
         # Not from the seed: a second run's events would be dropped as repeats of the first's.
         run = uuid.uuid4().hex[:12]
         self._ids = (f"{run}-{count}" for count in itertools.count(1))
-        self.bids: Floats = np.zeros_like(arena.start)
-        self.played = np.zeros(len(arena.campaigns), dtype=np.int64)
-        self.ticks = 0
+        self.amounts: Floats = np.zeros(self._starts[-1])
+        self.played = np.zeros(len(campaigns), dtype=np.int64)
+        self.ticks = 0  # the most that any campaign has played
+        self.rounds = 0  # the market's own ticks
         self.events = 0
-        self._rounds = 0
 
     @property
     def held(self) -> int:
-        return sum(map(len, self._held))
+        return sum(map(len, self._calendars))
 
-    def mean_bids(self) -> Floats:
+    def mean_amounts(self) -> Floats:
         """The mean bids of the last tenth of the ticks."""
         mean: Floats = np.mean(self._last_tenth, axis=0)
         return mean
 
     def play(self, round_: Round) -> list[Event]:
         """Settle one auction, and return the events, of this tick or earlier, that are now due."""
-        self.bids = self._table(round_.fresh + round_.standing)
-        counts, worth = self._draw_sales()
-        events = []
-        for bid in round_.fresh:
-            row = self._rows[bid.campaign]
-            if bid.tick <= self._last_tick[row]:
-                # The bidder began again from nothing, and these tick numbers now mean other bids.
-                self._held[row].clear()
-            self._last_tick[row] = bid.tick
-            self.played[row] += 1
-            self._hold(row, bid, np.repeat(worth[row], counts[row]))
-            events += self._release(row, bid)
-        self._record()
+        self.amounts = self._amounts_of(round_.fresh + round_.standing)
+        self.rounds += 1
+        entries = self._market.play(self.rounds, self.amounts)
+        events = [event for bid in round_.fresh for event in self._turn(bid, entries)]
+        self.ticks = int(self.played.max())
         self.events += len(events)
+        self._last_tenth.append(self.amounts)
+        if len(self._last_tenth) > -(-self.rounds // 10):
+            self._last_tenth.popleft()
         return events
 
-    def _table(self, bids: list[Bid]) -> Floats:
-        table = np.zeros_like(self.bids)
+    def _amounts_of(self, bids: list[Bid]) -> Floats:
+        amounts = np.zeros_like(self.amounts)
         for bid in bids:
             row = self._rows[bid.campaign]
-            channels = self.arena.campaigns[row].channels
+            channels = self.campaigns[row].channels
             if tuple(bid.channels) != channels:
                 raise InputError(
                     f"campaign {bid.campaign!r} bids on {list(bid.channels)}, but the config has "
                     f"{list(channels)}; give the config that the bidder runs on"
                 )
-            table[row, self.arena.columns[row]] = bid.amounts
-        return table
+            amounts[self._starts[row] : self._starts[row + 1]] = bid.amounts
+        return amounts
 
-    def _draw_sales(self) -> tuple[NDArray[np.int64], Floats]:
-        market, sales = self.arena.market, self.arena.sales
-        if sales:
-            counts = market.draw_sales(self.bids, sales, self._rng)
-            return counts * (market.gain > 0), market.gain / sales
-        values = market.values(self.bids)
-        return (values > 0).astype(np.int64), values
+    def _turn(self, bid: Bid, entries: Rows[Entry]) -> list[Event]:
+        row = self._rows[bid.campaign]
+        if bid.tick <= self._last_tick[row]:
+            # The bidder began again from nothing, and these tick numbers now mean other bids.
+            self._calendars[row] = Calendar(slots=_SLOTS)
+        self._last_tick[row] = bid.tick
+        self.played[row] += 1
+        own = entries[entries["campaign"] == row]
+        own["tick"][:] = bid.tick
+        due = self._calendars[row].turn(bid.tick, own)
+        return [{"id": next(self._ids), "campaign": bid.campaign} | _event(each) for each in due]
 
-    def _hold(self, row: int, bid: Bid, values: Floats) -> None:
-        campaign, held, kind = self.arena.campaigns[row], self._held[row], "conversion"
-        if campaign.pricing == "reported":
-            heapq.heappush(held, _Held(bid.tick, bid.tick, "spend", sum(bid.amounts)))
-        if campaign.learn_after == campaign.window:
-            kind, values = "settlement", values.sum(keepdims=True)
-        delays = self._delays.draw(np.full(values.shape, self.played[row]), self._rng)
-        for delay, value in zip(delays.tolist(), values.tolist(), strict=True):
-            heapq.heappush(held, _Held(bid.tick + delay, bid.tick, kind, value))
 
-    def _release(self, row: int, bid: Bid) -> list[Event]:
-        held, events = self._held[row], list[Event]()
-        while held and held[0].due <= bid.tick:
-            _, tick, kind, amount = heapq.heappop(held)
-            event: Event = {"id": next(self._ids), "campaign": bid.campaign, "type": kind}
-            events.append(event | {"tick": tick, "cost" if kind == "spend" else "value": amount})
-        return events
-
-    def _record(self) -> None:
-        self.ticks = int(self.played.max())
-        self._last_tenth.append(self.bids)
-        self._rounds += 1
-        if len(self._last_tenth) > -(-self._rounds // 10):
-            self._last_tenth.popleft()
+def _event(entry: Entry) -> Event:
+    tick, value = int(entry.tick), float(entry.value)
+    if entry.kind == SETTLEMENT:
+        return {"type": "settlement", "tick": tick, "value": value}
+    if value:
+        return {"type": "conversion", "tick": tick, "value": value}
+    spend: Event = {"type": "spend", "tick": tick, "cost": float(entry.cost)}
+    if entry.clicks:
+        spend["clicks"] = int(entry.clicks)
+    if entry.expected:
+        spend["expected_value"] = float(entry.expected)
+    return spend

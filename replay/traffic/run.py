@@ -1,7 +1,8 @@
-"""One run of traffic, from connecting to the result."""
+"""One run of traffic, from connecting to the last tick."""
 
 import math
 import time
+from collections.abc import Callable
 from contextlib import closing
 
 from rich.console import Console
@@ -9,13 +10,11 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 
 from bidder.config import Config
 from replay.errors import InputError, RunError
-from replay.market.equilibrium import distance
 from replay.traffic.auction import Auction
 from replay.traffic.http_link import HttpLink
 from replay.traffic.kafka_link import KafkaLink
 from replay.traffic.link import Link
 from replay.traffic.loop import play, stop_signal
-from replay.traffic.result import Result, summarise
 from replay.traffic.rounds import Rounds
 
 
@@ -28,13 +27,13 @@ def connect(config: Config, over: str | None) -> Link:
 
 
 def run_traffic(
-    link: Link, auction: Auction, ticks: int, wait: float, log: Console
-) -> tuple[Result, RunError | None]:
-    """Play and close the link. A failure after the first tick comes back beside the result."""
-    campaigns, failure = auction.arena.campaigns, None
+    link: Link, auction: Auction, status: Callable[[], str], ticks: int, wait: float, log: Console
+) -> tuple[int, RunError | None]:
+    """Play and close the link. Returns the bids missed, and any failure after the first tick."""
+    campaigns, failure = auction.campaigns, None
     tick_seconds = campaigns[0].tick_us / 1e6
     rounds = Rounds((campaign.name for campaign in campaigns), tick_seconds)
-    with stop_signal() as stopped, closing(link), _Meter(auction, ticks, log) as meter:
+    with stop_signal() as stopped, closing(link), _Meter(auction, status, ticks, log) as meter:
         try:
             for _ in play(link, auction, rounds, wait + tick_seconds, stopped.is_set):
                 meter.note_tick()
@@ -44,16 +43,17 @@ def run_traffic(
             failure = error
     if not auction.ticks:
         raise failure or RunError(f"stopped before any bid came from {link.silence()}")
-    result = summarise(auction, link.delivery, rounds.missed)
-    if result.events_undelivered and not failure:
-        failure = RunError(f"{result.events_undelivered:,} events could not be delivered")
-    return result, failure
+    if (undelivered := auction.events - link.delivery.sent) and not failure:
+        failure = RunError(f"{undelivered:,} events could not be delivered")
+    return rounds.missed, failure
 
 
 class _Meter(Progress):
     """A bar in a terminal; elsewhere, a line for each tenth of the run."""
 
-    def __init__(self, auction: Auction, ticks: int, log: Console) -> None:
+    def __init__(
+        self, auction: Auction, status: Callable[[], str], ticks: int, log: Console
+    ) -> None:
         columns = ("ticks", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
         super().__init__(
             *columns,
@@ -63,7 +63,7 @@ class _Meter(Progress):
             refresh_per_second=4,
             disable=not log.is_interactive,
         )
-        self._auction, self._ticks = auction, ticks
+        self._auction, self._status, self._ticks = auction, status, ticks
         self._task = self.add_task("waiting for the first bid", total=ticks)
         self._measured, self._tenths = -math.inf, 0
 
@@ -79,7 +79,3 @@ class _Meter(Progress):
         elif not self.disable and time.monotonic() - self._measured > 0.25:
             self._measured = time.monotonic()
             self.update(self._task, completed=auction.ticks, description=self._status())
-
-    def _status(self) -> str:
-        gap = distance(self._auction.mean_bids(), self._auction.arena.equilibrium)
-        return f"{gap:.3f} from equilibrium"

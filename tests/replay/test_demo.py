@@ -9,7 +9,7 @@ import pytest
 from bidder.config import load, resolve
 from replay.demo.score import score
 from replay.traffic.arena import build_arena
-from replay.traffic.result import CampaignResult, Result
+from replay.traffic.kelly import CampaignResult, Result
 from tests.replay.commands import gold_replay, read_until
 
 

@@ -4,12 +4,15 @@ import json
 import signal
 import time
 import uuid
+from pathlib import Path
 
 import httpx
+import pytest
 
 from replay.demo.child import free_port, running_bidder
 from tests.replay.commands import gold_replay, read_until
 
+EXAMPLES = Path(__file__).parents[2] / "examples"
 TOKEN = "a-token-for-tests"
 CAMPAIGNS = {
     "shoes": "learn_after = 6",
@@ -31,13 +34,13 @@ def write_config(folder, port, kafka_table=""):
     return path
 
 
-def counted_events(port, expected):
+def counted_events(port, expected, names=CAMPAIGNS):
     """The bidder's own count, once it has reached `expected` or had ample time to."""
     deadline = time.monotonic() + 20
     headers = {"Authorization": f"Bearer {TOKEN}"}
     with httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False) as client:
         while True:
-            answers = (client.get(f"/v1/campaigns/{name}", headers=headers) for name in CAMPAIGNS)
+            answers = (client.get(f"/v1/campaigns/{name}", headers=headers) for name in names)
             count = sum(answer.json()["events"] for answer in answers)
             if count >= expected or time.monotonic() > deadline:
                 return count
@@ -81,3 +84,21 @@ def test_over_http_a_restart_loses_no_event_and_ctrl_c_still_reports(tmp_path):
             assert counted_events(port, result["events_sent"]) == result["events_sent"] > 100
     assert 40 <= result["ticks"] < 200
     assert result["events_rejected"] == 0
+
+
+def test_the_click_example_gets_its_spend_and_sales_counted_and_is_scored(tmp_path):
+    port, config = free_port(), tmp_path / "gold.toml"
+    campaign = (EXAMPLES / "clicks.toml").read_text().partition("[[campaign]]")[2]
+    config.write_text(f'tick = "50ms"\nlisten = "127.0.0.1:{port}"\n[[campaign]]{campaign}')
+    flags = "--market", "clicks", "--tick-stands-for", "15m", "--ticks", 96, "--wait", "2m"
+    with gold_replay("traffic", config, *flags, "--json") as traffic:
+        read_until(traffic, "Waiting for bids")
+        with running_bidder(config):
+            result = result_of(traffic)
+            assert (
+                counted_events(port, result["events_sent"], ["shop"]) == result["events_sent"] > 96
+            )
+    assert (result["days"], result["events_rejected"]) == (1, 0)
+    # The spreadsheet holds the starting bid until its first night.
+    assert result["spreadsheet_share"] == pytest.approx(result["start_bid_share"])
+    assert result["campaigns"][0]["best_fixed_bids"] == pytest.approx([1], rel=0.02)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from replay.bench import vowpal
+from replay.bench import click_markets, vowpal
 from replay.bench.against_paper import geometric_mean, paper_keys, ratio
 from replay.bench.agent_rate import agent_rate
 from replay.bench.published import published_experiment
@@ -95,3 +95,30 @@ def test_vowpal_wabbit_is_scored_on_its_bids_and_learns_from_prompt_rewards():
 def test_without_vowpal_wabbit_the_rate_has_no_target_and_says_why():
     section = agent_rate(Plan(vowpal=False))
     assert (section.targets, section.notes) == ([], [vowpal.MISSING])
+
+
+def test_the_click_benchmark_holds_the_mean_of_each_column_to_its_target(tmp_path):
+    (tmp_path / "never.csv").write_text("delay\n9000000\n")
+    result = bench(f"--only clicks --seeds 1 --json --delays {tmp_path / 'never.csv'}")
+    section = json.loads(result.stdout)["benchmarks"]["clicks"]
+    rows = {row["market"]: row for row in section["rows"]}
+    assert rows["good-start"]["hold"]["mean"] == pytest.approx(1, abs=1e-3)
+    # No sale comes within these delays, so the spreadsheet never moves.
+    assert rows["small"]["spreadsheet"]["mean"] == pytest.approx(rows["small"]["hold"]["mean"])
+    assert [(target["value"], target["limit"]) for target in section["targets"]] == [
+        (pytest.approx(np.mean([row[column]["mean"] for row in rows.values()])), limit)
+        for column, limit in (("clicks", 0.92), ("prediction", 0.9), ("cost_only", 0.88))
+    ]
+
+
+def test_random_click_markets_are_seeded_varied_and_worth_bidding_in():
+    numbers, make = click_markets.FOR_TUNING, click_markets.random_click_market
+    assert not set(numbers) & set(click_markets.FOR_REPORT)
+    scenarios = [make(number) for number in numbers]
+    assert scenarios == [make(number) for number in numbers]
+    markets = [scenario.market for scenario in scenarios]
+    assert len({market.price_shape for market in markets}) == 4
+    assert len({type(market.sale_delays) for market in markets}) == 4
+    assert {0, 1} < {market.first_price for market in markets}
+    assert np.ptp(np.log10([market.click_value for market in markets])) > 5
+    assert all(best.profit > 0 for each in markets for best in each.best_fixed_bids(30 * 1440))

@@ -59,3 +59,10 @@ def test_a_bad_file_is_refused_with_its_line(tmp_path, content, message):
 def test_a_bad_name_is_refused_with_an_example(text):
     with pytest.raises(InputError, match=rf"'{text}'.*(as in|one of)"):
         draw(text)
+
+
+def test_long_tailed_delays_are_half_within_an_hour_and_the_rest_over_four_weeks():
+    hours = draw("long-tailed")
+    assert [np.mean(hours < age) for age in (1, 24, 168, 672)] == pytest.approx(
+        [0.5, 2 / 3, 0.85, 1], abs=0.005
+    )

@@ -7,7 +7,7 @@ from bidder.messages import Bid
 from replay.errors import InputError
 from replay.market.delays import Constant, Exponential
 from replay.traffic.arena import build_arena
-from replay.traffic.auction import Auction
+from replay.traffic.kelly import KellyTraffic
 from replay.traffic.rounds import Round
 
 
@@ -16,7 +16,7 @@ def campaign(name="a", **keys):
 
 
 def solo(delays, sales=0, **keys):
-    return Auction(build_arena([campaign(**keys)], [40], [10], sales), delays, seed=0)
+    return KellyTraffic(build_arena([campaign(**keys)], [40], [10], sales), delays, seed=0).auction
 
 
 def play(auction, tick, amount=10.0):
@@ -72,7 +72,7 @@ def test_the_mean_is_of_the_last_tenth():
     auction = solo(Constant(0))
     for tick in range(1, 41):
         play(auction, tick, float(tick))
-    assert_allclose(auction.mean_bids(), [[38.5]])
+    assert_allclose(auction.mean_amounts(), [38.5])
 
 
 def test_a_bid_on_other_channels_than_the_configs_is_refused():

@@ -1,0 +1,103 @@
+"""A config's campaigns in a Kelly auction, and how close they came to its equilibrium."""
+
+from msgspec import Struct
+from rich.console import Console
+from rich.table import Table
+
+from replay.market.delays import Delays
+from replay.market.equilibrium import distance
+from replay.traffic.arena import Arena, ArenaAuctions
+from replay.traffic.auction import Auction
+from replay.traffic.link import Delivery
+from replay.traffic.result import MOST_ROWS, delivery_counts, delivery_warnings, spell_events
+
+
+class CampaignResult(Struct):
+    name: str
+    ticks: int
+    channels: list[str]
+    gains: list[float]
+    barriers: list[float]
+    start_bid: list[float]
+    mean_bid: list[float]
+    equilibrium: list[float]
+
+
+class Result(Struct):
+    ticks: int
+    distance: float
+    start_distance: float
+    events_sent: int
+    events_rejected: int
+    events_undelivered: int
+    events_not_due: int
+    bids_missed: int
+    campaigns: list[CampaignResult]
+    warnings: list[str]
+
+
+class KellyTraffic:
+    def __init__(self, arena: Arena, delays: Delays, seed: int) -> None:
+        self._arena = arena
+        self.auction = Auction(arena.campaigns, ArenaAuctions(arena, delays, seed))
+
+    def status(self) -> str:
+        mean = self._arena.table(self.auction.mean_amounts())
+        return f"{distance(mean, self._arena.equilibrium):.3f} from equilibrium"
+
+    def summarise(self, delivery: Delivery, missed: int) -> Result:
+        arena, auction = self._arena, self.auction
+        mean, pairs = (
+            arena.table(auction.mean_amounts()),
+            zip(arena.campaigns, arena.columns, strict=True),
+        )
+        campaigns = [
+            CampaignResult(
+                name=campaign.name,
+                ticks=int(auction.played[row]),
+                channels=list(campaign.channels),
+                gains=arena.market.gain[row, columns].tolist(),
+                barriers=arena.market.barrier[columns].tolist(),
+                start_bid=list(campaign.start_bid),
+                mean_bid=mean[row, columns].tolist(),
+                equilibrium=arena.equilibrium[row, columns].tolist(),
+            )
+            for row, (campaign, columns) in enumerate(pairs)
+        ]
+        warnings = delivery_warnings(auction, delivery, missed)
+        if any(campaign.daily_budget for campaign in arena.campaigns):
+            warnings.append("the equilibrium allows for tick_budget, but not for daily_budget")
+        return Result(
+            ticks=auction.ticks,
+            distance=float(distance(mean, arena.equilibrium)),
+            start_distance=float(distance(arena.start, arena.equilibrium)),
+            **delivery_counts(auction, delivery, missed),
+            campaigns=campaigns,
+            warnings=warnings,
+        )
+
+
+def show(result: Result, console: Console) -> None:
+    table = Table("campaign", "channel", box=None, pad_edge=False)
+    for heading in ("gain", "start bid", "mean bid", "equilibrium"):
+        table.add_column(heading, justify="right")
+    rows = [
+        (c.name, channel, *(f"{number:,.4g}" for number in numbers))
+        for c in result.campaigns
+        for channel, *numbers in zip(
+            c.channels, c.gains, c.start_bid, c.mean_bid, c.equilibrium, strict=True
+        )
+    ]
+    for row in rows[:MOST_ROWS]:
+        table.add_row(*row)
+    console.print(table)
+    if len(rows) > MOST_ROWS:
+        console.print(f"... and {len(rows) - MOST_ROWS:,} more; --json lists them all")
+    console.print(
+        f"\nAfter {result.ticks:,} ticks, the mean bids of the last tenth are "
+        f"{result.distance:.3f} from the equilibrium.\n"
+        f"The starting bids are {result.start_distance:.3f} from it "
+        "(|bids - equilibrium| / |equilibrium|).\n"
+        + spell_events(result.events_sent, result.events_not_due),
+        soft_wrap=True,
+    )
