@@ -68,7 +68,7 @@ def play_click_study(
 def _play_click_seeds(scenario: ClickScenario, seeds: range) -> tuple[ClickOutcome, ClickOutcome]:
     runs = [ClickRun(seed) for seed in seeds]
     even = np.linspace(0, scenario.ticks, _CLICK_CHECKPOINTS + 1).round().astype(int)
-    marks = {1, *even[even > 0].tolist(), *(shock.after for shock in scenario.market.shocks)}
+    marks = {*even[even > 0].tolist(), *(shock.after for shock in scenario.market.shocks)}
     return simulate_clicks(scenario, runs, marks), simulate_spreadsheet(scenario, runs, marks)
 
 

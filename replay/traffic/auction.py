@@ -60,7 +60,12 @@ class Auction:
         self.amounts = self._amounts_of(round_.fresh + round_.standing)
         self.rounds += 1
         entries = self._market.play(self.rounds, self.amounts)
-        events = [event for bid in round_.fresh for event in self._turn(bid, entries)]
+        entries = entries[np.argsort(entries["campaign"], kind="stable")]
+        edges = np.searchsorted(entries["campaign"], np.arange(len(self.campaigns) + 1))
+        events = []
+        for bid in round_.fresh:
+            row = self._rows[bid.campaign]
+            events += self._turn(row, bid, entries[edges[row] : edges[row + 1]])
         self.ticks = int(self.played.max())
         self.events += len(events)
         self._last_tenth.append(self.amounts)
@@ -81,16 +86,14 @@ class Auction:
             amounts[self._starts[row] : self._starts[row + 1]] = bid.amounts
         return amounts
 
-    def _turn(self, bid: Bid, entries: Rows[Entry]) -> list[Event]:
-        row = self._rows[bid.campaign]
+    def _turn(self, row: int, bid: Bid, entries: Rows[Entry]) -> list[Event]:
         if bid.tick <= self._last_tick[row]:
             # The bidder began again from nothing, and these tick numbers now mean other bids.
             self._calendars[row] = Calendar(slots=_SLOTS)
         self._last_tick[row] = bid.tick
         self.played[row] += 1
-        own = entries[entries["campaign"] == row]
-        own["tick"][:] = bid.tick
-        due = self._calendars[row].turn(bid.tick, own)
+        entries["tick"][:] = bid.tick
+        due = self._calendars[row].turn(bid.tick, entries)
         return [{"id": next(self._ids), "campaign": bid.campaign} | _event(each) for each in due]
 
 
