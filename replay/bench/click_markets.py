@@ -43,8 +43,7 @@ def named_click_markets(plan: Plan) -> Section:
 def random_click_markets(plan: Plan, numbers: Sequence[int] = FOR_REPORT) -> Section:
     markets = [random_click_market(number) for number in numbers]
     rows = [
-        {"market": number, "sales_a_day": scenario.market.sales_per_day}
-        | {"facts": describe(scenario), **result}
+        {"market": number, "facts": describe(scenario), **result}
         for number, scenario, result in zip(
             numbers, markets, _compare_all(markets, plan), strict=True
         )

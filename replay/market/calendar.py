@@ -10,7 +10,7 @@ import numpy as np
 from bidder.gold.compiled import Ints, Rows, entry_point, kernel, rows
 from bidder.rewards.entries import Entry
 
-_PAGE = 16
+_PAGE = 16  # a power of two
 _FIRST_FREE, _FREE = range(2)
 
 
@@ -27,7 +27,7 @@ class Calendar:
 
     def __init__(self, last_tick: int = 2**62, slots: int = 4096) -> None:
         self._last_tick, self._tick = last_tick, 0
-        self._chains = rows(Chain, slots)
+        self._chains = rows(Chain, 1 << (slots - 1).bit_length())  # A mask is quicker than %.
         self._filed, self._due = rows(Entry, 0), rows(Entry, 0)
         self._links = np.zeros(0, np.int64)  # each page's successor, in a chain or among the free
         self._free = np.zeros(2, np.int64)
@@ -72,12 +72,13 @@ def _turn(
     tick: int,
     last_tick: int,
 ) -> int:
+    mask = len(chains) - 1
     for entry in entries:
         if entry.tick + entry.age <= last_tick:
-            filed[_extend(chains[(entry.tick + entry.age) % len(chains)], links, free)] = entry
+            filed[_extend(chains[(entry.tick + entry.age) & mask], links, free)] = entry
     count = 0
     for passed in range(max(since, tick - len(chains)) + 1, tick + 1):
-        chain = chains[passed % len(chains)]
+        chain = chains[passed & mask]
         page, length, chain.count = chain.first, chain.count, 0
         for start in range(0, length, _PAGE):
             for i in range(min(_PAGE, length - start)):
@@ -97,7 +98,7 @@ def _turn(
 @kernel
 def _extend(chain: Chain, links: Ints, free: Ints) -> int:
     """The next place in a chain, on a new page if its last one is full."""
-    offset = chain.count % _PAGE
+    offset = chain.count & (_PAGE - 1)
     if offset == 0:
         page = free[_FIRST_FREE]
         free[_FIRST_FREE] = links[page]
