@@ -17,24 +17,18 @@ from bidder.engine.state import (
 from bidder.gold import pool
 from bidder.gold.compiled import kernel
 from bidder.gold.pool import MATURED, SETTLED, VOID, WAITING, Slot
-from bidder.rewards import curve
-from bidder.rewards.calibration import calibrate
 
 MAX_OVERDUE = 512  # ticks kept past learn_after while the feed is behind, which bounds memory
 USUAL_SLACK = 3  # ticks of lag beyond learn_after that are no backlog
-FOREWARNED = 300  # updates after a hold
 
 
 @kernel
 def close(state: State, campaign: Campaign, tick_input: TickInput, journal: Journal) -> None:
     if tick_input.hold:  # Its ticks are retired, so the pool runs dry and the pivot stays.
-        campaign.learner.forewarned = FOREWARNED
         if campaign.blind_until < campaign.tick - tick_input.hold:
             campaign.blind_from = campaign.tick - tick_input.hold - campaign.learn_after
         campaign.blind_until = campaign.tick
-    curve.refresh(campaign.value_curve, campaign.tick - tick_input.behind)
-    if campaign.reported:
-        curve.refresh(campaign.cost_curve, campaign.tick - tick_input.behind)
+    learner.refresh(campaign, campaign.tick - tick_input.behind)
     _mature(state, campaign, tick_input, journal)
     campaign.used = 0
     if not tick_input.paused:
@@ -56,22 +50,11 @@ def _mature(state: State, campaign: Campaign, tick_input: TickInput, journal: Jo
             note(journal, tick_input.campaign, slot, RETIRED)
             pool.remove(queue, slot)
         elif slot.state == WAITING:
-            _estimate(campaign, slot)
+            learner.estimate(campaign, slot)
             slot.arrived_at = tick_input.time
             pool.enter(queue, slot, queue.ripening, MATURED)
             note(journal, tick_input.campaign, slot, POOLED)
         queue.ripening += 1
-
-
-@kernel
-def _estimate(campaign: Campaign, slot: Slot) -> None:
-    """Scale what a tick has heard by `learn_after` up to what it should come to."""
-    share, cost_share = campaign.value_curve.share, campaign.cost_curve.share
-    slot.cost /= cost_share
-    if slot.expected > 0:
-        slot.value = calibrate(campaign.calibration, slot.value, slot.expected / cost_share, share)
-    else:
-        slot.value /= share
 
 
 @kernel
@@ -99,4 +82,4 @@ def update(state: State, campaign: Campaign, tick_input: TickInput, journal: Jou
             break
     if campaign.used:
         campaign.updates += 1
-        learner.move(campaign, channels)
+        learner.move(campaign, channels, campaign.tick - tick_input.behind)

@@ -43,11 +43,11 @@ def open_tick(state: State, campaign: Campaign, tick_input: TickInput) -> None:
 def _budget(campaign: Campaign, tick_input: TickInput) -> float:
     if campaign.daily_budget == math.inf:
         return campaign.tick_budget
-    price, unreported = 1.0, 0.0
+    day, budget, price, unreported = campaign.day, campaign.daily_budget, 1.0, 0.0
     if campaign.reported:
-        price = pacing.price_of_bids(campaign.forecast, tick_input.behind)
+        even = budget * campaign.tick_us / (day.end - day.start)
+        price = pacing.price_of_bids(campaign.forecast, tick_input.behind, even)
         unreported = campaign.forecast.pending_today
-    day, budget = campaign.day, campaign.daily_budget
     paced = pacing.allowance(day, budget, price, unreported, tick_input.time, campaign.tick_us)
     return min(paced, campaign.tick_budget)
 
@@ -64,7 +64,7 @@ def _bid(state: State, campaign: Campaign, time: int) -> float:
     for i in range(len(channels)):
         channels[i].amount, channels[i].direction = probes[i].amount, probes[i].direction
     amount = total_amount(probes)
-    slot.cost = 0.0 if campaign.reported else amount
+    slot.cost = slot.total_cost = 0.0 if campaign.reported else amount
     return amount
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from bidder.gold.compiled import kernel
+from bidder.gold.compiled import clip, kernel
 
 MARGIN = 1e-9  # of the budget, so that a day's bids fit it in whichever order they are added up
 LEAST_MEMORY = 12.0  # ticks
@@ -32,16 +32,34 @@ class Forecast:
     money: float
     aged_money: float  # for the mean delay
     timed_money: float
+    fresh: float  # money reported since the last tick
+    fresh_paid: float  # the same without corrections
+    fresh_aged: float
 
 
 @kernel
 def receive_cost(day: Day, forecast: Forecast, tick: int, age: int, cost: float) -> None:
     if tick >= day.first_tick:
         day.spent += cost
-    forecast.money += cost
+    forecast.fresh += cost
     if cost > 0:
-        forecast.aged_money += cost * age
-        forecast.timed_money += cost
+        forecast.fresh_paid += cost
+        forecast.fresh_aged += cost * age
+
+
+@kernel
+def _winsorize(forecast: Forecast, even: float) -> None:
+    """Count a tick's reports, up to half of the money in memory or of its planned share.
+
+    One dear tick, or a wrong amount, then moves the price by little and not for long.
+    """
+    most = max(forecast.money, LEAST_MEMORY * even) / 2
+    forecast.money += clip(forecast.fresh, -forecast.money / 3, most)
+    if forecast.fresh_paid > 0:
+        paid = min(forecast.fresh_paid, most)
+        forecast.aged_money += paid * forecast.fresh_aged / forecast.fresh_paid
+        forecast.timed_money += paid
+    forecast.fresh = forecast.fresh_paid = forecast.fresh_aged = 0.0
 
 
 @kernel
@@ -52,8 +70,12 @@ def note_bid(forecast: Forecast, amount: float) -> None:
 
 
 @kernel
-def price_of_bids(forecast: Forecast, behind: int) -> float:
-    """Move the forecast on by a tick. Returns the cost per unit bid, or 0 while that is unknown."""
+def price_of_bids(forecast: Forecast, behind: int, even: float) -> float:
+    """Move the forecast on by a tick. Returns the cost per unit bid, or 0 while that is unknown.
+
+    `even` is a tick's even share of the budget.
+    """
+    _winsorize(forecast, even)
     if forecast.timed_money <= 0:
         return 0.0
     wait = 1 + forecast.aged_money / forecast.timed_money

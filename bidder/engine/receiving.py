@@ -8,34 +8,40 @@ from bidder.engine.state import (
     POOLED,
     Campaign,
     State,
+    channels_of,
     slots_of,
 )
 from bidder.gold import pool
 from bidder.gold.compiled import kernel
 from bidder.gold.pool import MATURED, SETTLED, WAITING
-from bidder.rewards import curve
 from bidder.rewards.entries import SETTLEMENT, Entry
 
 
 @kernel
 def receive(state: State, campaign: Campaign, entry: Entry, time: int, journal: Journal) -> None:
     cost = 0.0 if math.isnan(entry.cost) else entry.cost
+    paid = cost if campaign.reported else 0.0
     if campaign.reported:
         pacing.receive_cost(campaign.day, campaign.forecast, entry.tick, entry.age, cost)
     # A sale that was stuck in a broken feed says nothing about the usual delay.
-    if not campaign.blind_from <= entry.tick <= campaign.blind_until:
-        if campaign.learn_after < campaign.window:
-            curve.receive(campaign.value_curve, entry.tick, entry.age, entry.value)
-        if campaign.reported:
-            curve.receive(campaign.cost_curve, entry.tick, entry.age, cost)
+    blind = campaign.blind_from <= entry.tick <= campaign.blind_until
+    if not blind:
+        learner.note_delay(campaign, entry, paid)
     slots = slots_of(state, campaign)
     index = pool.find(campaign.pool, slots, entry.tick)
+    volume = learner.note_spend(campaign, entry, cost)
     if index < 0:
+        if not blind:
+            learner.receive_late(campaign, channels_of(state, campaign), entry, paid, volume)
         return
     slot = slots[index]
+    slot.total_cost += paid
+    slot.total_volume += volume
+    slot.total_value += entry.value
     if entry.kind == SETTLEMENT and slot.state in (WAITING, MATURED):
-        slot.value, slot.arrived_at = learner.settled_value(campaign, slot, entry.value), time
-        slot.cost = slot.cost if math.isnan(entry.cost) else cost
+        slot.value, slot.arrived_at = entry.value, time
+        if not math.isnan(entry.cost):
+            slot.cost = slot.total_cost = cost
         pool.enter(campaign.pool, slot, index, SETTLED)
         note(journal, entry.campaign, slot, POOLED)
     elif slot.state == WAITING and entry.age <= campaign.learn_after:

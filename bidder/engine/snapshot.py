@@ -39,7 +39,7 @@ def fresh(settings: Settings) -> Snapshot:
     snapshot.channels["pivot"][:] = settings.start_bid
     _configure(snapshot)
     campaign = snapshot.campaign[0]
-    learner.start(campaign.learner, snapshot.channels)
+    learner.start(campaign.auto, snapshot.channels)
     curve.start(
         campaign.value_curve, settings.learn_after, settings.window, settings.delay_prior, 0
     )
@@ -60,7 +60,7 @@ def _configure(snapshot: Snapshot) -> None:
         limits = zip(settings.min_bid, settings.max_bid, strict=True)
         channels["low"][:] = [low or high * TINY_FLOOR for low, high in limits]
         channels["pivot"][:] = channels["pivot"].clip(channels["low"], channels["high"])
-        learner.configure(campaign.learner, channels, DAY / settings.tick_us)
+        learner.configure(campaign.auto, DAY / settings.tick_us)
         return
     channels["low"][:] = settings.min_bid
     schedule = campaign.schedule
@@ -96,12 +96,15 @@ def carry_over(old: Snapshot, settings: Settings) -> Snapshot:
             new.channels[place] = old.channels[source]
         elif source is not None:
             new.channels[place].pivot = old.channels[source].pivot
-    if not comparable or sources != list(range(len(before.channels))):
+    restarted = not comparable or sources != list(range(len(before.channels)))
+    if restarted:
         # What a tick earns is no longer what it was, so that is learned again from the pivot.
         new = _void_unused_ticks(new)
-        new.campaign["learner"][:] = blank.campaign["learner"]
+        new.campaign["auto"][:] = blank.campaign["auto"]
     _configure(new)
     campaign = new.campaign[0]
+    if restarted:
+        learner.start(campaign.auto, new.channels)
     if before.daily_budget is None:  # Costs were heard, but no amounts noted to set against them.
         new.campaign["forecast"][:] = blank.campaign["forecast"]
     if campaign.paper:

@@ -15,7 +15,7 @@ from bidder.rewards.curve import Curve
 
 # Raise this with any change to the bids that given inputs lead to. It is stored with the settings
 # of each tick, so that an audit knows which ticks this release can recompute.
-LEARNER_VERSION = 1
+LEARNER_VERSION = 2
 
 
 class Place:
@@ -53,7 +53,7 @@ class Campaign:
     pool: Pool
     allowance: float  # the last limit on the sum of a bid, from either budget
     day: Day
-    learner: Learner
+    auto: Learner
     forecast: Forecast
     other_day: Day  # the one before the last turn
     calibration: Calibration

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any, Protocol, TypeVar, cast, get_args, overload
+from typing import Any, Protocol, TypeVar, cast, get_args, get_origin, overload
 
 import numba
 import numpy as np
@@ -52,7 +52,9 @@ def dtype_of(record: type) -> np.dtype[Any]:
         if hasattr(np.record, name):
             raise TypeError(f"{record.__name__}.{name} would be hidden by NumPy's own attribute")
         if hasattr(kind, "__metadata__"):
-            fields.append((name, "<f8", (get_args(kind)[1],)))
+            array, shape = get_args(kind)
+            is_rows = get_origin(array) is Rows
+            fields.append((name, dtype_of(get_args(array)[0]) if is_rows else "<f8", shape))
         else:
             fields.append((name, _SCALARS.get(kind) or dtype_of(kind)))
     return np.dtype((np.record, np.dtype(fields, align=True)))

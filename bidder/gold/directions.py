@@ -31,6 +31,13 @@ def _uniform(key: np.uint64, counter: int) -> float:
 
 
 @kernel
+def draw_signs(key: np.uint64, tick: int, stream: int) -> np.uint64:
+    """64 random bits. Those of an even tick are the opposite of the tick before."""
+    bits = _split_mix(key + np.uint64(stream), (tick + 1) >> 1)
+    return bits if tick & 1 else ~bits
+
+
+@kernel
 def draw_direction(key: np.uint64, counter: int, probes: Rows[Probe]) -> None:
     """Fill in a direction, uniform on the unit sphere: the paper's Z."""
     stream = _split_mix(key, counter)

@@ -14,7 +14,7 @@ SETTLED = 4  # in the pool, with its whole reward
 
 
 class Slot:
-    """One unused tick. Its value and cost are those heard so far, until it enters the pool."""
+    """One unused tick. Its value and cost are those received so far, until it enters the pool."""
 
     tick: int
     state: int
@@ -24,6 +24,11 @@ class Slot:
     value: float
     cost: float
     expected: float
+    centre: float  # Under `auto`, the amounts add up to centre * (1 +- offset).
+    offset: float
+    total_cost: float  # all that was reported for it, at any age
+    total_volume: float
+    total_value: float
 
 
 class Probe:
@@ -31,9 +36,8 @@ class Probe:
 
     amount: float
     direction: float
-    centre: float  # Under `auto`, log(amount) is centre + offset,
-    offset: float  # and centre - offset was as likely.
-    scouting: bool  # Then the offset is half the amount that may be added, over the pivot.
+    centre: float  # Under `auto`, trading between channels put it at centre +- offset.
+    offset: float
 
 
 class Pool:
@@ -73,6 +77,7 @@ def append(pool: Pool, slots: Rows[Slot], tick: int, issued_at: int) -> int:
     slot = slots[pool.length]
     slot.tick, slot.state, slot.issued_at, slot.arrived_at = tick, WAITING, issued_at, 0
     slot.radius = slot.value = slot.cost = slot.expected = 0.0
+    slot.total_cost = slot.total_volume = slot.total_value = 0.0
     if pool.entered == 0:
         pool.oldest = pool.length
     pool.length += 1

@@ -1,7 +1,10 @@
 """The action set: a box of bids per channel, cut by a budget on their sum."""
 
-from bidder.gold.auto.belief import Belief
-from bidder.gold.compiled import Rows, clip, kernel
+from typing import Annotated
+
+from bidder.gold.auto.constants import PERIODS
+from bidder.gold.auto.estimates import Estimate
+from bidder.gold.compiled import Floats, Rows, clip, kernel
 from bidder.gold.pool import Probe
 
 
@@ -14,13 +17,11 @@ class Channel:
     pivot: float  # the paper's X, in the bid's units
     amount: float  # the bid in force
     direction: float  # that it was perturbed in
-    log_low: float  # From here on, for `auto` alone.
-    log_high: float
-    log_pivot: float
-    log_tested: float  # where the latest tick that has been used was centred
-    lever: float  # working space within one update
-    marginal: float  # likewise
-    belief: Belief
+    # Under `auto`:
+    target: float  # where the pivot would be without limits or budgets
+    radius: float  # of its own probes, as a share of the pivot
+    relative_return: Estimate  # its marginal return over the campaign's
+    sums: Annotated[Floats, (PERIODS, 5)]
 
 
 @kernel

@@ -45,6 +45,8 @@ class Curve:
     late: Annotated[Floats, LATE_BINS]  # spans in first_span * (2^j, 2^(j+1)]
     prior: Annotated[Floats, LATE_BINS]
     ratio: Annotated[Floats, LATE_BINS]
+    typical: float  # Under `auto`: the size of a report,
+    reached: Annotated[Floats, LATE_BINS]  # and the share of the exposure past each bin.
 
 
 def start(
@@ -93,7 +95,7 @@ def typical_amount(curve: Curve) -> float:
 
 
 @kernel
-def _memory(curve: Curve) -> float:
+def memory(curve: Curve) -> float:
     """Ticks count less by a factor of e for each this many ticks since their bid."""
     return max(2.0 * curve.limit, 5000.0)
 
@@ -103,7 +105,7 @@ def receive(curve: Curve, tick: int, age: int, amount: float) -> None:
     """Count money for `tick` that was heard `age` ticks later."""
     if amount == 0 or tick < curve.origin:
         return
-    weighted = amount * math.exp((tick - curve.clock) / _memory(curve))
+    weighted = amount * math.exp((tick - curve.clock) / memory(curve))
     curve.heard += abs(weighted)
     curve.squares += abs(weighted * amount)
     span, index = min(age + 1, curve.limit), 0
@@ -123,8 +125,7 @@ def refresh(curve: Curve, clock: int) -> None:
     """Estimate the share again, given that everything up to tick `clock` has been heard."""
     if clock < curve.clock + REFRESH_TICKS:
         return
-    _fade(curve, math.exp((curve.clock - clock) / _memory(curve)))
-    curve.clock = clock
+    fade_to(curve, clock)
     while curve.knot_tick + curve.knot_count * curve.knot_spacing <= clock:
         _add_knot(curve)
     if curve.heard == 0:
@@ -145,7 +146,8 @@ def refresh(curve: Curve, clock: int) -> None:
 
 
 @kernel
-def _fade(curve: Curve, factor: float) -> None:
+def fade_to(curve: Curve, clock: int) -> None:
+    factor, curve.clock = math.exp((curve.clock - clock) / memory(curve)), clock
     curve.early_total *= factor
     curve.heard *= factor
     curve.squares *= factor

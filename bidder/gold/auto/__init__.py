@@ -1,6 +1,6 @@
 """GOLD with nothing to tune.
 
-The loop is the paper's. What differs is how a reward moves the pivot: in place of a step size,
-each channel keeps a belief about what one more unit of money would earn there, and the pivot goes
-to where that is one unit. The size of the probes follows from how unsure the belief is.
+The loop is the paper's: a perturbed pivot, the pool, one update a tick. In place of a step size, a
+model says what one more unit of money would earn, and the pivot goes to where that is one unit.
+docs/learning.md gives the equations.
 """

@@ -1,61 +1,193 @@
-"""The state of `auto` for one campaign, and the model that its parts share."""
+"""The state of `auto`, and how ticks from the pool and late reports become its evidence."""
 
-import math
+from typing import Annotated
 
-from bidder.gold.auto import belief
-from bidder.gold.auto.level import Level
-from bidder.gold.auto.returns import Returns
-from bidder.gold.compiled import Rows, clip, kernel
-from bidder.gold.space import Channel
+import numpy as np
 
-NIGHT = 0.55  # of a day: how long a dead market is waited out
-SCOUT = 0.1  # of an even share of the whole bid
+from bidder.gold.auto import periods as past
+from bidder.gold.auto import split
+from bidder.gold.auto.constants import MAX_RADIUS, PATIENCE, PERIODS, X_WAKE
+from bidder.gold.auto.estimates import Link
+from bidder.gold.auto.periods import COLUMNS, COST, TOTAL, UNPAID_WEIGHT, VOLUME, Period
+from bidder.gold.compiled import Rows, kernel, view
+from bidder.gold.directions import draw_signs
+from bidder.gold.pool import SETTLED, Probe, Slot
+from bidder.gold.space import Channel, total_amount
+
+
+class Gaps:
+    """Runs of paid ticks that brought none of something."""
+
+    current: int
+    longest: float
+    ended: int
 
 
 class Learner:
-    level: Level
-    returns: Returns
-    day: float  # in ticks, within limits that suit very short and very long ones
-    lag: float  # mean ticks from a bid to its update
-    newest: int  # the latest tick that has been learned from
-    forewarned: int  # updates for which a dead market has been waited out already
-    idle: int  # updates in a row that had nothing to teach
-    shared_variance: float  # of an error that the edges of several channels have in common
-    pressure: float  # the edge that the budget leaves unused; 0 while it does not bind
-    doubt: float  # about the best bid, as a share of it
+    day: float  # in ticks
+    start: float  # the bid that the prior takes to be the best
+    ticks: int  # taken from the pool
+    settlements: int  # among them
+    sales: int  # reports with a value
+    ticks_to_fit: int
+    priced: bool  # The market sets the cost, which is not just the bid.
+    predicted_from: int  # From this tick on, volume is expected_value. If 0, it is clicks.
+    counted: bool  # The last fit had volume.
+
+    last_paid: int
+    idle: float  # ticks that bought nothing, less some for each that has since
+    without_volume: Gaps
+    without_value: Gaps
+    outage_first: int
+    outage_last: int
+
+    cost: Link  # to the bid
+    volume: Link  # to cost; without volume, this is value to cost
+    value: Link  # to volume
+    radius: float
+    error: float  # of the target, as a share of it
+    curvature: float  # -d log(marginal return) / d log(bid)
+    headroom: float  # in logs, how far above its target an idle campaign may go
+    shadow_price: float  # of the budget: log(marginal return) at the pivot
+
+    count: int
+    periods: Annotated[Rows[Period], PERIODS]
 
 
 def start(learner: Learner, channels: Rows[Channel]) -> None:
-    """Set up a zeroed learner, and its channels' beliefs."""
-    learner.shared_variance = belief.EDGE_VARIANCE / 2 if len(channels) > 1 else 0.0
-    for channel in channels:
-        belief.start(channel.belief)
+    """Set up a zeroed learner, to begin at the channels' pivots."""
+    learner.start = float(channels["pivot"].sum())
+    learner.radius, learner.error, learner.curvature = MAX_RADIUS, 1.0, 1.0
+    channels["target"][:] = channels["pivot"]
+    channels["radius"][:] = MAX_RADIUS
+    for evidence in ("relative_return", "sums"):
+        channels[evidence][:] = np.zeros(1, channels[evidence].dtype)
 
 
-def configure(learner: Learner, channels: Rows[Channel], ticks_per_day: float) -> None:
-    """Follow the channels' limits and pivots, which have just been set."""
+def configure(learner: Learner, ticks_per_day: float) -> None:
+    """Ticks under a minute count as a minute each, and those over an hour as an hour."""
     learner.day = min(max(ticks_per_day, 24), 1440)
-    for name in ("low", "high", "pivot"):
-        channels[f"log_{name}"][:] = [math.log(each) for each in channels[name].tolist()]
+
+
+@view
+def periods_of(learner: Learner) -> Rows[Period]:
+    return learner.periods[: learner.count]
 
 
 @kernel
-def value_gained(channel: Channel, marginal: float, away: float) -> float:
-    """What a bid at `away` = log(bid / pivot) should earn beyond the pivot, where the marginal
-    value at the pivot is `marginal` per unit of log(bid). The bend is trusted for one unit."""
-    growth = (1 - channel.belief.bend) * clip(away, -1.0, 1.0)
-    small = abs(growth) < 0.5
-    return (
-        marginal * away * (1 + growth * (3 + growth) / 6 if small else math.expm1(growth) / growth)
-    )
+def note_spend(learner: Learner, tick: int, cost: float, expected: float, clicks: float) -> float:
+    """See a report as it arrives, and return its volume: the prediction if any, or the clicks."""
+    if cost > 0:
+        learner.idle *= X_WAKE ** (1440 / learner.day)
+        learner.last_paid = max(learner.last_paid, tick)
+    if expected > 0 and not learner.predicted_from:
+        learner.predicted_from, learner.counted = tick, False
+        for period in periods_of(learner):  # Its clicks are in another unit.
+            period.uncounted = period.sums[COST, TOTAL]
+            for column in range(COLUMNS):
+                period.sums[VOLUME, column] = 0.0
+    return expected if learner.predicted_from else clicks
 
 
 @kernel
-def scouting_amount(channel: Channel, whole: float, count: int) -> float:
-    """What to try on a dormant channel, or 0 if the channel is not dormant.
+def learn(
+    learner: Learner, channels: Rows[Channel], key: np.uint64, slot: Slot, probes: Rows[Probe]
+) -> None:
+    """Take in a tick from the pool, with all that has been reported for it so far."""
+    cost, value = slot.total_cost, slot.total_value
+    learner.idle += slot.tick > learner.last_paid and cost == 0 and value == 0
+    if _is_outage(learner, slot.tick, cost, value):
+        return
+    # Fits come every other tick at first, and in the end about every half hour.
+    interval = 1 + int(min(learner.ticks / 32, learner.day / 46))
+    index = _period_for(learner, channels, slot.tick, interval)
+    period, weight = learner.periods[index], 1.0 if cost > 0 else UNPAID_WEIGHT
+    period.paid += cost > 0
+    period.weight += weight
+    period.bids += weight * slot.centre
+    period.squared_bids += weight * slot.centre**2
+    period.radii += weight * slot.offset
+    split.add_bid(channels, index, probes, weight)
+    _add(learner, channels, key, index, slot.tick, (1.0, cost, slot.total_volume, value))
+    learner.priced |= cost != total_amount(probes)
+    learner.ticks += 1
+    learner.settlements += slot.state == SETTLED
+    learner.ticks_to_fit = min(learner.ticks_to_fit, interval) - 1
 
-    A channel with a tiny part of the `whole` bid is drowned out by the others, so that probes in
-    proportion to its pivot could never show that it has become worthwhile.
-    """
-    amount = min(SCOUT * whole / count, channel.high / 4)
-    return amount if channel.pivot < amount / 2 else 0.0
+
+@kernel
+def receive_late(
+    learner: Learner,
+    channels: Rows[Channel],
+    key: np.uint64,
+    tick: int,
+    cost: float,
+    volume: float,
+    value: float,
+) -> None:
+    """Add a report to a tick that has left the pool."""
+    index = past.find(periods_of(learner), tick)
+    if index >= 0 and not learner.outage_first <= tick <= learner.outage_last:
+        _add(learner, channels, key, index, tick, (0.0, cost, volume, value))
+
+
+@kernel
+def _add(
+    learner: Learner,
+    channels: Rows[Channel],
+    key: np.uint64,
+    index: int,
+    tick: int,
+    amounts: tuple[float, float, float, float],
+) -> None:
+    ticks, cost, volume, value = amounts
+    volume = volume if tick >= learner.predicted_from else 0.0
+    period, signs = learner.periods[index], draw_signs(key, tick, 0)
+    for quantity, amount in enumerate((ticks, cost, volume, value)):
+        if amount != 0:
+            past.add(period, signs, quantity, amount)
+    learner.sales += value > 0
+    if _is_long(learner.without_volume, cost, volume):
+        period.uncounted += cost
+    split.add(channels, index, key, tick, ticks, cost, volume if learner.predicted_from else value)
+
+
+@kernel
+def _period_for(learner: Learner, channels: Rows[Channel], tick: int, length: int) -> int:
+    """The period for a tick from the pool: a new one, if the last has reached this length."""
+    periods, pair = learner.periods, (tick - 1) // 2 * 2 + 1  # A pair of probes stays together.
+    if learner.count == 0 or pair >= periods[learner.count - 1].first + length:
+        if learner.count == PERIODS:
+            index = past.most_alike(periods, tick)
+            past.merge(periods, index)
+            split.merge(channels, index)
+            learner.count -= 1
+        past.clear(periods[learner.count], pair)
+        learner.count += 1
+    periods[0].first = min(periods[0].first, tick)
+    return past.find(periods_of(learner), tick)
+
+
+@kernel
+def _is_long(gaps: Gaps, cost: float, amount: float) -> bool:
+    """Count a tick, and say if it is in a run without `amount` that is twice the longest yet."""
+    if amount != 0:
+        # The longest is halved over about 1,400 runs, so that one outage does not hide the next.
+        gaps.longest = max(gaps.longest * 0.9995, gaps.current if gaps.ended else 0)
+        gaps.current, gaps.ended = 0, gaps.ended + 1
+    elif cost > 0:
+        gaps.current += 1
+    return gaps.current > 2 * gaps.longest
+
+
+@kernel
+def _is_outage(learner: Learner, tick: int, cost: float, value: float) -> bool:
+    """Is this tick in a sudden stop to all sales, such as a broken checkout, that may yet pass?"""
+    gaps = learner.without_value
+    long = _is_long(gaps, cost, value)
+    if not long or cost <= 0 or gaps.ended < 10 or gaps.current >= PATIENCE * learner.day:
+        return False
+    if gaps.current - 1 <= 2 * gaps.longest:
+        learner.outage_first = tick
+    learner.outage_last = tick
+    return True

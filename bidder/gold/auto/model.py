@@ -1,0 +1,217 @@
+"""The model: a chain from bid to cost, to volume, to value, and the best bid that follows from it.
+
+    marginal return = average return x slope,  where
+    average return  = (volume / cost) (value / volume)
+    slope           = (d log volume / d log cost) (d log value / d log volume)
+
+The first factor of each comes from clicks, which are many and prompt. Only the second needs sales.
+"""
+
+import math
+
+from bidder.gold.auto import split
+from bidder.gold.auto.constants import (
+    COST_ELASTICITY,
+    MAX_RADIUS,
+    MIN_RADIUS,
+    OPTIMISM,
+    PATIENCE,
+    PRIOR_SALES,
+    PROBE_WIDTH,
+    QUALITY_SD,
+    SLOPE_SD,
+    TICKS_PER_SALE,
+    X_BEND,
+    X_COSTSD,
+    X_HALF,
+    X_NEAR,
+    X_NOISE,
+    X_PRED,
+    X_STARVE,
+)
+from bidder.gold.auto.estimates import Link, carry, fit_level, fit_slope
+from bidder.gold.auto.learner import Learner, periods_of
+from bidder.gold.auto.periods import (
+    COLUMNS,
+    CONTRAST,
+    COST,
+    PLACEBO,
+    TICKS,
+    TOTAL,
+    VALUE,
+    VOLUME,
+    Period,
+    ignore_freaks,
+    locate,
+)
+from bidder.gold.compiled import Rows, clip, kernel
+from bidder.gold.space import Channel, total_pivot
+
+
+@kernel
+def fit(learner: Learner, channels: Rows[Channel]) -> None:
+    """Estimate everything again, and set each channel's target and the radius."""
+    learner.ticks_to_fit = 1 << 30
+    wished = 0.0
+    for channel in channels:  # What idling has added is no belief.
+        channel.pivot = min(channel.pivot, max(channel.target, channel.low))
+        wished += clip(channel.target, channel.low, channel.high)
+    periods, pivot = periods_of(learner), total_pivot(channels)
+    locate(periods, pivot, learner.day)
+    ignore_freaks(periods)
+    cost, value = _total(periods, COST), _total(periods, VALUE)
+    modelled = cost > 0 and value >= 0
+    if modelled:
+        if learner.volume.slope.value == 0:
+            learner.start = wished
+        _fit_slopes(learner, periods)
+        _fit_levels(learner, periods, pivot)
+        step = _step_to_best(learner, channels, periods)
+    elif value == 0:  # Nothing has been won yet: bid more, slowly at first.
+        step = math.log(learner.start / pivot)
+        step += min((learner.idle / (PATIENCE * learner.day)) ** 2, 20.0)
+    else:
+        step = _climb(learner, periods)
+    for channel in channels:
+        channel.target = channel.pivot * math.exp(step)
+    if modelled and len(channels) > 1:
+        elasticity = learner.cost.slope.value
+        if learner.predicted_from:
+            link = learner.volume
+            split.fit(channels, periods, VOLUME, link.slope.value, elasticity, link.noise)
+        else:
+            split.fit(channels, periods, VALUE, slope(learner), elasticity, _sales(learner).noise)
+
+
+@kernel
+def slope(learner: Learner) -> float:
+    """d log value / d log cost."""
+    return learner.volume.slope.value * (learner.value.slope.value if learner.counted else 1.0)
+
+
+@kernel
+def average_return(learner: Learner) -> float:
+    return learner.volume.level.value * (learner.value.level.value if learner.counted else 1.0)
+
+
+@kernel
+def _sales(learner: Learner) -> Link:
+    """The link that ends in value."""
+    return learner.value if learner.counted else learner.volume
+
+
+@kernel
+def _total(periods: Rows[Period], quantity: int) -> float:
+    total = 0.0
+    for period in periods:
+        total += 0.0 if period.ignored else period.sums[quantity, TOTAL]
+    return total
+
+
+@kernel
+def _fit_slopes(learner: Learner, periods: Rows[Period]) -> None:
+    link, average, counted = learner.volume, average_return(learner), _total(periods, VOLUME) > 0
+    if learner.counted != counted:
+        learner.counted, link.level.precision, link.slope.precision = counted, 0.0, 0.0
+    if learner.priced:
+        fit_slope(learner.cost, periods, COST, TICKS, COST_ELASTICITY, X_COSTSD, 1.0)
+        elasticity = learner.cost.slope.value
+        # Cost per click has an elasticity of 0.5 to 1, so most of a steep rise in cost is volume.
+        mean, sd = elasticity / (elasticity + X_HALF), SLOPE_SD if counted else QUALITY_SD
+    else:
+        learner.cost.slope.value = 1.0
+        for period in periods:
+            period.elasticity[COST] = 1.0
+        # A high average return more likely means a curve that has flattened than a bid far too low.
+        mean, sd = 0.5 * clip(average / 2 or 1.0, 0.5, 4.0) ** -X_NEAR, SLOPE_SD
+    kept = clip(link.slope.value or mean, 0.1, 1.0)
+    fit_slope(link, periods, VOLUME if counted else VALUE, COST, mean, sd, kept)
+    if counted:
+        fit_slope(learner.value, periods, VALUE, VOLUME, 1.0, QUALITY_SD, 1.0)
+
+
+@kernel
+def _fit_levels(learner: Learner, periods: Rows[Period], pivot: float) -> None:
+    link, sales, elasticity = learner.volume, _sales(learner), learner.cost.slope.value
+    middle, cost, paid = VOLUME if learner.counted else VALUE, 0.0, 0.0
+    for period in periods:
+        period.staleness = 0.0
+        counted = period.sums[COST, TOTAL] - (period.uncounted if learner.counted else 0.0)
+        period.exposure = counted * carry(link, period, middle, COST, elasticity)
+        near = 0.0 if period.ignored else 1 / (1 + period.distance**2) ** 2
+        cost, paid = cost + near * period.sums[COST, TOTAL], paid + near * period.paid
+    # A few sales say little of their own size, so the noise starts high and falls as they come.
+    unseen = TICKS_PER_SALE * cost / max(paid, 1e-9) / (1 + learner.sales)
+    sales.noise += (X_NOISE * sales.noise + unseen) / (1 + learner.sales)
+    # The prior: the marginal return is 1 at the starting bid, and falls as the bid rises.
+    prior, strength = (2 / (1 + pivot / learner.start)) ** 2 / slope(learner), PRIOR_SALES
+    if learner.counted:
+        overall = _total(periods, VOLUME) / _total(periods, COST)
+        fit_level(link, periods, VOLUME, elasticity, overall, 1e-3)
+        for period in periods:
+            rate = link.level.value * carry(link, period, VOLUME, COST, elasticity)
+            volume = period.sums[VOLUME, TOTAL] + rate * max(period.uncounted, 0.0)
+            period.exposure = volume * carry(
+                sales, period, VALUE, VOLUME, link.slope.value * elasticity
+            )
+        elasticity *= link.slope.value
+        prior = 1.0 if learner.predicted_from else prior / link.level.value
+        strength = X_PRED if learner.predicted_from else strength
+    fit_level(sales, periods, VALUE, elasticity, prior, strength)
+
+
+@kernel
+def _step_to_best(learner: Learner, channels: Rows[Channel], periods: Rows[Period]) -> float:
+    """Newton's step in log(bid) toward a marginal return of 1. Also sets the radius."""
+    elasticity, first = learner.cost.slope.value, learner.volume.slope
+    level_variance, average = _sales(learner).level.variance, average_return(learner)
+    learner.curvature = max((1 - min(first.value, 1.0)) * (1 + elasticity), X_BEND)
+    # A bid that is too low starves its own evidence, so doubt about the level leans it upward.
+    optimism = 1 + OPTIMISM * slope(learner) * elasticity * level_variance
+    step = math.log(average * slope(learner) * optimism) / learner.curvature
+    lowest, highest = math.inf, -math.inf
+    for period in periods:
+        lowest, highest = min(lowest, period.distance), max(highest, period.distance)
+    # At most a factor of e beyond the bids that were tried, unless it takes more to break even.
+    step = clip(step, min(lowest - 1, math.log(average)), highest + 1)
+
+    # The variances of log(marginal return) that come from the two slopes.
+    of_first = first.variance / max(first.value, 0.2) ** 2
+    jacobian = (1 - min(first.value, 0.9)) / max(first.value, 0.3) / max(elasticity, 0.5)
+    of_cost = learner.cost.slope.variance * jacobian**2
+    learner.error = math.sqrt(of_first + of_cost + level_variance) / learner.curvature
+    # Sales alone would need wider probes than their slope is worth, where prices also tell it.
+    reducible = of_cost + (of_first if learner.counted or not learner.priced else 0.0)
+    radius = PROBE_WIDTH * math.sqrt(reducible) / learner.curvature
+    if _is_held(learner, channels, step):  # Then probes matter only if they could free it.
+        radius /= 1 + 4 * max(abs(step) / learner.error - 2, 0.0)
+    learner.radius = clip(radius, MIN_RADIUS, MAX_RADIUS)
+    learner.headroom = max(-math.log(slope(learner)), 0.0) + X_STARVE * math.sqrt(level_variance)
+    return step
+
+
+@kernel
+def _is_held(learner: Learner, channels: Rows[Channel], step: float) -> bool:
+    """Does a budget, or each channel's limit, keep the pivot from taking this step?"""
+    free = False
+    for channel in channels:
+        free |= channel.pivot != (channel.high if step > 0 else channel.low)
+    return not free or (step > 0 and learner.shadow_price > 0)
+
+
+@kernel
+def _climb(learner: Learner, periods: Rows[Period]) -> float:
+    """With no cost or a negative value there is no return to speak of: follow the reward's sign."""
+    gain = noise = 0.0
+    for period in periods[max(len(periods) - 4, 0) :]:
+        sums = period.sums
+        mean = (sums[VALUE, TOTAL] - sums[COST, TOTAL]) / sums[TICKS, TOTAL]
+        gain += sums[VALUE, CONTRAST] - sums[COST, CONTRAST] - mean * sums[TICKS, CONTRAST]
+        for column in range(PLACEBO, COLUMNS):
+            noise += (sums[VALUE, column] - sums[COST, column] - mean * sums[TICKS, column]) ** 2
+    share = gain / math.sqrt(gain * gain + 2 * noise) if gain else 0.0
+    step = share * learner.radius
+    if abs(share) < 0.5:
+        learner.radius = max(0.9 * learner.radius, MIN_RADIUS)
+    learner.error = learner.radius
+    return step
