@@ -8,6 +8,7 @@ import msgspec
 from bidder.config import Settings
 from bidder.engine import Snapshot, checkpoint
 from bidder.engine.state import LEARNER_VERSION
+from bidder.engine.upgrade import upgrade
 from bidder.gold.pool import GONE
 
 FORMAT = 1
@@ -27,7 +28,8 @@ class SavedAgent(msgspec.Struct):
     unsettled: dict[int, list[float]]
 
     def snapshot(self) -> Snapshot:
-        return checkpoint.decode(self.checkpoint, self.layout, self.settings)
+        stored = checkpoint.decode(self.checkpoint, self.layout, self.settings)
+        return upgrade(stored) if self.learner < LEARNER_VERSION else stored
 
 
 def save(snapshot: Snapshot, **agent: Any) -> dict[str, Any]:

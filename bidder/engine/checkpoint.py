@@ -1,13 +1,16 @@
 """A snapshot as bytes.
 
 The bytes are the records as they lie in memory. Their layout is stored beside them, so a release
-with other records reads them field by field, and takes a fresh campaign's value for new fields.
+with other records reads them field by field. A new field takes a fresh campaign's value. A stored
+field is never lost by accident: it has the same name and type today, or FORMER_FIELDS has its fate.
 """
 
 import ast
+import hashlib
 import zlib
+from collections.abc import Iterator
 from functools import cache
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.lib.format import descr_to_dtype
@@ -22,6 +25,35 @@ from bidder.gold.space import Channel
 _RECORDS = (Campaign, Channel, Slot, Probe)
 LAYOUT = repr([dtype_of(record).descr for record in _RECORDS])
 
+DROPPED = None
+# For each released layout, by its id: "Record.stored_field", and its name today or DROPPED. Record
+# is today's name of the class. Drop a field whose meaning has changed, even if its name has not.
+FORMER_FIELDS: dict[int, dict[str, str | None]] = {
+    46452863386638287: {  # learner 1
+        "Campaign.learner": DROPPED,
+        "Channel.log_low": DROPPED,
+        "Channel.log_high": DROPPED,
+        "Channel.log_pivot": DROPPED,
+        "Channel.log_tested": DROPPED,
+        "Channel.lever": DROPPED,
+        "Channel.marginal": DROPPED,
+        "Channel.belief": DROPPED,
+        "Probe.centre": DROPPED,  # These two were in logs.
+        "Probe.offset": DROPPED,
+        "Probe.scouting": DROPPED,
+    },
+}
+
+_Path = tuple[str, ...]  # of field names, from a record down
+
+
+class LayoutError(ValueError):
+    """A checkpoint holds a field that this release would lose."""
+
+
+def layout_id(layout: str) -> int:
+    return int.from_bytes(hashlib.sha256(layout.encode()).digest()[:7], "big")
+
 
 def encode(snapshot: Snapshot) -> bytes:
     parts = (snapshot.campaign, snapshot.channels, snapshot.slots, snapshot.probes)
@@ -29,9 +61,11 @@ def encode(snapshot: Snapshot) -> bytes:
 
 
 def decode(data: bytes, layout: str, settings: Settings) -> Snapshot:
+    """Raises LayoutError if a stored field has no place today and is not declared as dropped."""
     buffer, width = bytearray(zlib.decompress(data)), len(settings.channels)
     dtypes = _dtypes(layout)
-    slots = int(np.frombuffer(buffer, dtypes[0], 1)["pool"]["length"][0])
+    campaign, channel, slot, probe = (dtype.itemsize for dtype in dtypes)
+    slots = (len(buffer) - campaign - width * channel) // (slot + width * probe)
     parts: list[Any] = []
     offset = 0
     for dtype, count in zip(dtypes, (1, width, slots, slots * width), strict=True):
@@ -40,8 +74,9 @@ def decode(data: bytes, layout: str, settings: Settings) -> Snapshot:
     if layout == LAYOUT:
         return Snapshot(settings, *parts)
     snapshot = fresh(settings)._replace(slots=rows(Slot, slots), probes=rows(Probe, slots * width))
-    for stored, current in zip(parts, snapshot[1:], strict=True):
-        _copy_fields(stored, current)
+    for stored, current, kept in zip(parts, snapshot[1:], _kept_fields(layout), strict=True):
+        for source, target in kept:
+            _field(current, target)[...] = _field(stored, source)
     return snapshot
 
 
@@ -52,9 +87,50 @@ def _dtypes(layout: str) -> list[np.dtype[Any]]:
     return [descr_to_dtype(descr) for descr in ast.literal_eval(layout)]
 
 
-def _copy_fields(stored: Any, current: Any) -> None:
-    if current.dtype.names is None:
-        current[...] = stored
-        return
-    for name in set(current.dtype.names) & set(stored.dtype.names):
-        _copy_fields(stored[name], current[name])
+@cache
+def _kept_fields(layout: str) -> list[list[tuple[_Path, _Path]]]:
+    """For each of the records, where its stored numbers are and where they go."""
+    pairs = zip(_dtypes(layout), _RECORDS, strict=True)
+    return [list(_match(stored, record, layout_id(layout))) for stored, record in pairs]
+
+
+def _match(stored: np.dtype[Any], record: type, layout: int) -> Iterator[tuple[_Path, _Path]]:
+    current, former, taken = dtype_of(record), FORMER_FIELDS.get(layout, {}), set()
+    for old in stored.names or ():
+        field = f"{record.__name__}.{old}"
+        if (new := former.get(field, old)) is None:
+            continue
+        if new not in record.__annotations__:
+            raise _refusal(layout, field, f"this release has no {record.__name__}.{new}")
+        if new in taken:
+            raise _refusal(layout, field, f"another stored field becomes {record.__name__}.{new}")
+        taken.add(new)
+        if (was := _type_of(stored[old])) != (now := _type_of(current[new])):
+            raise _refusal(layout, field, f"it is stored as {was} and is now {now}")
+        if current[new].base.names is None:
+            yield (old,), (new,)
+            continue
+        inner = record.__annotations__[new]
+        if current[new].shape:  # Annotated[Rows[inner], length]
+            inner = get_args(get_args(inner)[0])[0]
+        for source, target in _match(stored[old].base, inner, layout):
+            yield (old, *source), (new, *target)
+
+
+def _type_of(dtype: np.dtype[Any]) -> str:
+    kind = "record" if dtype.base.names else dtype.base.name
+    return f"{kind}{list(dtype.shape) or ''}"
+
+
+def _refusal(layout: int, field: str, problem: str) -> LayoutError:
+    return LayoutError(
+        f"a checkpoint of layout {layout} holds {field}, but {problem}. Use the release that wrote "
+        "it, or declare the field as renamed or dropped in FORMER_FIELDS, in "
+        "bidder/engine/checkpoint.py."
+    )
+
+
+def _field(records: Any, path: _Path) -> Any:
+    for name in path:
+        records = records[name]
+    return records

@@ -69,7 +69,7 @@ class Engine:
 
         Returns the pool's moves, in order, if the engine keeps them.
         """
-        self._turn_days(tick_inputs["campaign"], tick_inputs["time"])
+        self.turn_days(tick_inputs["campaign"], tick_inputs["time"])
         if self._keep_moves:
             # Each unused tick can enter and leave, and each entry can settle one more.
             room = 2 * int(self.campaigns["pool"]["unused"].sum()) + len(entries)
@@ -86,7 +86,7 @@ class Engine:
     def turn_days_by(self, time: int) -> None:
         """Start a new day for every campaign whose day is over at `time`."""
         if time not in self._same_days:
-            self._turn_days(self._everyone["campaign"], np.full(len(self.settings), time))
+            self.turn_days(self._everyone["campaign"], np.full(len(self.settings), time))
             day = self.campaigns["day"]
             self._same_days = range(day["start"].max(initial=0), day["end"].min(initial=2**62))
 
@@ -110,7 +110,7 @@ class Engine:
             self.settings[campaign], record, channels, slots[kept], probes[kept.repeat(width)]
         )
 
-    def _turn_days(self, campaigns: Ints, times: Ints) -> None:
+    def turn_days(self, campaigns: Ints, times: Ints) -> None:
         """A clock that jumps out of a day and back finds that day's spend as it left it."""
         day, other = self.campaigns["day"], self.campaigns["other_day"]
         over = (times >= day["end"][campaigns]) | (times < day["start"][campaigns])

@@ -10,11 +10,12 @@ from bidder.engine.days import DAY
 from bidder.engine.state import Campaign
 from bidder.gold.auto import learner
 from bidder.gold.ball import inner_ball
-from bidder.gold.compiled import Rows, entry_point, rows
+from bidder.gold.compiled import Floats, Rows, entry_point, rows
 from bidder.gold.directions import key_of
 from bidder.gold.pool import VOID, Probe, Slot
 from bidder.gold.space import Channel, project
 from bidder.rewards import curve
+from bidder.rewards.curve import EARLY_BINS, LATE_BINS, Curve
 
 TINY_FLOOR = 1e-6  # of max_bid: what a min_bid of 0 means to a learner that works in percentages
 
@@ -98,20 +99,26 @@ def carry_over(old: Snapshot, settings: Settings) -> Snapshot:
             new.channels[place].pivot = old.channels[source].pivot
     restarted = not comparable or sources != list(range(len(before.channels)))
     if restarted:
-        # What a tick earns is no longer what it was, so that is learned again from the pivot.
         new = _void_unused_ticks(new)
-        new.campaign["auto"][:] = blank.campaign["auto"]
     _configure(new)
-    campaign = new.campaign[0]
-    if restarted:
-        learner.start(campaign.auto, new.channels)
+    campaign, was = new.campaign[0], old.campaign[0]
     if before.daily_budget is None:  # Costs were heard, but no amounts noted to set against them.
         new.campaign["forecast"][:] = blank.campaign["forecast"]
+    elif settings.daily_budget is not None:  # The next update comes before the next allowance.
+        campaign.allowance = min(campaign.allowance, was.allowance)
+    ages = ("learn_after", "window", "tick_us", "delay_prior")
+    new_ages = any(getattr(before, key) != getattr(settings, key) for key in ages)
     if campaign.paper:
         _project(new.channels, campaign.tick_budget)
-    ages = ("learn_after", "window", "tick_us", "delay_prior")
-    if any(getattr(before, key) != getattr(settings, key) for key in ages):
-        _restart_curves(new, before)
+        if new_ages or before.tuning != "paper":  # `auto` counts sales, and `paper` money.
+            restart_curves(new, before)
+    elif restarted:  # What a tick earns is no longer what it was, so that is learned again.
+        restart_auto(new)
+        restart_curves(new, before)
+    else:
+        campaign.key = was.key  # A late report finds the sign of its tick's probe from the key.
+        if new_ages:
+            _change_ages(new, old)
     return new
 
 
@@ -134,15 +141,66 @@ def _void_unused_ticks(snapshot: Snapshot) -> Snapshot:
     return snapshot._replace(probes=rows(Probe, len(snapshot.slots) * len(snapshot.channels)))
 
 
-def _restart_curves(snapshot: Snapshot, before: Settings) -> None:
+def restart_auto(snapshot: Snapshot) -> None:
+    """Forget the evidence, and begin at the pivot. Later reports for past ticks teach nothing.
+
+    Restart the curves too: `auto` sets their counts against the ticks in its evidence.
+    """
+    campaign = snapshot.campaign[0]
+    snapshot.campaign["auto"][:] = rows(Campaign, 1)["auto"]
+    learner.configure(campaign.auto, DAY / snapshot.settings.tick_us)
+    learner.start(campaign.auto, snapshot.channels)
+    campaign.blind_from, campaign.blind_until = 0, campaign.tick
+
+
+def restart_curves(snapshot: Snapshot, before: Settings) -> None:
     """Start each curve again on the new ages, with what it had learned as its prior."""
-    settings, campaign = snapshot.settings, snapshot.campaign[0]
+    settings, campaign, old = snapshot.settings, snapshot.campaign[0], snapshot.campaign.copy()[0]
     stretch = before.tick_us / settings.tick_us
     for name in ("value_curve", "cost_curve"):
-        learned = curve.points(getattr(campaign, name))
+        learned = curve.points(getattr(old, name))
         prior = [((age + 1) * stretch - 1, share) for age, share in learned]
-        if name == "value_curve" and settings.delay_prior not in ((), before.delay_prior):
+        if name == "value_curve" and _has_new_prior(before, settings):
             prior = list(settings.delay_prior)
         snapshot.campaign[name][:] = np.zeros(1, snapshot.campaign[name].dtype)
         restarted = getattr(campaign, name)
         curve.start(restarted, settings.learn_after, settings.window, prior, campaign.tick)
+        early, _ = _regroup(getattr(old, name), restarted, stretch)
+        if not campaign.paper and restarted.has_prior and early.sum() > 0:
+            # A prior has no ages below learn_after, so their shape stays with one sale's weight.
+            restarted.early[:], restarted.early_total = early / early.sum(), 1.0
+
+
+def _has_new_prior(before: Settings, settings: Settings) -> bool:
+    return settings.delay_prior not in ((), before.delay_prior)
+
+
+def _change_ages(snapshot: Snapshot, old: Snapshot) -> None:
+    """Move the counts of `auto`'s curves to the new ages, since its evidence stays."""
+    restart_curves(snapshot, old.settings)
+    settings, campaign = snapshot.settings, snapshot.campaign[0]
+    for name in ("value_curve", "cost_curve"):
+        was, now = getattr(old.campaign[0], name), getattr(campaign, name)
+        now.early[:], now.late[:] = _regroup(was, now, 1.0)
+        now.early_total, now.origin, now.clock = now.early.sum(), was.origin, was.clock
+        now.heard, now.squares, now.typical = was.heard, was.squares, was.typical
+        given = name == "value_curve" and _has_new_prior(old.settings, settings)
+        if not (was.has_prior or given):  # The counts must not weigh in again as a prior.
+            now.has_prior, now.prior[:] = False, 0.0
+    if settings.learn_after >= settings.window:  # No curve is fitted, so none would update these.
+        campaign.auto.periods["maturity"][:] = 1.0
+        campaign.auto.periods["maturity_error"][:] = 0.0
+
+
+def _regroup(old: Curve, new: Curve, stretch: float) -> tuple[Floats, Floats]:
+    """The sums of one curve in the early and late bins of another, split evenly in log(age)."""
+    totals = np.cumsum([0.0, *old.early[::-1], *old.late])
+    reached = np.interp(np.log(_edges(new) / stretch + 0.5), np.log(_edges(old) + 0.5), totals)
+    sums = np.diff(reached)
+    return sums[:EARLY_BINS][::-1], sums[EARLY_BINS:]
+
+
+def _edges(of: Curve) -> Floats:
+    """The spans between a curve's bins, from the youngest to the oldest."""
+    ends = np.floor(of.first_span * 2.0 ** np.arange(1 - EARLY_BINS, LATE_BINS + 1))
+    return np.minimum([0.0, *ends], of.limit)

@@ -1,13 +1,15 @@
 """Checkpoints, and a campaign's state rebuilt from its latest one and the ticks since."""
 
-import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 
 from bidder.engine import Engine, Snapshot, checkpoint, fresh
+from bidder.engine.state import LEARNER_VERSION
+from bidder.engine.upgrade import Outcome, StoredTick, catch_up, upgrade
 from bidder.gold.compiled import Ints
 from bidder.store import inputs, roster
 from bidder.store.database import StoreError
@@ -15,7 +17,7 @@ from bidder.store.tables import checkpoints, layouts, progress, ticks
 from bidder.store.transaction import Transaction
 
 EVERY = 32  # ticks, which bounds the work of a restart
-_LAYOUT_ID = int.from_bytes(hashlib.sha256(checkpoint.LAYOUT.encode()).digest()[:7], "big")
+_LAYOUT_ID = checkpoint.layout_id(checkpoint.LAYOUT)
 
 
 class Standing(NamedTuple):
@@ -69,39 +71,77 @@ def load(tx: Transaction, keys: Sequence[tuple[int, int]]) -> dict[int, Snapshot
     )
     settings = roster.settings_by_id(tx, (row[1] for row in found))
     layout = dict(tx.lookup(layouts, "id", "id description", list({(row[2],) for row in found})))
-    return {
-        number: checkpoint.decode(state, layout[layout_id], settings[settings_id])
-        for number, settings_id, layout_id, state in found
-    }
+    try:
+        return {
+            number: checkpoint.decode(state, layout[layout_id], settings[settings_id])
+            for number, settings_id, layout_id, state in found
+        }
+    except checkpoint.LayoutError as error:
+        raise StoreError(str(error)) from None
 
 
 def restore(tx: Transaction, ids: Sequence[int]) -> tuple[list[Standing], Engine]:
     """These campaigns as of their last tick, in the order of their ids.
 
-    A change of settings always takes a checkpoint, so none lies among the ticks to replay.
+    A change of settings always takes a checkpoint, so none lies among the ticks to replay. A new
+    learner counts as such a change, so a campaign is upgraded only until its next tick.
     """
     found = tx.lookup(progress, "campaign_id", " ".join(Standing._fields), [(i,) for i in ids])
     standings = sorted(Standing(*row) for row in found)
     saved = load(tx, [(each.campaign_id, each.checkpoint_tick) for each in standings])
     first = roster.settings_by_id(tx, (s.settings_id for s in standings if not s.checkpoint_tick))
-    engine = Engine(
-        [
-            saved.pop(each.campaign_id) if each.checkpoint_tick else fresh(first[each.settings_id])
-            for each in standings
-        ]
+    snapshots = [
+        saved.pop(each.campaign_id) if each.checkpoint_tick else fresh(first[each.settings_id])
+        for each in standings
+    ]
+    learners = roster.learner_by_id(tx, (each.settings_id for each in standings))
+    current = dict(enumerate(standings))
+    old = [at for at, s in current.items() if s.tick and learners[s.settings_id] < LEARNER_VERSION]
+    if old:
+        caught_up = _catch_up(tx, [current.pop(at) for at in old], [snapshots[at] for at in old])
+        for place, snapshot in zip(old, caught_up, strict=True):
+            snapshots[place] = upgrade(snapshot)
+    engine = Engine(snapshots)
+    del snapshots
+    for places, rows in _ticks_since(tx, current, inputs.COLUMNS):
+        engine.tick(*inputs.unpack(places, rows))
+    return standings, engine
+
+
+def _catch_up(tx: Transaction, standings: list[Standing], saved: list[Snapshot]) -> list[Snapshot]:
+    """Campaigns as of their last tick, which an earlier learner made."""
+    keys = [(each.campaign_id,) for each in standings]
+    found = sorted(tx.lookup(progress, "campaign_id", "campaign_id pivot pool updates state", keys))
+    outcomes = [
+        Outcome(msgspec.json.decode(pivot), pool, updates, state == "held by its budget")
+        for _, pivot, pool, updates, state in found
+    ]
+    stored = (
+        StoredTick(
+            *inputs.unpack(places, [row[1:] for row in rows]),
+            [msgspec.json.decode(amounts) for amounts, *_ in rows],
+        )
+        for places, rows in _ticks_since(
+            tx, dict(enumerate(standings)), f"amounts {inputs.COLUMNS}"
+        )
     )
-    places = {each.campaign_id: place for place, each in enumerate(standings)}
+    return catch_up(saved, stored, outcomes)
+
+
+def _ticks_since(
+    tx: Transaction, standings: Mapping[int, Standing], columns: str
+) -> Iterator[tuple[Ints, list[Any]]]:
+    """For each step after the checkpoints: the places of the campaigns that ticked, and rows."""
+    places = {each.campaign_id: place for place, each in standings.items()}
     for step in count(1):
         keys = [
             (each.checkpoint_tick + step, each.campaign_id)
-            for each in standings
+            for each in standings.values()
             if each.checkpoint_tick + step <= each.tick
         ]
         if not keys:
-            break
-        rows = sorted(tx.lookup(ticks, "tick campaign_id", f"campaign_id {inputs.COLUMNS}", keys))
+            return
+        rows = sorted(tx.lookup(ticks, "tick campaign_id", f"campaign_id {columns}", keys))
         if len(rows) < len(keys):
             raise StoreError("the ticks table has lost rows that a campaign's state depends on")
-        replayed = np.array([places[row[0]] for row in rows])
-        engine.tick(*inputs.unpack(replayed, [row[1:] for row in rows]))
-    return standings, engine
+        yield np.array([places[row[0]] for row in rows]), [row[1:] for row in rows]

@@ -85,7 +85,8 @@ def campaign_status(tx: Transaction, name: str) -> CampaignStatus:
 
 
 def _warnings(campaign: Campaign, chosen: Settings) -> list[str]:
-    if min(campaign.value_curve.share, campaign.cost_curve.share) > 2 * curve.SHARE_FLOOR:
+    share = min(campaign.value_curve.share, campaign.cost_curve.share)
+    if not campaign.paper or share > 2 * curve.SHARE_FLOOR:  # `auto` learns from late sales too.
         return []
     wait = format_duration(max(chosen.learn_after, 1) * chosen.tick_us)
     return [

@@ -42,18 +42,6 @@ def test_a_restart_from_checkpoints_does_not_change_the_bids():
     assert market.bids == Market().play(Engine.start(CAMPAIGNS), 400)
 
 
-def test_a_checkpoint_with_other_fields_is_read_by_name():
-    engine = Engine.start(CAMPAIGNS[1:2])
-    Market().play(engine, 150)
-    snapshot = engine.snapshot(0)
-    layout = checkpoint.LAYOUT.replace("'updates'", "'since_renamed'")
-    read = checkpoint.decode(checkpoint.encode(snapshot), layout, CAMPAIGNS[1])
-    assert snapshot.campaign[0].updates > 0 == read.campaign[0].updates
-    assert read.campaign[0].tick == 150
-    assert (read.channels == snapshot.channels).all()
-    assert read.slots.tolist() == snapshot.slots.tolist()
-
-
 def test_memory_follows_the_unused_ticks_and_not_the_uptime():
     engine = Engine.start(CAMPAIGNS[:1])
     Market().play(engine, 3000)

@@ -9,7 +9,7 @@ from sqlalchemy import text
 
 from bidder.clock import wall_clock
 from bidder.store.tables import campaigns
-from tests.deployment import MINUTE
+from tests.deployment import MINUTE, PAPER
 from tests.replay.commands import gold_replay
 from tests.trading import sell
 
@@ -72,15 +72,18 @@ def test_a_campaign_shows_its_totals_and_charts_and_loads_nothing_else(site, pag
     assert fits(page)
 
 
-def test_slow_sales_are_marked_as_still_to_arrive_with_a_warning(site, page):
-    shop, url = site({"learn_after": 1, "window": 60, "delay_prior": {"1m": 0.01, "1h": 1}})
+@pytest.mark.parametrize("tuning", [{}, PAPER], ids=["auto", "paper"])
+def test_slow_sales_are_marked_as_still_to_arrive_and_paper_is_warned(site, page, tuning):
+    slow = {"learn_after": 1, "window": 60, "delay_prior": {"1m": 0.01, "1h": 1}}
+    shop, url = site(slow | tuning)
     shop.tick(40)
     shop.post(*({"id": str(tick), "tick": tick, "value": 10} for tick in range(1, 20)))
     shop.tick()
     page.goto(f"{url}/?campaign=shoes")
     assert re.search(r"about [\d.,]+ still to arrive", page.inner_text(".tiles"))
     assert page.locator("#earnings .chart .dashed").count() == 2
-    assert "learn_after is too short" in page.get_by_role("alert").inner_text()
+    alerts = page.get_by_role("alert").all_inner_texts()
+    assert ["learn_after is too short" in each for each in alerts] == [True] * bool(tuning)
 
 
 def test_before_the_first_tick_it_says_so_in_light_and_dark(site, page):

@@ -1,0 +1,121 @@
+"""Ticks that are marked as an earlier learner's are replayed with their stored bids."""
+
+import pytest
+from sqlalchemy import text
+
+from bidder.store import checkpoints, roster
+from bidder.store.database import StoreError
+from tests.deployment import PAPER
+from tests.trading import audited
+
+SHOES = {"learn_after": 3, "window": 24, "channels": 2}
+BUDGETS = {
+    "none": {},
+    "tick": {"tick_budget": 20},
+    "daily": {"daily_budget": 4000},
+    "reported": {"daily_budget": 4000, "pricing": "reported"},
+    "used up": {"daily_budget": 30, "pricing": "reported"},
+}
+
+
+def trade(shop, ticks):
+    """Tick, with each bid's spend, a sale two ticks later and another nine ticks later."""
+    for _ in range(ticks):
+        shop.tick()
+        bid = shop.bid()
+        tick, amount = bid["tick"], sum(bid["amounts"])
+        events = [
+            {"id": f"{tick}-{delay}", "tick": tick - delay, "value": 20 * amount / (10 + amount)}
+            for delay in (2, 9)
+            if tick > delay
+        ]
+        if shop.config.campaigns[0].pricing == "reported":
+            events.append({"id": f"{tick}", "type": "spend", "tick": tick, "cost": amount / 2})
+        assert not shop.post(*events).rejected
+
+
+def change(shop, statement):
+    with shop.bidder.database.write() as tx:
+        tx.execute(text(statement))
+
+
+def age(shop):
+    """Mark all that is stored as learner 1's, and start again as after an upgrade."""
+    change(shop, "UPDATE settings SET learner = 1")
+    shop.restart()
+
+
+def restored(shop):
+    with shop.bidder.database.read() as tx:
+        return checkpoints.restore(tx, [1])[1].snapshot(0)
+
+
+@pytest.mark.parametrize("ticks", [20, 55], ids=["before any checkpoint", "after one"])
+@pytest.mark.parametrize("budget", BUDGETS)
+@pytest.mark.parametrize("tuning", [{}, PAPER], ids=["auto", "paper"])
+def test_the_replay_gives_the_spend_the_pool_and_the_pivot(deploy, tuning, budget, ticks):
+    shop = deploy(SHOES | BUDGETS[budget] | tuning)
+    trade(shop, ticks)
+    before = restored(shop)
+    age(shop)
+    after = restored(shop)
+    same = ["tick", "day", "forecast", "updates", "folded", "retired", "tick_budget", "paper"]
+    for name in same + ["schedule", "value_curve", "cost_curve", "pool"] * bool(tuning):
+        assert after.campaign[name] == before.campaign[name], name
+    for name in ("low", "high", "pivot", "amount"):
+        assert after.channels[name].tolist() == before.channels[name].tolist(), name
+    assert after.slots["tick"].tolist() == before.slots["tick"].tolist()
+    if tuning:
+        assert after.slots.tolist() == before.slots.tolist()
+        assert after.probes.tolist() == before.probes.tolist()
+
+
+def test_ticks_that_were_folded_are_not_retired(deploy):
+    shop = deploy(SHOES | {"learn_after": 12})
+    trade(shop, 35)
+    shop.restart([SHOES])  # Nine ticks are overdue at once,
+    with shop.bidder.database.write() as tx:  # and stay in the pool during a pause.
+        roster.set_paused(tx, None, True)
+    trade(shop, 2)
+    with shop.bidder.database.write() as tx:
+        roster.set_paused(tx, None, False)
+    trade(shop, 2)
+    before, used = shop.status(), shop.rows("SELECT * FROM pool WHERE fate != 'waiting'")
+    age(shop)
+    assert shop.status().folded == before.folded > 5
+    trade(shop, 1)
+    assert set(used) <= set(shop.rows("SELECT * FROM pool"))
+
+
+def test_the_first_tick_takes_a_checkpoint_and_restarts_before_it_change_nothing(deploy):
+    shop = deploy(SHOES)
+    trade(shop, 40)
+    age(shop)
+    upgraded = shop.status()
+    for _ in range(2):
+        shop.step()
+        shop.restart()
+        assert shop.status() == upgraded
+    trade(shop, 1)
+    assert shop.rows("SELECT tick, checkpoint_tick FROM progress") == [(41, 41)]
+    assert shop.rows("SELECT tick FROM pool WHERE fate = 'retired' ORDER BY tick") == [
+        (tick,) for tick in (37, 38, 39, 40)
+    ]
+    trade(shop, 12)
+    updates = shop.status().updates
+    shop.restart()
+    trade(shop, 1)
+    assert shop.status().updates == updates + 1 > upgraded.updates + 5
+    assert shop.status().value == pytest.approx(shop.rows("SELECT sum(value) FROM events")[0][0])
+    audit = audited(shop)
+    assert (audit.ok, audit.unchecked_ticks, audit.ticks) == (True, 41, 13)
+
+
+def test_a_checkpoint_with_an_unknown_field_stops_the_campaign_and_names_it(deploy):
+    shop = deploy(SHOES)
+    trade(shop, 32)
+    change(shop, "UPDATE layouts SET description = replace(description, 'updates', 'steps')")
+    shop.restart()
+    with pytest.raises(StoreError, match=r"Campaign\.steps"):
+        shop.tick()
+    assert shop.bid()["tick"] == 32
