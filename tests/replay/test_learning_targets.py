@@ -1,6 +1,7 @@
 """The learning benchmarks on fewer seeds and markets, each held to its full target."""
 
 from replay.bench.against_paper import eight_scenarios, random_markets
+from replay.bench.click_markets import named_click_markets
 from replay.bench.late_and_limited import daily_budget, four_channels, long_delays
 from replay.bench.published import published_experiment
 from replay.bench.random_markets import FOR_TUNING
@@ -21,6 +22,10 @@ def test_auto_beats_tuned_paper_on_the_eight_scenarios():
 def test_auto_beats_tuned_paper_on_random_markets():
     # A test steers work on the learner, so it must not see the markets of the report.
     assert not missed(random_markets(QUICK, FOR_TUNING[:8]))
+
+
+def test_auto_earns_most_of_the_best_profit_in_the_nine_click_markets():
+    assert not missed(named_click_markets(QUICK))
 
 
 def test_sales_that_take_up_to_a_month_cost_little_profit(data_dir):
