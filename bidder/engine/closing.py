@@ -16,7 +16,7 @@ from bidder.engine.state import (
 )
 from bidder.gold import pool
 from bidder.gold.compiled import kernel
-from bidder.gold.pool import MATURED, SETTLED, VOID, WAITING, Slot
+from bidder.gold.pool import MATURED, SETTLED, VOID, WAITING
 
 MAX_OVERDUE = 512  # ticks kept past learn_after while the feed is behind, which bounds memory
 USUAL_SLACK = 3  # ticks of lag beyond learn_after that are no backlog

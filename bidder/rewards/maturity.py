@@ -8,7 +8,7 @@ brought less than theirs.
 
 import math
 
-from bidder.gold.auto.constants import TAIL, TAIL_SALES, X_GROWTH, X_KEEP
+from bidder.gold.auto.constants import TAIL, TAIL_GROWTH, TAIL_MEMORY, TAIL_SALES
 from bidder.gold.auto.periods import Period
 from bidder.gold.compiled import Rows, clip, kernel
 from bidder.rewards import curve as curves
@@ -46,7 +46,7 @@ def refresh(
         if of_value:
             # The curve is known only to a doubling, so where it is steep the share is unsure.
             rise = _received(curve, 2 * young, 2 * old) - _received(curve, young / 2, old / 2)
-            period.maturity, period.maturity_error = share, (rise / total / share) ** 2
+            period.maturity, period.maturity_error = share, (rise / 2 / total / share) ** 2
         else:
             period.maturity /= share
 
@@ -125,13 +125,13 @@ def _fit_rates(curve: Curve, tail: float) -> float:
     total = 1.0
     found = expected = 0.0
     for j in range(bins):
-        usual = tail * min(doublings - j, 1.0) * X_GROWTH ** (j - doublings / 2)
+        usual = tail * min(doublings - j, 1.0) * TAIL_GROWTH ** (j - doublings / 2)
         trend = clip((found + weight * TAIL) / (expected + weight * TAIL), 0.0, 1.0)
         prior = curve.prior[j] * early_prior if curve.has_prior else usual * trend
         due = final * curve.reached[j]
         curve.ratio[j] = (curve.late[j] + weight * prior) / (due + weight) / early
         total += curve.ratio[j]
-        keep = 1 - (1 - X_KEEP) * curve.reached[j] ** 0.25  # The last bins seen set the trend.
+        keep = 1 - (1 - TAIL_MEMORY) * curve.reached[j] ** 0.25  # The last bins seen set the trend.
         found, expected = keep * found + curve.late[j], keep * expected + due * usual
     total = max(total, 1 / SHARE_CEILING)
     curve.share = max(1 / total, SHARE_FLOOR)

@@ -10,7 +10,7 @@ So a campaign with few sales uses its whole past, and one with many uses only wh
 
 import math
 
-from bidder.gold.auto.constants import BREAK_DAYS, BREAK_SIZE, DRIFT, ROUGHNESS, X_BATCH
+from bidder.gold.auto.constants import BREAK_DAYS, BREAK_SIZE, DRIFT, ROUGHNESS
 from bidder.gold.auto.periods import (
     COLUMNS,
     CONTRAST,
@@ -148,7 +148,7 @@ def fit_level(
             period.exposure = 0.0
             continue
         error = period.squared_distance * link.slope.variance * elasticity**2
-        error += X_BATCH * period.maturity_error if y == VALUE else 0.0
+        error += period.maturity_error if y == VALUE else 0.0
         period.test_weight = 1 / (1 + level.precision * error) / link.noise
         period.level_weight = weight_of(level, error + DRIFT**2 * period.age) / link.noise
         count += period.level_weight * period.sums[y, TOTAL]

@@ -6,7 +6,7 @@ import numpy as np
 
 from bidder.gold.auto import periods as past
 from bidder.gold.auto import split
-from bidder.gold.auto.constants import MAX_RADIUS, PATIENCE, PERIODS, X_WAKE
+from bidder.gold.auto.constants import MAX_RADIUS, PATIENCE, PERIODS
 from bidder.gold.auto.estimates import Link
 from bidder.gold.auto.periods import COLUMNS, COST, TOTAL, UNPAID_WEIGHT, VOLUME, Period
 from bidder.gold.compiled import Rows, kernel, view
@@ -78,7 +78,9 @@ def periods_of(learner: Learner) -> Rows[Period]:
 def note_spend(learner: Learner, tick: int, cost: float, expected: float, clicks: float) -> float:
     """See a report as it arrives, and return its volume: the prediction if any, or the clicks."""
     if cost > 0:
-        learner.idle *= X_WAKE ** (1440 / learner.day)
+        learner.idle *= 0.5 ** (
+            1440 / learner.day
+        )  # Each minute that buys halves it.
         learner.last_paid = max(learner.last_paid, tick)
     if expected > 0 and not learner.predicted_from:
         learner.predicted_from, learner.counted = tick, False

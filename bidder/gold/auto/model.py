@@ -12,22 +12,18 @@ import math
 from bidder.gold.auto import split
 from bidder.gold.auto.constants import (
     COST_ELASTICITY,
+    HEADROOM,
     MAX_RADIUS,
+    MIN_CURVATURE,
     MIN_RADIUS,
     OPTIMISM,
     PATIENCE,
     PRIOR_SALES,
     PROBE_WIDTH,
     QUALITY_SD,
+    ROUGHNESS,
     SLOPE_SD,
     TICKS_PER_SALE,
-    X_BEND,
-    X_COSTSD,
-    X_HALF,
-    X_NEAR,
-    X_NOISE,
-    X_PRED,
-    X_STARVE,
 )
 from bidder.gold.auto.estimates import Link, carry, fit_level, fit_slope
 from bidder.gold.auto.learner import Learner, periods_of
@@ -114,16 +110,16 @@ def _fit_slopes(learner: Learner, periods: Rows[Period]) -> None:
     if learner.counted != counted:
         learner.counted, link.level.precision, link.slope.precision = counted, 0.0, 0.0
     if learner.priced:
-        fit_slope(learner.cost, periods, COST, TICKS, COST_ELASTICITY, X_COSTSD, 1.0)
+        fit_slope(learner.cost, periods, COST, TICKS, COST_ELASTICITY, COST_ELASTICITY, 1.0)
         elasticity = learner.cost.slope.value
         # Cost per click has an elasticity of 0.5 to 1, so most of a steep rise in cost is volume.
-        mean, sd = elasticity / (elasticity + X_HALF), SLOPE_SD if counted else QUALITY_SD
+        mean, sd = elasticity / (elasticity + COST_ELASTICITY), SLOPE_SD if counted else QUALITY_SD
     else:
         learner.cost.slope.value = 1.0
         for period in periods:
             period.elasticity[COST] = 1.0
         # A high average return more likely means a curve that has flattened than a bid far too low.
-        mean, sd = 0.5 * clip(average / 2 or 1.0, 0.5, 4.0) ** -X_NEAR, SLOPE_SD
+        mean, sd = 0.5 * clip(average / 2 or 1.0, 0.5, 4.0) ** -ROUGHNESS, SLOPE_SD
     kept = clip(link.slope.value or mean, 0.1, 1.0)
     fit_slope(link, periods, VOLUME if counted else VALUE, COST, mean, sd, kept)
     if counted:
@@ -142,7 +138,7 @@ def _fit_levels(learner: Learner, periods: Rows[Period], pivot: float) -> None:
         cost, paid = cost + near * period.sums[COST, TOTAL], paid + near * period.paid
     # A few sales say little of their own size, so the noise starts high and falls as they come.
     unseen = TICKS_PER_SALE * cost / max(paid, 1e-9) / (1 + learner.sales)
-    sales.noise += (X_NOISE * sales.noise + unseen) / (1 + learner.sales)
+    sales.noise += (2 * PRIOR_SALES * sales.noise + unseen) / (1 + learner.sales)
     # The prior: the marginal return is 1 at the starting bid, and falls as the bid rises.
     prior, strength = (2 / (1 + pivot / learner.start)) ** 2 / slope(learner), PRIOR_SALES
     if learner.counted:
@@ -156,7 +152,7 @@ def _fit_levels(learner: Learner, periods: Rows[Period], pivot: float) -> None:
             )
         elasticity *= link.slope.value
         prior = 1.0 if learner.predicted_from else prior / link.level.value
-        strength = X_PRED if learner.predicted_from else strength
+        strength *= 2 if learner.predicted_from else 1  # A prediction beats a starting bid.
     fit_level(sales, periods, VALUE, elasticity, prior, strength)
 
 
@@ -165,7 +161,7 @@ def _step_to_best(learner: Learner, channels: Rows[Channel], periods: Rows[Perio
     """Newton's step in log(bid) toward a marginal return of 1. Also sets the radius."""
     elasticity, first = learner.cost.slope.value, learner.volume.slope
     level_variance, average = _sales(learner).level.variance, average_return(learner)
-    learner.curvature = max((1 - min(first.value, 1.0)) * (1 + elasticity), X_BEND)
+    learner.curvature = max((1 - min(first.value, 1.0)) * (1 + elasticity), MIN_CURVATURE)
     # A bid that is too low starves its own evidence, so doubt about the level leans it upward.
     optimism = 1 + OPTIMISM * slope(learner) * elasticity * level_variance
     step = math.log(average * slope(learner) * optimism) / learner.curvature
@@ -186,7 +182,7 @@ def _step_to_best(learner: Learner, channels: Rows[Channel], periods: Rows[Perio
     if _is_held(learner, channels, step):  # Then probes matter only if they could free it.
         radius /= 1 + 4 * max(abs(step) / learner.error - 2, 0.0)
     learner.radius = clip(radius, MIN_RADIUS, MAX_RADIUS)
-    learner.headroom = max(-math.log(slope(learner)), 0.0) + X_STARVE * math.sqrt(level_variance)
+    learner.headroom = max(-math.log(slope(learner)), 0.0) + HEADROOM * math.sqrt(level_variance)
     return step
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bidder.gold.auto.constants import SCOUT, X_IDLE
+from bidder.gold.auto.constants import PATIENCE, SCOUT
 from bidder.gold.auto.learner import Learner
 from bidder.gold.auto.periods import CONTRAST, sign
 from bidder.gold.compiled import Rows, clip, kernel
@@ -16,7 +16,7 @@ from bidder.gold.space import Channel, fit_budget, total_amount, total_pivot
 @kernel
 def move(learner: Learner, channels: Rows[Channel], budget: float) -> None:
     """Set the pivot to the targets, all scaled alike: up while idle, and down to the budget."""
-    idle = learner.idle / (learner.idle + X_IDLE * learner.day)
+    idle = learner.idle / (learner.idle + PATIENCE * learner.day)
     scale, learner.shadow_price = math.exp(learner.headroom * idle**2), 0.0
     for _ in range(8 if budget < math.inf else 0):  # Each round finds more channels at a limit.
         free = fixed = unclipping = 0.0
