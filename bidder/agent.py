@@ -121,20 +121,20 @@ class Agent:
         """
         value = _amount("value", value)
         stated = math.nan if cost is None else _amount("cost", cost)
-        heard = self._heard(tick)
-        if heard is None:
+        so_far = self._so_far(tick)
+        if so_far is None:
             raise ValueError(f"tick {tick} is already settled")
-        replaced_cost = 0.0 if cost is None else heard[1]
-        if heard[0] or replaced_cost:
-            self._enter(tick, CHANGE, -heard[0], -replaced_cost)
+        replaced_cost = 0.0 if cost is None else so_far[1]
+        if so_far[0] or replaced_cost:
+            self._enter(tick, CHANGE, -so_far[0], -replaced_cost)
         self._enter(tick, SETTLEMENT, value, stated)
         del self._unsettled[tick]
 
     def add_conversion(self, tick: int, value: float) -> None:
         """Report one sale, or a refund as a negative value. A settled tick ignores it."""
         value = _amount("value", value)
-        if (heard := self._heard(tick)) is not None:
-            heard[0] += value
+        if (so_far := self._so_far(tick)) is not None:
+            so_far[0] += value
             self._enter(tick, CHANGE, value, 0.0)
 
     def add_spend(
@@ -149,8 +149,8 @@ class Agent:
         if cost and not self._reported:
             warnings.warn('spend is ignored unless pricing="reported"', stacklevel=2)
             cost = 0.0
-        if (heard := self._heard(tick)) is not None:
-            heard[1] += cost
+        if (so_far := self._so_far(tick)) is not None:
+            so_far[1] += cost
             self._enter(tick, CHANGE, 0.0, cost, expected_value, clicks)
 
     def update(self) -> int | None:
@@ -164,7 +164,7 @@ class Agent:
         self._engine.run(self._input, NO_ENTRIES, CLOSE)
         return self._used.item() or None
 
-    def _heard(self, tick: int) -> list[float] | None:
+    def _so_far(self, tick: int) -> list[float] | None:
         if not 1 <= operator.index(tick) <= self._tick:
             raise ValueError(f"tick {tick} was never bid; the latest is {self._tick}")
         if self._tick - tick > self._window:

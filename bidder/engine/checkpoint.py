@@ -31,6 +31,8 @@ DROPPED = None
 FORMER_FIELDS: dict[int, dict[str, str | None]] = {
     46452863386638287: {  # learner 1
         "Campaign.learner": DROPPED,
+        "Calibration.heard": "received",
+        "Curve.heard": "absolute",
         "Channel.log_low": DROPPED,
         "Channel.log_high": DROPPED,
         "Channel.log_pivot": DROPPED,

@@ -44,8 +44,8 @@ def _mature(state: State, campaign: Campaign, tick_input: TickInput, journal: Jo
         overdue = campaign.tick - slot.tick - campaign.learn_after
         if slot.state == WAITING and overdue < min(tick_input.behind, MAX_OVERDUE):
             return
-        unheard = overdue < tick_input.behind or slot.tick <= campaign.blind_until
-        if slot.state == VOID or (slot.state == WAITING and unheard):
+        incomplete = overdue < tick_input.behind or slot.tick <= campaign.blind_until
+        if slot.state == VOID or (slot.state == WAITING and incomplete):
             campaign.retired += 1
             note(journal, tick_input.campaign, slot, RETIRED)
             pool.remove(queue, slot)

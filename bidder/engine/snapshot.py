@@ -102,7 +102,9 @@ def carry_over(old: Snapshot, settings: Settings) -> Snapshot:
         new = _void_unused_ticks(new)
     _configure(new)
     campaign, was = new.campaign[0], old.campaign[0]
-    if before.daily_budget is None:  # Costs were heard, but no amounts noted to set against them.
+    if (
+        before.daily_budget is None
+    ):  # Costs were received, but no amounts noted to set against them.
         new.campaign["forecast"][:] = blank.campaign["forecast"]
     elif settings.daily_budget is not None:  # The next update comes before the next allowance.
         campaign.allowance = min(campaign.allowance, was.allowance)
@@ -183,7 +185,7 @@ def _change_ages(snapshot: Snapshot, old: Snapshot) -> None:
         was, now = getattr(old.campaign[0], name), getattr(campaign, name)
         now.early[:], now.late[:] = _regroup(was, now, 1.0)
         now.early_total, now.origin, now.clock = now.early.sum(), was.origin, was.clock
-        now.heard, now.squares, now.typical = was.heard, was.squares, was.typical
+        now.absolute, now.squares, now.typical = was.absolute, was.squares, was.typical
         given = name == "value_curve" and _has_new_prior(old.settings, settings)
         if not (was.has_prior or given):  # The counts must not weigh in again as a prior.
             now.has_prior, now.prior[:] = False, 0.0

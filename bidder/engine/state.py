@@ -48,7 +48,7 @@ class Campaign:
     updates: int
     folded: int
     retired: int
-    blind_from: int  # sales of the ticks from here to blind_until may have gone unheard
+    blind_from: int  # sales of the ticks from here to blind_until may be missing
     blind_until: int
     pool: Pool
     allowance: float  # the last limit on the sum of a bid, from either budget

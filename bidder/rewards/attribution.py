@@ -29,7 +29,7 @@ def tick_of(event: Event, heard_at: int, timeline: Timeline) -> int:
 def check_in_time(
     tick: int, heard_at: int, heard_tick: int, timeline: Timeline, settings: Settings
 ) -> None:
-    """Raise InvalidEvent if the tick's window had closed when the event was heard."""
+    """Raise InvalidEvent if the tick's window had closed when the event was received."""
     if settings.window_us is None:
         if heard_tick - tick > settings.window:
             raise InvalidEvent(

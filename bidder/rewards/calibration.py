@@ -16,32 +16,32 @@ UNSEEN_SALE = 300.0  # Until there is one, a sale is taken to be worth this many
 class Calibration:
     ticks: float
     all_sales: float
-    heard: float  # by learn_after
+    received: float  # by learn_after
     expected: float
     sale: float  # the typical size of one
 
 
 @kernel
-def calibrate(calibration: Calibration, heard: float, expected: float, share: float) -> float:
+def calibrate(calibration: Calibration, received: float, expected: float, share: float) -> float:
     """Count a tick's value and its prediction, and return the value to learn from.
 
     That is the prediction times real over predicted value so far, shrunk toward one.
-    Real value is what was heard over the latest `share`, so that a better delay curve
+    Real value is what was received over the latest `share`, so that a better delay curve
     corrects past ticks too.
     """
-    if heard != 0:
-        calibration.sale += (abs(heard) - calibration.sale) * (0.1 if calibration.sale else 1.0)
+    if received != 0:
+        calibration.sale += (abs(received) - calibration.sale) * (0.1 if calibration.sale else 1.0)
         calibration.all_sales += 1
         calibration.ticks *= KEEP
-        calibration.heard *= KEEP
+        calibration.received *= KEEP
         calibration.expected *= KEEP
     calibration.ticks += 1
-    calibration.heard += heard
+    calibration.received += received
     calibration.expected += expected
     due = share * calibration.expected
     sale = calibration.sale or UNSEEN_SALE * calibration.expected / calibration.ticks
-    sales = max(calibration.heard, due) / sale
-    ratio = (max(calibration.heard, 0.0) + sale / 2) / (due + sale / 2)
+    sales = max(calibration.received, due) / sale
+    ratio = (max(calibration.received, 0.0) + sale / 2) / (due + sale / 2)
     gap = math.log(ratio) * sales / (sales + TRUST)
     forgiven = FORGIVEN * math.exp(-((gap / MODEST_GAP) ** 2))
     forgiven /= 1 + calibration.all_sales / FORGIVING_SALES

@@ -1,11 +1,11 @@
-"""The delay curve: what share of a tick's value (or cost) has been heard by each age.
+"""The delay curve: what share of a tick's value (or cost) has been received by each age.
 
-This is the chain-ladder method on running totals. Money heard by `learn_after` is early. Later
+This is the chain-ladder method on running totals. Money received by `learn_after` is early. Later
 money is counted by doubling ages, and each age's total is set against its exposure: the early money
 of the ticks that are old enough to have reached it. Their ratios, shrunk toward a prior, add up to
 how much more a tick will bring for each unit that came early.
 
-A span is an age plus one: what a tick hears before it closes has age 0 and span 1.
+A span is an age plus one: what a tick receives before it closes has age 0 and span 1.
 """
 
 import math
@@ -32,10 +32,10 @@ class Curve:
     limit: int  # window as a span
     origin: int  # ticks before this one don't count
     clock: int  # the tick up to which the estimate is fresh
-    share: float  # heard by learn_after
+    share: float  # received by learn_after
     has_prior: bool
     early_total: float
-    heard: float  # absolute sum of all amounts
+    absolute: float  # the sum of all amounts, without their signs
     squares: float
     knot_tick: int
     knot_spacing: int
@@ -72,8 +72,8 @@ def start(
 
 
 def points(curve: Curve) -> list[tuple[float, float]]:
-    """The curve as (age in ticks, share heard by then); empty while nothing is known."""
-    if curve.heard == 0 and not curve.has_prior:
+    """The curve as (age in ticks, share received by then); empty while nothing is known."""
+    if curve.absolute == 0 and not curve.has_prior:
         return []
     share = 1 / max(1 + float(curve.ratio.sum()), 1 / SHARE_CEILING)
     found = {int(curve.first_span): share}
@@ -91,7 +91,7 @@ def points(curve: Curve) -> list[tuple[float, float]]:
 @kernel
 def typical_amount(curve: Curve) -> float:
     """The size of the sale that a typical unit of money belongs to."""
-    return curve.squares / curve.heard if curve.heard > 0 else 0.0
+    return curve.squares / curve.absolute if curve.absolute > 0 else 0.0
 
 
 @kernel
@@ -102,11 +102,11 @@ def memory(curve: Curve) -> float:
 
 @kernel
 def receive(curve: Curve, tick: int, age: int, amount: float) -> None:
-    """Count money for `tick` that was heard `age` ticks later."""
+    """Count money for `tick` that was received `age` ticks later."""
     if amount == 0 or tick < curve.origin:
         return
     weighted = amount * math.exp((tick - curve.clock) / memory(curve))
-    curve.heard += abs(weighted)
+    curve.absolute += abs(weighted)
     curve.squares += abs(weighted * amount)
     span, index = min(age + 1, curve.limit), 0
     if span <= curve.first_span:
@@ -122,13 +122,13 @@ def receive(curve: Curve, tick: int, age: int, amount: float) -> None:
 
 @kernel
 def refresh(curve: Curve, clock: int) -> None:
-    """Estimate the share again, given that everything up to tick `clock` has been heard."""
+    """Estimate the share again, given that everything up to tick `clock` has been received."""
     if clock < curve.clock + REFRESH_TICKS:
         return
     fade_to(curve, clock)
     while curve.knot_tick + curve.knot_count * curve.knot_spacing <= clock:
         _add_knot(curve)
-    if curve.heard == 0:
+    if curve.absolute == 0:
         return
     weight = typical_amount(curve) * (PRIOR_WEIGHT if curve.has_prior else GUESS_WEIGHT)
     total = guess = 0.0
@@ -149,7 +149,7 @@ def refresh(curve: Curve, clock: int) -> None:
 def fade_to(curve: Curve, clock: int) -> None:
     factor, curve.clock = math.exp((curve.clock - clock) / memory(curve)), clock
     curve.early_total *= factor
-    curve.heard *= factor
+    curve.absolute *= factor
     curve.squares *= factor
     for k in range(KNOTS):
         curve.knots[k] *= factor

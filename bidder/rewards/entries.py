@@ -13,7 +13,7 @@ class Entry:
 
     campaign: int  # its place in the engine
     tick: int
-    age: int  # in ticks, when it was heard
+    age: int  # in ticks, when it was received
     kind: int
     value: float
     cost: float

@@ -27,7 +27,7 @@ class Rhythm(NamedTuple):
         return silence if self.gaps >= LEAST_GAPS and silence > self.limit else 0
 
     def after(self, first: int, last: int, tick_us: int) -> "Rhythm":
-        """With sales heard from `first` to `last`. Those within half a tick count as one."""
+        """With sales received from `first` to `last`. Those within half a tick count as one."""
         if self.last_sale_at == 0 or last < self.last_sale_at - HALF_LIFE:
             return self._replace(last_sale_at=last)
         if last - self.last_sale_at < tick_us / 2:

@@ -28,7 +28,7 @@ def test_a_true_prediction_finds_the_best_bid_from_a_few_dozen_sales():
 
 
 @pytest.mark.parametrize("bias", [0.4, 2.5])
-def test_sales_correct_most_of_a_wrong_prediction_late_ones_included(bias):
-    """Uncorrected, the bid would be 10 * bias. Part of a gap is let stand on purpose."""
-    pivot = np.mean([pivot_after(8000, bias, seed) for seed in range(3)])
-    assert abs(np.log(pivot / 10)) < abs(np.log(bias)) / 3
+def test_a_wrong_prediction_is_corrected_by_the_sales_late_ones_included(bias):
+    assert np.mean([pivot_after(8000, bias, seed) for seed in range(3)]) == pytest.approx(
+        10, rel=0.2
+    )

@@ -93,7 +93,7 @@ def fit_noise(link: Link, periods: Rows[Period], y: int, x: int) -> None:
 def fit_slope(
     link: Link, periods: Rows[Period], y: int, x: int, mean: float, sd: float, kept: float
 ) -> None:
-    """Set y's lean toward the high probes against x's. For x = TICKS, this is y's elasticity.
+    """Set y's contrast between the probes against x's. For x = TICKS, this is y's elasticity.
 
     With r = contrast / total, probes of radius d, and e for elasticities, a period shows
 

@@ -78,9 +78,7 @@ def periods_of(learner: Learner) -> Rows[Period]:
 def note_spend(learner: Learner, tick: int, cost: float, expected: float, clicks: float) -> float:
     """See a report as it arrives, and return its volume: the prediction if any, or the clicks."""
     if cost > 0:
-        learner.idle *= 0.5 ** (
-            1440 / learner.day
-        )  # Each minute that buys halves it.
+        learner.idle *= 0.5 ** (1440 / learner.day)  # Each minute that buys halves it.
         learner.last_paid = max(learner.last_paid, tick)
     if expected > 0 and not learner.predicted_from:
         learner.predicted_from, learner.counted = tick, False

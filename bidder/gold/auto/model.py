@@ -162,7 +162,7 @@ def _step_to_best(learner: Learner, channels: Rows[Channel], periods: Rows[Perio
     elasticity, first = learner.cost.slope.value, learner.volume.slope
     level_variance, average = _sales(learner).level.variance, average_return(learner)
     learner.curvature = max((1 - min(first.value, 1.0)) * (1 + elasticity), MIN_CURVATURE)
-    # A bid that is too low starves its own evidence, so doubt about the level leans it upward.
+    # A bid that is too low starves its own evidence, so an uncertain level is taken to be higher.
     optimism = 1 + OPTIMISM * slope(learner) * elasticity * level_variance
     step = math.log(average * slope(learner) * optimism) / learner.curvature
     lowest, highest = math.inf, -math.inf
