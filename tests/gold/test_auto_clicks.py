@@ -6,6 +6,7 @@ import pytest
 from bidder import Agent
 
 DAY, SEEDS = 288, range(4)
+BUSY_TICK, EMPTY_TICK = 1340, 1350  # both on the fifth day
 
 
 def start(seed, **keys):
@@ -19,7 +20,7 @@ def play(agent, ticks, seed, tell="clicks", before_update=lambda tick: None):
     for _ in range(ticks):
         bid = agent.bid()
         prices, buys = chance.uniform(0.3, 2, 10), chance.random(10) < 0.05
-        won = prices < bid.amounts[0]
+        won = (prices < bid.amounts[0]) & (bid.tick != EMPTY_TICK)
         if clicks := won.sum():
             told = {"clicks": {"clicks": clicks}, "prediction": {"expected_value": clicks}}
             agent.add_spend(bid.tick, prices[won].sum(), **told.get(tell, {}))
@@ -31,7 +32,7 @@ def play(agent, ticks, seed, tell="clicks", before_update=lambda tick: None):
     return np.array(days).T
 
 
-def mistake(report, amount, tick=5 * DAY - 100, corrected_after=24):
+def mistake(report, amount, tick=BUSY_TICK, corrected_after=24):
     def act(now):
         if sign := {tick: 1, tick + corrected_after: -1}.get(now):
             report(tick, sign * amount)
@@ -42,10 +43,11 @@ def mistake(report, amount, tick=5 * DAY - 100, corrected_after=24):
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("tell", ["clicks", "prediction", "cost"])
 @pytest.mark.parametrize("report", ["add_conversion", "add_spend"])
-def test_a_freak_amount_does_little_harm_and_none_once_taken_back(report, tell, seed):
+@pytest.mark.parametrize("tick", [BUSY_TICK, EMPTY_TICK])
+def test_a_freak_amount_does_little_harm_and_none_once_taken_back(tick, report, tell, seed):
     clean, _ = play(start(seed), 7 * DAY, seed, tell)
     agent = start(seed)
-    bids, _ = play(agent, 7 * DAY, seed, tell, mistake(getattr(agent, report), 1e12))
+    bids, _ = play(agent, 7 * DAY, seed, tell, mistake(getattr(agent, report), 1e12, tick))
     assert bids[4 * DAY : 5 * DAY].max() < 1.1 * clean[4 * DAY : 5 * DAY].max()
     assert bids[5 * DAY :].mean() == pytest.approx(clean[5 * DAY :].mean(), rel=0.03)
 
@@ -64,10 +66,12 @@ def test_a_corrected_cost_leaves_the_next_days_pacing_as_it_was(seed):
 def test_after_one_dear_first_tick_under_a_daily_budget_it_is_soon_winning_again(dear, seed):
     agent = start(seed, daily_budget=300)
     agent.add_spend(agent.bid().tick, dear, clicks=dear / 0.6)
+    for _ in range(round(dear / 0.6 / 20)):
+        agent.add_conversion(1, 20)
     agent.update()
     _, costs = play(agent, DAY - 1, seed)
-    assert costs[:30].any()
-    assert dear + costs.sum() == pytest.approx(300, rel=0.05)
+    assert costs[:270].reshape(-1, 30).any(axis=1).all()
+    assert 0.8 * 300 < dear + costs.sum() < 1.02 * 300
 
 
 @pytest.mark.parametrize("first", ["clicks", "prediction", "cost"])

@@ -147,8 +147,8 @@ def _add(
         if amount != 0:
             past.add(period, signs, quantity, amount)
     learner.sales += value > 0
-    if _is_long(learner.without_volume, cost, volume):
-        period.uncounted += cost
+    if _is_long(learner.without_volume, cost, volume) or (cost < 0 and volume == 0):
+        period.uncounted = max(period.uncounted + cost, 0.0)
     split.add(channels, index, key, tick, ticks, cost, volume if learner.predicted_from else value)
 
 

@@ -146,7 +146,7 @@ def _fit_levels(learner: Learner, periods: Rows[Period], pivot: float) -> None:
         fit_level(link, periods, VOLUME, elasticity, overall, 1e-3)
         for period in periods:
             rate = link.level.value * carry(link, period, VOLUME, COST, elasticity)
-            volume = period.sums[VOLUME, TOTAL] + rate * max(period.uncounted, 0.0)
+            volume = period.sums[VOLUME, TOTAL] + rate * period.uncounted
             period.exposure = volume * carry(
                 sales, period, VALUE, VOLUME, link.slope.value * elasticity
             )
