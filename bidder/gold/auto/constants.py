@@ -1,24 +1,40 @@
-PERIODS = 20
-DRIFT = 0.04
-ROUGHNESS = 0.55
-BREAK_DAYS = 200.0
-BREAK_SIZE = 0.5
-PRIOR_SALES = 3.0
-TICKS_PER_SALE = 150.0
-FREAK = 4.0
-COST_ELASTICITY = 1.5
-SLOPE_SD = 0.2
-QUALITY_SD = 0.14
-OPTIMISM = 1.2
-PROBE_WIDTH = 0.6
-MIN_RADIUS = 0.02
-MAX_RADIUS = 0.25
-PATIENCE = 0.5
-SCOUT = 0.15
-SPLIT_SD = 0.5
-TAIL = 0.06
-TAIL_SALES = 15.0
-TAIL_GROWTH = 1.2
-TAIL_MEMORY = 0.25
-HEADROOM = 4.0
-MIN_CURVATURE = 0.5
+"""The constants of `auto`, each with its unit and what changing it costs.
+
+A point is 1% of the best fixed bid's profit. The costs are those of halving or doubling one
+constant, in `gold-replay bench learning` on the nine click markets, by the worst of the three kinds
+of spend event, unless another benchmark is named. "Flat" means under half a point either way.
+"""
+
+# Memory
+PERIODS = 20  # Each one adds 330 bytes to a campaign, and a twentieth to the time of a fit.
+DRIFT = 0.04  # sd of the log of a level, per root day. Doubled, it costs 0.7 points.
+ROUGHNESS = 0.55  # change in a slope per log of the bid, in prior sds. Doubled, 0.8 points.
+BREAK_DAYS = 200.0  # days between jumps of the market. Halved, it costs 0.6 points.
+BREAK_SIZE = 0.5  # sd of the log of such a jump. Flat.
+
+# Priors
+PRIOR_SALES = 3.0  # sales that the starting bid is worth as evidence. Halved, 1.1 points.
+TICKS_PER_SALE = 150.0  # paid ticks whose cost one sale is worth, until one is seen. Flat.
+COST_ELASTICITY = 1.5  # d log cost / d log bid, and its sd. With cost alone, 5 or 9 points.
+SLOPE_SD = 0.2  # of d log volume / d log cost. Doubled, Kelly markets lose 15% more.
+QUALITY_SD = 0.14  # of d log value / d log volume. Doubled, it costs 3.7 points.
+SPLIT_SD = 0.5  # of a channel's return over its campaign's. Doubled, four channels lose 13% more.
+
+# Late sales, before the delay curve has seen them
+TAIL = 0.06  # share of all sales for each doubling of age. Halved, it costs 2.6 points.
+TAIL_GROWTH = 1.2  # factor from one doubling to the next. At 1, iPinYou with delays loses 2 points.
+TAIL_SALES = 15.0  # sales that this prior is worth. Halved, it costs 0.8 points.
+TAIL_MEMORY = 0.25  # weight kept per doubling, when the ages seen scale the prior down. Flat.
+
+# Probes and steps
+PROBE_WIDTH = 0.6  # radius, in sds of the best bid. Halved, it costs 0.8 points; doubled, 1.7.
+MIN_RADIUS = 0.02  # share of the pivot. Doubled, four channels lose 36% more.
+MAX_RADIUS = 0.25  # share of the pivot. Halved, it costs 0.9 points; doubled, 0.5.
+OPTIMISM = 1.2  # lift in the return, per variance of its log. Halved, 1.2 points; doubled, 1.9.
+MIN_CURVATURE = 0.5  # least -d log(marginal return) / d log(bid), which bounds a step. Flat.
+SCOUT = 0.15  # of an even share: the least that a channel's probes are scaled by. Flat.
+
+# Trouble, which the benchmarks have none of
+FREAK = 4.0  # times the noise of all other amounts. Lower, real but rare big sales are ignored.
+PATIENCE = 0.5  # days of no wins or no sales before it reacts. Lower, a quiet night moves the bid.
+HEADROOM = 4.0  # sds of the level that an idle campaign may rise by. At 0, it can stay priced out.
