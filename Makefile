@@ -1,6 +1,6 @@
 # Each target installs what it needs into $(VENV). PYTHON chooses the interpreter.
 VENV ?= .venv
-PYTEST_ARGS ?= -n 2
+PYTEST_ARGS ?= -n 3
 SOAK_ARGS ?=
 BIN := $(VENV)/bin
 PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \

@@ -28,7 +28,7 @@ def close(state: State, campaign: Campaign, tick_input: TickInput, journal: Jour
         if campaign.blind_until < campaign.tick - tick_input.hold:
             campaign.blind_from = campaign.tick - tick_input.hold - campaign.learn_after
         campaign.blind_until = campaign.tick
-    learner.refresh(campaign, campaign.tick - tick_input.behind)
+    learner.refresh(campaign, campaign.tick - tick_input.behind, tick_input.hold > 0)
     _mature(state, campaign, tick_input, journal)
     campaign.used = 0
     if not tick_input.paused:

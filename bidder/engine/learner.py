@@ -57,8 +57,9 @@ def receive_late(
 
 
 @kernel
-def refresh(campaign: Campaign, clock: int) -> None:
+def refresh(campaign: Campaign, clock: int, held: bool) -> None:
     """Begin to close a tick, with everything up to tick `clock` received."""
+    campaign.auto.waited |= held
     if campaign.paper:
         curve.refresh(campaign.value_curve, clock)
         if campaign.reported:

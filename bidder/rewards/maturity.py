@@ -17,12 +17,12 @@ from bidder.rewards.curve import LATE_BINS, PRIOR_WEIGHT, SHARE_CEILING, SHARE_F
 
 @kernel
 def receive(curve: Curve, tick: int, age: int, amount: float) -> None:
-    """Count a report as one sale, or less if it is small: no one amount can bend the curve."""
+    """Count a report in typical sales, winsorized so that no one amount can distort the curve."""
     if amount > 0:
         winsorized = min(amount, 4 * curve.typical)
         curve.typical += (winsorized - curve.typical) / 20 if curve.typical else amount
     if curve.typical > 0:
-        curves.receive(curve, tick, age, clip(2 * amount / curve.typical, -1.0, 1.0))
+        curves.receive(curve, tick, age, clip(amount / curve.typical, -1.5, 1.5))
 
 
 @kernel

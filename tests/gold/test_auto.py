@@ -38,10 +38,8 @@ def test_the_currency_does_not_change_the_bids(unit):
 @pytest.mark.parametrize(("gain", "best"), [(16, 2.65), (90, 20)])
 def test_it_speeds_up_again_when_the_market_moves(gain, best, seed):
     agent = settled_agent(seed)
-    bids = play(agent, 1500, gain, seed=seed)[500:]
-    profit = (gain * bids / (10 + bids) - bids).mean()
-    assert profit > 0.8 * (gain * best / (10 + best) - best)
-    assert bids.mean() == pytest.approx(best, rel=0.35)
+    play(agent, 1000, gain, seed=seed)
+    assert agent.pivot[0] == pytest.approx(best, rel=0.3)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

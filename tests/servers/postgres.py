@@ -100,6 +100,7 @@ def _local(port):
         initdb += ["--no-locale", "--no-sync"]
         subprocess.run(initdb, cwd=folder, check=True, stdout=subprocess.DEVNULL, **user)
         server = [programs / "postgres", *data, "-h", "127.0.0.1", "-p", str(port), "-k", ""]
+        server += ["-c", "fsync=off"]  # Tests crash the server, and never the machine.
         # SIGINT is PostgreSQL's fast shutdown. After SIGQUIT it recovers as from a crash.
         yield Process(server, folder, signal.SIGINT, signal.SIGQUIT, **user)
 

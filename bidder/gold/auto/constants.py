@@ -6,9 +6,9 @@ of spend event, unless another benchmark is named. "Flat" means under half a poi
 """
 
 # Memory
-PERIODS = 20  # Each one adds 330 bytes to a campaign, and a twentieth to the time of a fit.
+PERIODS = 20  # Each one adds 368 bytes to a campaign, and a twentieth to the time of a fit.
 DRIFT = 0.04  # sd of the log of a level, per root day. Doubled, it costs 0.7 points.
-ROUGHNESS = 0.55  # change in a slope per log of the bid, in prior sds. Doubled, 0.8 points.
+ROUGHNESS = 0.4  # change in a slope per log of the bid, in prior sds. Doubled, 0.8 points.
 BREAK_DAYS = 200.0  # days between jumps of the market. Halved, it costs 0.6 points.
 BREAK_SIZE = 0.5  # sd of the log of such a jump. Flat.
 
@@ -16,8 +16,8 @@ BREAK_SIZE = 0.5  # sd of the log of such a jump. Flat.
 PRIOR_SALES = 3.0  # sales that the starting bid is worth as evidence. Halved, 1.1 points.
 TICKS_PER_SALE = 150.0  # paid ticks whose cost one sale is worth, until one is seen. Flat.
 COST_ELASTICITY = 1.5  # d log cost / d log bid, and its sd. With cost alone, 5 or 9 points.
-SLOPE_SD = 0.2  # of d log volume / d log cost. Doubled, Kelly markets lose 15% more.
-QUALITY_SD = 0.14  # of d log value / d log volume. Doubled, it costs 3.7 points.
+SLOPE_SD = 0.15  # of a slope: of volume to cost, or of value to volume. Doubled, 3.7 points.
+SATURATION = 0.6  # -d log(slope) / d log(average return), where a tick costs its bid. Flat.
 SPLIT_SD = 0.5  # of a channel's return over its campaign's. Doubled, four channels lose 13% more.
 
 # Late sales, before the delay curve has seen them

@@ -38,6 +38,7 @@ class Learner:
     idle: float  # ticks that bought nothing, less some for each that has since
     without_volume: Gaps
     without_value: Gaps
+    waited: bool  # The feed's own silence_limit has held learning since the last sale.
     outage_first: int
     outage_last: int
 
@@ -144,7 +145,7 @@ def _add(
     volume = volume if tick >= learner.predicted_from else 0.0
     period, signs = learner.periods[index], draw_signs(key, tick, 0)
     for quantity, amount in enumerate((ticks, cost, volume, value)):
-        if amount != 0:
+        if abs(amount) > 1e-50:  # Its square must not underflow.
             past.add(period, signs, quantity, amount)
     learner.sales += value > 0
     if _is_long(learner.without_volume, cost, volume) or (cost < 0 and volume == 0):
@@ -185,7 +186,9 @@ def _is_outage(learner: Learner, tick: int, cost: float, value: float) -> bool:
     """Is this tick in a sudden stop to all sales, such as a broken checkout, that may yet pass?"""
     gaps = learner.without_value
     long = _is_long(gaps, cost, value)
-    if not long or cost <= 0 or gaps.ended < 10 or gaps.current >= PATIENCE * learner.day:
+    learner.waited &= value == 0
+    waited = learner.waited or gaps.current >= PATIENCE * learner.day
+    if waited or not long or cost <= 0 or gaps.ended < 10:
         return False
     if gaps.current - 1 <= 2 * gaps.longest:
         learner.outage_first = tick

@@ -20,8 +20,7 @@ from bidder.gold.auto.constants import (
     PATIENCE,
     PRIOR_SALES,
     PROBE_WIDTH,
-    QUALITY_SD,
-    ROUGHNESS,
+    SATURATION,
     SLOPE_SD,
     TICKS_PER_SALE,
 )
@@ -77,6 +76,24 @@ def fit(learner: Learner, channels: Rows[Channel]) -> None:
             split.fit(channels, periods, VOLUME, link.slope.value, elasticity, link.noise)
         else:
             split.fit(channels, periods, VALUE, slope(learner), elasticity, _sales(learner).noise)
+    _recover_from_overflow(learner, channels)
+
+
+@kernel
+def _recover_from_overflow(learner: Learner, channels: Rows[Channel]) -> None:
+    """Whatever was reported, a bid is a number. The next fit starts from the sums again."""
+    total = learner.radius + learner.headroom + learner.curvature
+    for channel in channels:
+        total += channel.target + channel.radius
+    if math.isfinite(total):
+        return
+    learner.radius, learner.headroom, learner.curvature, learner.error = MAX_RADIUS, 0.0, 1.0, 1.0
+    for link in (learner.cost, learner.volume, learner.value):
+        for estimate in (link.slope, link.level):
+            estimate.value = estimate.variance = estimate.precision = 0.0
+    for channel in channels:
+        channel.target, channel.radius = channel.pivot, MAX_RADIUS
+        channel.relative_return.precision = 0.0
 
 
 @kernel
@@ -113,17 +130,17 @@ def _fit_slopes(learner: Learner, periods: Rows[Period]) -> None:
         fit_slope(learner.cost, periods, COST, TICKS, COST_ELASTICITY, COST_ELASTICITY, 1.0)
         elasticity = learner.cost.slope.value
         # Cost per click has an elasticity of 0.5 to 1, so most of a steep rise in cost is volume.
-        mean, sd = elasticity / (elasticity + COST_ELASTICITY), SLOPE_SD if counted else QUALITY_SD
+        mean = elasticity / (elasticity + COST_ELASTICITY)
     else:
         learner.cost.slope.value = 1.0
         for period in periods:
             period.elasticity[COST] = 1.0
         # A high average return more likely means a curve that has flattened than a bid far too low.
-        mean, sd = 0.5 * clip(average / 2 or 1.0, 0.5, 4.0) ** -ROUGHNESS, SLOPE_SD
+        mean = 0.5 * clip(average / 2 or 1.0, 0.5, 4.0) ** -SATURATION
     kept = clip(link.slope.value or mean, 0.1, 1.0)
-    fit_slope(link, periods, VOLUME if counted else VALUE, COST, mean, sd, kept)
+    fit_slope(link, periods, VOLUME if counted else VALUE, COST, mean, SLOPE_SD, kept)
     if counted:
-        fit_slope(learner.value, periods, VALUE, VOLUME, 1.0, QUALITY_SD, 1.0)
+        fit_slope(learner.value, periods, VALUE, VOLUME, 1.0, SLOPE_SD, 1.0)
 
 
 @kernel

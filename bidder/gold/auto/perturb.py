@@ -60,7 +60,7 @@ def perturb(
             probe.offset, probe.centre = (up - down) / 2, (up + down) / 2
         traded += probe.direction
     # Limits can cut either side, so the probe's real size takes working out both.
-    scale, opposite, made = min(pivot, budget) / traded, 0.0, 0.0
+    scale, opposite, made = min(pivot, budget / (1 - learner.radius)) / traded, 0.0, 0.0
     for turn in (-side, side):
         for i in range(len(channels)):
             amount = probes[i].direction * scale * (1 + turn * learner.radius)
