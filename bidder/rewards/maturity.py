@@ -118,7 +118,9 @@ def _fit_rates(curve: Curve, tail: float) -> float:
         total += curve.ratio[j]
         prior_total += curve.prior[j]
     final = max(count, 0.0) * clip(total / max(seen, 1e-9), 1 / SHARE_CEILING, 1 / SHARE_FLOOR)
-    weight = PRIOR_WEIGHT if curve.has_prior else TAIL_SALES
+    # Our own prior stands in for the ages not yet reached, and so fades as the last one is.
+    unreached = 1 - curve.reached[max(bins - 1, 0)]
+    weight = PRIOR_WEIGHT if curve.has_prior else max(TAIL_SALES * unreached, 1.0)
     tail = min(tail, 0.7 / max(doublings, 1.0))
     early_prior = 1 / prior_total if curve.has_prior else 1 - tail * doublings
     early = max((curve.early_total + weight * early_prior) / (final + weight), 1e-3)

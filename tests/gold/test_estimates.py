@@ -131,8 +131,9 @@ def test_the_delay_curve_is_each_ages_sales_over_the_exposure_that_has_reached_i
     total = maturity._fit_rates(late, tail=0.0)
     # By the last fit 1.375 of 1.5 has been seen, so the 95 sales will come to this many:
     final = 95 * 1.5 / 1.375
-    early = (60 + TAIL_SALES) / (final + TAIL_SALES)
-    ratios = [30 / (final + TAIL_SALES) / early, 5 / (final / 2 + TAIL_SALES) / early]
+    weight = TAIL_SALES / 2  # of the prior, which is that all come early
+    early = (60 + weight) / (final + weight)
+    ratios = [30 / (final + weight) / early, 5 / (final / 2 + weight) / early]
     assert [*late.ratio[:2], total] == pytest.approx([*ratios, 1 + sum(ratios)])
     # Ticks that are 10 to 20 old have passed, on average, half of the first late bin.
     assert maturity._received(late, 10, 20) == pytest.approx(1 + ratios[0] / 2)
