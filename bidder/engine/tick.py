@@ -4,11 +4,10 @@ from bidder.engine.closing import close
 from bidder.engine.journal import Journal
 from bidder.engine.opening import make_room, open_tick
 from bidder.engine.receiving import receive
-from bidder.engine.state import (
-    State,
-    TickInput,
-)
-from bidder.gold.compiled import Rows, entry_point, kernel
+from bidder.engine.state import Campaign, State, TickInput
+from bidder.gold.auto.learner import Learner
+from bidder.gold.compiled import Rows, dtype_of, entry_point, kernel, prefetch
+from bidder.gold.pool import Probe, Slot
 from bidder.rewards.entries import Entry
 
 CLOSE, OPEN = 1, 2
@@ -23,11 +22,15 @@ def run(
     Each entry's campaign must have an input, and the inputs must be in the order of the campaigns.
     """
     journal.length[0] = 0
-    for entry in entries:
+    for index, entry in enumerate(entries):
+        if index + 4 < len(entries):
+            _prefetch_for_entries(state, entries[index + 2], entries[index + 4])
         time = _input_of(tick_inputs, entry.campaign).time
         receive(state, state.campaigns[entry.campaign], entry, time, journal)
     crowded = False
-    for tick_input in tick_inputs:
+    for index, tick_input in enumerate(tick_inputs):
+        if index + 2 < len(tick_inputs):
+            _prefetch_for_ticks(state, tick_inputs[index + 1], tick_inputs[index + 2])
         campaign = state.campaigns[tick_input.campaign]
         if phases & CLOSE:
             close(state, campaign, tick_input, journal)
@@ -35,6 +38,34 @@ def run(
             open_tick(state, campaign, tick_input)
             crowded |= make_room(state, campaign)
     return crowded
+
+
+# With a thousand campaigns, a tick mostly waits for memory. A campaign's own record says where the
+# rest of it lies, so that is fetched a step earlier.
+_HEAD = dtype_of(Campaign)["auto"].itemsize - dtype_of(Learner)["periods"].itemsize
+_HEAD += (dtype_of(Campaign).fields or {})["auto"][1]
+_SLOT, _PROBE = dtype_of(Slot).itemsize, dtype_of(Probe).itemsize
+
+
+@kernel
+def _prefetch_for_entries(state: State, near: Entry, far: Entry) -> None:
+    prefetch(state.campaigns[far.campaign], _HEAD)
+    campaign = state.campaigns[near.campaign]
+    index = max(campaign.pool.length - 1 - (campaign.tick - near.tick), 0)
+    prefetch(state.slots[campaign.place.slots_at + index], _SLOT)
+
+
+@kernel
+def _prefetch_for_ticks(state: State, near: TickInput, far: TickInput) -> None:
+    prefetch(state.campaigns[far.campaign], _HEAD)
+    campaign = state.campaigns[near.campaign]
+    place, pool = campaign.place, campaign.pool
+    prefetch(state.channels[place.channels_at], 64)
+    prefetch(campaign.auto.periods[max(campaign.auto.count - 1, 0)], 256)
+    for index in (pool.oldest, pool.ripening, pool.length):
+        index = min(index, place.capacity - 1)
+        prefetch(state.slots[place.slots_at + index], _SLOT)
+        prefetch(state.probes[place.probes_at + index * place.width], _PROBE)
 
 
 @kernel

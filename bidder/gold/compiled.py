@@ -15,6 +15,9 @@ from typing import Any, Protocol, TypeVar, cast, get_args, get_origin, overload
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+from numba.extending import overload as compiled_form
 from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -113,6 +116,31 @@ def _cache_folder() -> str:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = numba.config.CACHE_DIR or os.path.join(home, "gold-bidder", "compiled")
     return os.path.join(root, digest.hexdigest()[:16])
+
+
+def prefetch(record: object, size: int) -> None:
+    """Ask the processor for the first `size` bytes of a record. It changes nothing but speed."""
+
+
+@compiled_form(prefetch, jit_options=_OPTIONS | {"forceinline": True})
+def _prefetch(record: Any, size: Any) -> Any:
+    def each_line(record: Any, size: Any) -> None:
+        for offset in range(0, size + 63, 64):
+            _prefetch_line(record, offset)
+
+    return each_line
+
+
+@intrinsic
+def _prefetch_line(typing: Any, record: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        address = builder.gep(builder.bitcast(arguments[0], pointer), [arguments[1]])
+        builder.call(function, [address, flag(0), flag(3), flag(1)])  # read, keep, data
+
+    return numba.void(record, offset), generate
 
 
 @kernel
