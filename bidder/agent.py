@@ -17,7 +17,8 @@ from bidder.engine.engine import NO_ENTRIES
 from bidder.engine.tick import CLOSE, OPEN
 from bidder.gold.compiled import rows
 from bidder.messages import MAX_AMOUNT
-from bidder.rewards.entries import CHANGE, SETTLEMENT, Entry
+from bidder.rewards.attribution import unknown_channel
+from bidder.rewards.entries import CHANGE, SETTLEMENT, Entry, sales_of
 
 
 class Bid(NamedTuple):
@@ -43,16 +44,8 @@ class Agent:
     # With its own state in slots, `vars()` holds just what a subclass or a user has added.
     __slots__ = (
         *("_engine", "_ticks_per_day", "_window", "_reported", "_tick", "_open", "_unsettled"),
-        *(
-            "_input",
-            "_entry",
-            "_time",
-            "_directions",
-            "_radius",
-            "_used",
-            "__dict__",
-            "__weakref__",
-        ),
+        *("_channels", "_input", "_entry", "_time", "_directions", "_radius", "_used"),
+        *("__dict__", "__weakref__"),
     )
 
     def __init__(self, *, seed: int = 0, ticks_per_day: int = 1440, **keys: Any) -> None:
@@ -91,6 +84,7 @@ class Agent:
         settings = engine.settings[0]
         self._engine, self._ticks_per_day = engine, ticks_per_day
         self._window, self._reported = settings.window, settings.pricing == "reported"
+        self._channels = {name: number for number, name in enumerate(settings.channels, 1)}
 
         # Views made once: looking up a field costs more than a whole tick of the engine.
         campaigns = self._engine.campaigns
@@ -130,28 +124,41 @@ class Agent:
         self._enter(tick, SETTLEMENT, value, stated)
         del self._unsettled[tick]
 
-    def add_conversion(self, tick: int, value: float) -> None:
-        """Report one sale, or a refund as a negative value. A settled tick ignores it."""
-        value = _amount("value", value)
+    def add_conversion(
+        self, tick: int, value: float | None = None, *, channel: str | None = None
+    ) -> None:
+        """Report one sale, or a refund as a negative value. A settled tick ignores it.
+
+        Under goal="conversions" it needs no value. `channel` is the name of one.
+        """
+        if value is None and self._engine.settings[0].goal != "conversions":
+            raise ValueError('value is missing; a sale needs one unless goal is "conversions"')
+        value, number = _amount("value", value or 0.0), self._number_of(channel)
         if (so_far := self._so_far(tick)) is not None:
             so_far[0] += value
-            self._enter(tick, CHANGE, value, 0.0)
+            self._enter(tick, CHANGE, value, 0.0, sales=sales_of(value), channel=number)
 
     def add_spend(
-        self, tick: int, cost: float, expected_value: float = 0.0, *, clicks: float = 0.0
+        self,
+        tick: int,
+        cost: float,
+        expected_value: float = 0.0,
+        *,
+        clicks: float = 0.0,
+        channel: str | None = None,
     ) -> None:
         """Report money paid for part of a tick, and the clicks and predicted value that it won.
 
         To take a report back, repeat it with each of its amounts negated.
         """
         cost, expected_value = _amount("cost", cost), _amount("expected_value", expected_value)
-        clicks = _amount("clicks", clicks)
+        clicks, number = _amount("clicks", clicks), self._number_of(channel)
         if cost and not self._reported:
             warnings.warn('spend is ignored unless pricing="reported"', stacklevel=2)
             cost = 0.0
         if (so_far := self._so_far(tick)) is not None:
             so_far[1] += cost
-            self._enter(tick, CHANGE, 0.0, cost, expected_value, clicks)
+            self._enter(tick, CHANGE, 0.0, cost, expected_value, clicks, channel=number)
 
     def update(self) -> int | None:
         """Close the tick. Returns the past tick that it learned from, or None.
@@ -163,6 +170,11 @@ class Agent:
         self._open = False
         self._engine.run(self._input, NO_ENTRIES, CLOSE)
         return self._used.item() or None
+
+    def _number_of(self, channel: str | None) -> int:
+        if channel is not None and channel not in self._channels:
+            raise ValueError(unknown_channel(channel, self._channels))
+        return 0 if channel is None else self._channels[channel]
 
     def _so_far(self, tick: int) -> list[float] | None:
         if not 1 <= operator.index(tick) <= self._tick:
@@ -179,9 +191,11 @@ class Agent:
         cost: float,
         expected: float = 0.0,
         clicks: float = 0.0,
+        sales: float = 0.0,
+        channel: int = 0,
     ) -> None:
         age = self._tick - tick + (not self._open)
-        self._entry[0] = (0, tick, age, kind, value, cost, expected, clicks)
+        self._entry[0] = (0, tick, age, kind, value, cost, expected, clicks, sales, channel)
         self._engine.run(self._input, self._entry, 0)
 
 

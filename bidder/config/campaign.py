@@ -9,6 +9,7 @@ from msgspec import Struct
 from bidder.config.ages import read_delay_prior, read_learn_after, read_window
 from bidder.config.bounds import Amounts, read_bounds, read_channels, read_name
 from bidder.config.durations import LONGEST
+from bidder.config.goals import Goal, read_aims, read_flight
 from bidder.config.tables import CAMPAIGN_KEYS, MAX_MONEY, MAX_SEED, check_keys
 from bidder.config.tables import FOREVER as FOREVER
 from bidder.config.values import ConfigError, choice, number, show, suggestion, whole, wrong
@@ -40,24 +41,34 @@ class Settings(Struct, frozen=True, gc=False):
     radius: float
     step_decay: float
     radius_decay: float
+    # Stored settings of earlier releases lack the rest, so these need their defaults.
+    goal: Goal = "profit"
+    target_roas: float | None = None
+    target_cpa: float | None = None
+    starts: int | None = None  # Unix microseconds
+    ends: int | None = None  # the first moment after the flight
+    total_budget: float | None = None
 
 
-def resolve(keys: Mapping[str, Any], *, tick_us: int = 60_000_000, seed: int = 0) -> Settings:
+def resolve(
+    keys: Mapping[str, Any], *, tick_us: int = 60_000_000, seed: int = 0, dated: bool = False
+) -> Settings:
     """Check one campaign's keys and fill in the defaults, or raise ConfigError.
 
     A key set to None counts as absent. A campaign without a name is called "default".
+    `dated` says that its ticks have real times, as in the service.
     """
     given = {key: value for key, value in keys.items() if value is not None}
     tick_us, seed = whole("tick_us", tick_us, 1, LONGEST), whole("seed", seed, 0, MAX_SEED)
     try:
         check_keys(keys, CAMPAIGN_KEYS)
-        return _settings(given, tick_us, seed)
+        return _settings(given, tick_us, seed, dated)
     except ConfigError as error:
         where = f"campaign {show(given['name'])}: " if "name" in given else ""
         raise ConfigError(f"{where}{error}") from None
 
 
-def _settings(keys: Mapping[str, Any], tick_us: int, seed: int) -> Settings:
+def _settings(keys: Mapping[str, Any], tick_us: int, seed: int, dated: bool) -> Settings:
     tuning = choice("tuning", keys.get("tuning", "auto"), ("auto", "paper"))
     channels = read_channels(keys.get("channels", 1))
     budget = _budget(keys, "tick_budget")
@@ -67,6 +78,8 @@ def _settings(keys: Mapping[str, Any], tick_us: int, seed: int) -> Settings:
         _paper_schedule(keys, low, high, budget) if tuning == "paper" else _no_schedule(keys)
     )
     prior = read_delay_prior(keys["delay_prior"], tick_us) if "delay_prior" in keys else ()
+    time_zone = _time_zone(keys.get("time_zone", "UTC"))
+    starts, ends = read_flight(keys, time_zone, tick_us, dated)
     return Settings(
         name=read_name("name", keys.get("name", "default")),
         seed=seed,
@@ -77,7 +90,7 @@ def _settings(keys: Mapping[str, Any], tick_us: int, seed: int) -> Settings:
         start_bid=start,
         tick_budget=budget,
         daily_budget=_budget(keys, "daily_budget"),
-        time_zone=_time_zone(keys.get("time_zone", "UTC")),
+        time_zone=time_zone,
         pricing=choice("pricing", keys.get("pricing", "bid"), ("bid", "reported")),
         learn_after=read_learn_after(keys.get("learn_after"), window, tick_us),
         window=window,
@@ -88,6 +101,10 @@ def _settings(keys: Mapping[str, Any], tick_us: int, seed: int) -> Settings:
         radius=radius,
         step_decay=step_decay,
         radius_decay=radius_decay,
+        **read_aims(keys)._asdict(),
+        starts=starts,
+        ends=ends,
+        total_budget=_budget(keys, "total_budget"),
     )
 
 

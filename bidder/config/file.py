@@ -138,7 +138,7 @@ def _campaigns(tables: Any, tick_us: int, seed: int) -> tuple[Settings, ...]:
     for place, table in enumerate(tables, 1):
         if "name" not in table:
             raise _nameless(place, table)
-        settings = resolve(table, tick_us=tick_us, seed=seed)
+        settings = resolve(table, tick_us=tick_us, seed=seed, dated=True)
         first = places.setdefault(settings.name, place)
         if first != place:
             raise ConfigError(

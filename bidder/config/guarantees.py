@@ -14,8 +14,9 @@ def guarantee(settings: Settings) -> str:
     none = "None of the paper's guarantees holds:"
     if settings.tuning == "auto":
         return f'{none} they cover tuning = "paper", and "auto" is backed by benchmarks instead.'
-    if settings.daily_budget is not None:
-        return f"{none} a daily_budget changes bids in ways that its proofs do not cover."
+    if settings.daily_budget is not None or settings.total_budget is not None:
+        key = "total_budget" if settings.daily_budget is None else "daily_budget"
+        return f"{none} a {key} changes bids in ways that its proofs do not cover."
     if settings.learn_after < settings.window:
         return f'{none} rewards are estimated early unless learn_after = "settlement".'
     c, b = settings.step_decay, settings.radius_decay

@@ -42,6 +42,17 @@ class CampaignTable(Struct, forbid_unknown_fields=True):
     channels: Annotated[
         Annotated[int, Meta(ge=1, le=MAX_CHANNELS)] | list[Name], _doc("A count, or names.")
     ] = 1
+    goal: Annotated[
+        Literal["profit", "value", "conversions"] | UnsetType,
+        _doc("What to get the most of. Default: profit, or what a target implies."),
+    ] = UNSET
+    target_roas: Annotated[
+        Positive | UnsetType, _doc("The least value per unit of cost, as a ratio: 4 is 400%.")
+    ] = UNSET
+    target_cpa: Annotated[Positive | UnsetType, _doc("The most cost per sale.")] = UNSET
+    starts: Annotated[str | UnsetType, _doc("The flight's first day, or a date and time.")] = UNSET
+    ends: Annotated[str | UnsetType, _doc("The flight's last day, or a date and time.")] = UNSET
+    total_budget: Annotated[Positive | UnsetType, _doc("Cap on the flight's whole cost.")] = UNSET
     tick_budget: Annotated[Positive | UnsetType, _doc("Cap on the sum of one bid.")] = UNSET
     daily_budget: Annotated[Positive | UnsetType, _doc("Cap on one day's cost.")] = UNSET
     time_zone: Annotated[str, _doc("The IANA zone in which a day begins.")] = "UTC"

@@ -1,6 +1,9 @@
 """Which tick an event belongs to, and whether it is still in time."""
 
+from collections.abc import Collection
+
 from bidder.config import Settings, format_duration
+from bidder.config.values import show, suggestion
 from bidder.messages import Event, InvalidEvent, format_time
 from bidder.rewards.timeline import SECOND, Timeline
 
@@ -46,3 +49,8 @@ def check_in_time(
 def check_occurred(occurred_at: int, heard_at: int) -> None:
     if occurred_at > heard_at + FAR_OFF:
         raise InvalidEvent(f"occurred_at {format_time(occurred_at)} is in the future")
+
+
+def unknown_channel(name: object, channels: Collection[str]) -> str:
+    hint = suggestion(name, channels) or f"; the campaign has {show(list(channels))}"
+    return f"unknown channel {show(name)}{hint}"

@@ -19,3 +19,10 @@ class Entry:
     cost: float
     expected: float
     clicks: float
+    sales: float  # 1 for a sale, and -1 to take one back. On a settlement, 0 means not stated.
+    channel: int  # counted from 1 in the campaign's settings; 0 if the event names none
+
+
+def sales_of(value: float) -> float:
+    """How a conversion of this value counts: a negative one is a refund, and takes a sale back."""
+    return -1.0 if value < 0 else 1.0
