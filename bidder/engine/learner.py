@@ -1,17 +1,20 @@
 """What the engine asks of a learner. Only this file knows that there are two."""
 
+import math
+
 from bidder.engine.state import Campaign
 from bidder.gold import paper
 from bidder.gold.auto import learner as auto
 from bidder.gold.auto import model
 from bidder.gold.auto import perturb as auto_bid
-from bidder.gold.auto.constants import TAIL
-from bidder.gold.compiled import Rows, kernel
+from bidder.gold.auto.constants import COST_ELASTICITY, MIN_CURVATURE, TAIL
+from bidder.gold.auto.periods import SALES
+from bidder.gold.compiled import Rows, clip, kernel
 from bidder.gold.pool import Probe, Slot
 from bidder.gold.space import Channel, total_pivot
 from bidder.rewards import curve, maturity
 from bidder.rewards.calibration import calibrate
-from bidder.rewards.entries import Entry
+from bidder.rewards.entries import CHANGE, Entry
 
 MAX_FOLDED = 8  # per update
 
@@ -34,16 +37,16 @@ def note_delay(campaign: Campaign, entry: Entry, cost: float) -> None:
         curve.receive(campaign.value_curve, entry.tick, entry.age, entry.value if late else 0.0)
         curve.receive(campaign.cost_curve, entry.tick, entry.age, cost)
     elif late:
-        maturity.receive(campaign.value_curve, entry.tick, entry.age, entry.value)
+        maturity.receive(campaign.value_curve, entry.tick, entry.age, _outcome(campaign, entry))
         maturity.receive(campaign.cost_curve, entry.tick, entry.age, cost)
 
 
 @kernel
-def note_spend(campaign: Campaign, entry: Entry, cost: float) -> float:
+def note_spend(campaign: Campaign, channels: Rows[Channel], entry: Entry, cost: float) -> float:
     """See an entry as it arrives. Returns the volume that it reports."""
     if campaign.paper:
         return 0.0
-    return auto.note_spend(campaign.auto, entry.tick, cost, entry.expected, entry.clicks)
+    return auto.note_spend(campaign.auto, channels, entry.tick, cost, entry.expected, entry.clicks)
 
 
 @kernel
@@ -52,8 +55,8 @@ def receive_late(
 ) -> None:
     """Take an entry for a tick that has left the pool. The paper's method has no use for it."""
     if not campaign.paper:
-        key, tick = campaign.key, entry.tick
-        auto.receive_late(campaign.auto, channels, key, tick, cost, volume, entry.value)
+        amounts = (cost, volume, entry.value, entry.sales if entry.kind == CHANGE else 0.0)
+        auto.receive_late(campaign.auto, channels, campaign.key, entry.tick, entry.channel, amounts)
 
 
 @kernel
@@ -108,7 +111,39 @@ def move(campaign: Campaign, channels: Rows[Channel], clock: int) -> None:
             if campaign.reported:
                 maturity.refresh(campaign.cost_curve, periods, newest, clock, 0.0, False)
         model.fit(learner, channels)
-    auto_bid.move(learner, channels, campaign.allowance)
+    if not (campaign.reported and campaign.paced_rate < math.inf):
+        auto_bid.move(learner, channels, campaign.allowance, math.inf)
+
+
+@kernel
+def move_within(campaign: Campaign, channels: Rows[Channel], ceiling: float) -> None:
+    """Move as near the targets as a ceiling on the channels' weighted sum allows."""
+    auto_bid.move(campaign.auto, channels, campaign.tick_budget, ceiling)
+
+
+@kernel
+def cost_elasticity(campaign: Campaign) -> float:
+    return max(campaign.auto.cost.slope.value or COST_ELASTICITY, 0.5)
+
+
+@kernel
+def response_to_spend(campaign: Campaign) -> tuple[float, float, float]:
+    """The size of a sale, d log(best bid) / d log(value), and d log value / d log bid."""
+    slope = clip(model.slope(campaign.auto) or 0.5, 0.1, 1.0)
+    return model.sales_link(campaign.auto).noise, 1 / max(2 - 2 * slope, MIN_CURVATURE), slope
+
+
+@kernel
+def _outcome(campaign: Campaign, entry: Entry) -> float:
+    return entry.sales if campaign.auto.goal.outcome == SALES else entry.value
+
+
+@kernel
+def winsorized_outcome(campaign: Campaign, entry: Entry) -> float:
+    """An entry's value or sales, up to a few times what a tick or a sale usually brings."""
+    learner = campaign.auto
+    usual = model.average_return(learner) * campaign.paced_rate + model.sales_link(learner).noise
+    return clip(_outcome(campaign, entry), -10 * usual, 10 * usual) if usual > 0 else 0.0
 
 
 @kernel

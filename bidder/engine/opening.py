@@ -1,8 +1,6 @@
 """Opening a tick: a perturbed pivot, within the budgets."""
 
-import math
-
-from bidder.engine import learner, pacing
+from bidder.engine import budgets, learner
 from bidder.engine.state import (
     Campaign,
     State,
@@ -21,7 +19,8 @@ SETTLED_ERROR = 0.1  # of the pivot, as a share of it
 @kernel
 def open_tick(state: State, campaign: Campaign, tick_input: TickInput) -> None:
     campaign.tick += 1
-    channels, budget = channels_of(state, campaign), _budget(campaign, tick_input)
+    channels = channels_of(state, campaign)
+    budget = budgets.allowance(campaign, channels, tick_input)
     campaign.held_by_budget = (
         learner.is_held_back(campaign) or total_pivot(channels) > 0.99 * budget
     )
@@ -33,23 +32,7 @@ def open_tick(state: State, campaign: Campaign, tick_input: TickInput) -> None:
     else:
         campaign.allowance = budget
         amount = _bid(state, campaign, tick_input.time)
-    if not campaign.reported:
-        campaign.day.spent += amount
-    elif campaign.daily_budget < math.inf:
-        pacing.note_bid(campaign.forecast, amount)
-
-
-@kernel
-def _budget(campaign: Campaign, tick_input: TickInput) -> float:
-    if campaign.daily_budget == math.inf:
-        return campaign.tick_budget
-    day, budget, price, unreported = campaign.day, campaign.daily_budget, 1.0, 0.0
-    if campaign.reported:
-        even = budget * campaign.tick_us / (day.end - day.start)
-        price = pacing.price_of_bids(campaign.forecast, tick_input.behind, even)
-        unreported = campaign.forecast.pending_today
-    paced = pacing.allowance(day, budget, price, unreported, tick_input.time, campaign.tick_us)
-    return min(paced, campaign.tick_budget)
+    budgets.note_bid(campaign, channels, amount)
 
 
 @kernel
@@ -61,9 +44,11 @@ def _bid(state: State, campaign: Campaign, time: int) -> float:
     error = learner.perturb(campaign, channels, slot, probes)
     fit_budget(channels, probes, campaign.allowance)
     campaign.radius, campaign.settled = slot.radius, error < SETTLED_ERROR
+    amount = total_amount(probes)
     for i in range(len(channels)):
         channels[i].amount, channels[i].direction = probes[i].amount, probes[i].direction
-    amount = total_amount(probes)
+        probes[i].cost = 0.0 if campaign.reported else probes[i].amount
+        probes[i].volume = probes[i].value = probes[i].sales = 0.0
     slot.cost = slot.total_cost = 0.0 if campaign.reported else amount
     return amount
 

@@ -1,25 +1,36 @@
 """What a campaign's state says to a person: its limit, its target, its plan and its forecast."""
 
-from typing import Literal, NamedTuple
+import math
+from typing import Any, Literal, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from bidder.engine.forecast import Interval as Interval
+from bidder.engine.forecast import WhatIf as WhatIf
+from bidder.engine.forecast import forecast
+from bidder.engine.snapshot import Snapshot
+from bidder.engine.state import Campaign
+from bidder.engine.traffic import DAY, HOUR
+from bidder.gold.auto.channels import OWN
+from bidder.gold.auto.goal import Goal
+from bidder.gold.auto.periods import COST, SALES, TOTAL, VALUE, VOLUME
+from bidder.gold.compiled import Floats, Rows
+
+TOLERANCE = 0.05  # share of a target
+GRACE_DAYS = 2
+
+Target = Literal["target_roas", "target_cpa"]
 Limit = Literal[
     "profit", "target_roas", "target_cpa", "daily_budget", "total_budget", "tick_budget",
     "max_bid", "min_bid", "flight", "learning",
 ]  # fmt: skip
 
 
-class Interval(NamedTuple):
-    """An estimate, and a range that holds the truth 9 times in 10."""
-
-    estimate: float
-    low: float
-    high: float
-
-
 class Progress(NamedTuple):
     """Toward one target, since it was set, with the sales that are still to come."""
 
-    key: Literal["target_roas", "target_cpa"]
+    key: Target
     target: float
     achieved: Interval | None  # in the target's unit; None before any cost
     verdict: Literal["on track", "missed", "out of reach"]
@@ -37,16 +48,6 @@ class ChannelOutlook(NamedTuple):
     value: float
 
 
-class WhatIf(NamedTuple):
-    """An average day with every channel's pivot times `factor`, and no budget."""
-
-    factor: float
-    bid: float  # the sum over the channels
-    cost: Interval
-    value: Interval | None  # None where sales have no values
-    sales: Interval | None  # None where no sales are counted
-
-
 class Outlook(NamedTuple):
     limit: Limit  # that sets the bid
     targets: list[Progress]
@@ -56,3 +57,119 @@ class Outlook(NamedTuple):
     spent_in_flight: float
     channels: list[ChannelOutlook]
     forecast: list[WhatIf]  # by rising bid; empty until there is a day of evidence
+
+
+def outlook_of(snapshot: Snapshot, time: int) -> Outlook:
+    """`time` is that of the campaign's last bid."""
+    campaign = snapshot.campaign[0]
+    planned, by_hour, by_now = _plan(snapshot, time)
+    return Outlook(
+        limit=_limit(snapshot, time),
+        targets=_progress(snapshot),
+        planned_today=planned,
+        plan_by_hour=by_hour,
+        planned_by_now=by_now,
+        spent_in_flight=float(campaign.flight.spent),
+        channels=_channels(snapshot),
+        forecast=forecast(snapshot),
+    )
+
+
+def return_over_target(campaigns: Rows[Campaign]) -> Floats:
+    """For each campaign, against its stricter target. NaN without a target, or before any cost."""
+    goal = campaigns["auto"]["goal"]
+    known = (goal["least_return"] > 0) & (goal["days"] > 0)
+    return np.where(known, goal["achieved"] / np.where(known, goal["least_return"], 1), np.nan)
+
+
+def missed_targets(campaigns: Rows[Campaign]) -> NDArray[np.bool_]:
+    goal = campaigns["auto"]["goal"]
+    return np.asarray(_is_missed(return_over_target(campaigns), goal["achieved_sd"], goal["days"]))
+
+
+def _is_missed(share: Any, sd: Any, days: Any) -> Any:
+    """Short by more than luck explains, after time to react. This is a square-root test."""
+    return (np.sqrt(share) + sd < math.sqrt(1 - TOLERANCE)) & (days >= GRACE_DAYS)
+
+
+def _limit(snapshot: Snapshot, time: int) -> Limit:
+    campaign, channels = snapshot.campaign[0], snapshot.channels
+    goal, flight = campaign.auto.goal, campaign.flight
+    if not flight.starts <= time < flight.ends:
+        return "flight"
+    if campaign.held_by_budget:
+        if channels["pivot"].sum() > 0.99 * campaign.tick_budget and campaign.paced_rate > 0:
+            return "tick_budget"
+        if flight.binds or (campaign.daily_budget == math.inf and flight.budget < math.inf):
+            return "total_budget"
+        return "daily_budget" if campaign.daily_budget < math.inf else "tick_budget"
+    if (channels["pivot"] >= channels["high"]).all():
+        return "max_bid"
+    if (channels["pivot"] <= channels["low"]).all():
+        return "min_bid"
+    if not campaign.updates or not (campaign.paper or campaign.auto.volume.slope.value):
+        return "learning"
+    if goal.binds:
+        return min(_shares(goal).items(), key=lambda each: each[1])[0]
+    return "profit" if campaign.paper or goal.for_profit else "learning"
+
+
+def _shares(goal: Goal) -> dict[Target, float]:
+    """What was achieved over each target, as a return. NaN where the order value is unknown."""
+    order = goal.order or math.nan
+    value, sales = goal.achieved * order, goal.achieved
+    if goal.outcome == VALUE:
+        value, sales = goal.achieved, goal.achieved / order
+    shares: dict[Target, float] = {"target_roas": value / goal.roas} if goal.roas else {}
+    if goal.cpa:
+        shares["target_cpa"] = sales * goal.cpa
+    return shares
+
+
+def _progress(snapshot: Snapshot) -> list[Progress]:
+    auto, channels, found = snapshot.campaign[0].auto, snapshot.channels, []
+    goal = auto.goal
+    priced_out = (channels["target"] < channels["low"]).all() or auto.idle > 3 * auto.day
+    for key, share in _shares(goal).items():
+        target, achieved = float(goal.roas if key == "target_roas" else goal.cpa), None
+        if goal.days > 0 and key == "target_roas" and share >= 0:
+            achieved = Interval.around(share * target, goal.achieved_sd)
+        elif goal.days > 0 and share > 0:
+            achieved = Interval.around(target / share, goal.achieved_sd)
+        verdict: Any = "missed" if _is_missed(share, goal.achieved_sd, goal.days) else "on track"
+        if goal.binds and priced_out and share < 1:
+            verdict = "out of reach"
+        found.append(Progress(key, target, achieved, verdict))
+    return found
+
+
+def _plan(snapshot: Snapshot, time: int) -> tuple[float | None, list[float], float | None]:
+    campaign = snapshot.campaign[0]
+    week, day, flight = campaign.week, campaign.day, campaign.flight
+    edges = day.start + HOUR * np.arange(25.0)
+    inside = np.diff(edges.clip(flight.starts, flight.ends)) / HOUR
+    traffic = (week.shares if week.days else np.ones(24)) * inside
+    planned = float(campaign.daily_budget)
+    if not traffic.any() or not campaign.tick:
+        return None, [0.0] * 24, None
+    due = np.cumsum(traffic) / traffic.sum()
+    by_now = float(np.interp(time, edges, [0, *due]))
+    if flight.binds:
+        weekday = week.weekdays[(day.start + 14 * HOUR) // DAY % 7] if week.days else 1.0
+        rest = (1 - by_now) * traffic.sum() * weekday * HOUR / campaign.tick_us
+        planned = min(planned, float(day.spent + campaign.paced_rate * rest))
+    if planned == math.inf:
+        return None, due.tolist(), None
+    return planned, due.tolist(), planned * by_now
+
+
+def _channels(snapshot: Snapshot) -> list[ChannelOutlook]:
+    auto, channels = snapshot.campaign[0].auto, snapshot.channels
+    totals = channels["sums"].sum(axis=1)[:, OWN:]
+    if len(channels) == 1:
+        totals = auto.periods["sums"][: auto.count, :, TOTAL].sum(axis=0)[None]
+    clicks = totals[:, VOLUME] * (not auto.predicted_from)
+    columns = (channels["amount"], channels["pivot"], totals[:, COST], clicks)
+    rows = np.column_stack([*columns, totals[:, SALES], totals[:, VALUE]]).tolist()
+    names = snapshot.settings.channels
+    return [ChannelOutlook(name, *row) for name, row in zip(names, rows, strict=True)]

@@ -1,21 +1,9 @@
-"""The daily budget: what is left of it, spread evenly over what is left of the day."""
+"""The cost of a bid under `paper`, where costs are reported: in proportion to its amounts."""
 
-import math
+from bidder.gold.compiled import kernel
 
-from bidder.gold.compiled import clip, kernel
-
-MARGIN = 1e-9  # of the budget, so that a day's bids fit it in whichever order they are added up
 LEAST_MEMORY = 12.0  # ticks
 DELAY_KEEP = 0.99  # per tick
-
-
-class Day:
-    """The current day in the campaign's time zone."""
-
-    start: int
-    end: int
-    first_tick: int
-    spent: float
 
 
 class Forecast:
@@ -32,34 +20,14 @@ class Forecast:
     money: float
     aged_money: float  # for the mean delay
     timed_money: float
-    fresh: float  # money reported since the last tick
-    fresh_paid: float  # the same without corrections
-    fresh_aged: float
 
 
 @kernel
-def receive_cost(day: Day, forecast: Forecast, tick: int, age: int, cost: float) -> None:
-    if tick >= day.first_tick:
-        day.spent += cost
-    forecast.fresh += cost
+def receive_cost(forecast: Forecast, age: int, cost: float) -> None:
+    forecast.money += cost
     if cost > 0:
-        forecast.fresh_paid += cost
-        forecast.fresh_aged += cost * age
-
-
-@kernel
-def _winsorize(forecast: Forecast, even: float) -> None:
-    """Count a tick's reports, up to half of the money in memory or of its planned share.
-
-    One dear tick, or a wrong amount, then moves the price by little and not for long.
-    """
-    most = max(forecast.money, LEAST_MEMORY * even) / 2
-    forecast.money += clip(forecast.fresh, -forecast.money / 3, most)
-    if forecast.fresh_paid > 0:
-        paid = min(forecast.fresh_paid, most)
-        forecast.aged_money += paid * forecast.fresh_aged / forecast.fresh_paid
-        forecast.timed_money += paid
-    forecast.fresh = forecast.fresh_paid = forecast.fresh_aged = 0.0
+        forecast.aged_money += cost * age
+        forecast.timed_money += cost
 
 
 @kernel
@@ -70,12 +38,8 @@ def note_bid(forecast: Forecast, amount: float) -> None:
 
 
 @kernel
-def price_of_bids(forecast: Forecast, behind: int, even: float) -> float:
-    """Move the forecast on by a tick. Returns the cost per unit bid, or 0 while that is unknown.
-
-    `even` is a tick's even share of the budget.
-    """
-    _winsorize(forecast, even)
+def price_of_bids(forecast: Forecast, behind: int) -> float:
+    """Move the forecast on by a tick. Returns the cost per unit bid, or 0 while that is unknown."""
     if forecast.timed_money <= 0:
         return 0.0
     wait = 1 + forecast.aged_money / forecast.timed_money
@@ -92,15 +56,3 @@ def price_of_bids(forecast: Forecast, behind: int, even: float) -> float:
         forecast.aged_money *= DELAY_KEEP
         forecast.timed_money *= DELAY_KEEP
     return price
-
-
-@kernel
-def allowance(
-    day: Day, budget: float, price: float, unreported: float, time: int, tick_us: int
-) -> float:
-    """The most that this tick's amounts may add up to; 0 once the budget is spent."""
-    left = budget * (1 - MARGIN) - day.spent - price * unreported
-    if left <= budget * MARGIN:
-        return 0.0
-    ticks_left = max(-((time - day.end) // tick_us), 1)
-    return left / (ticks_left * price) if price > 0 else math.inf

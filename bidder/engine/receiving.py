@@ -2,13 +2,14 @@
 
 import math
 
-from bidder.engine import learner, pacing
+from bidder.engine import budgets, learner
 from bidder.engine.journal import Journal, note
 from bidder.engine.state import (
     POOLED,
     Campaign,
     State,
     channels_of,
+    probes_of,
     slots_of,
 )
 from bidder.gold import pool
@@ -21,23 +22,33 @@ from bidder.rewards.entries import SETTLEMENT, Entry
 def receive(state: State, campaign: Campaign, entry: Entry, time: int, journal: Journal) -> None:
     cost = 0.0 if math.isnan(entry.cost) else entry.cost
     paid = cost if campaign.reported else 0.0
-    if campaign.reported:
-        pacing.receive_cost(campaign.day, campaign.forecast, entry.tick, entry.age, cost)
+    budgets.receive(campaign, entry, cost)
     # A sale that was stuck in a broken feed says nothing about the usual delay.
     blind = campaign.blind_from <= entry.tick <= campaign.blind_until
     if not blind:
         learner.note_delay(campaign, entry, paid)
-    slots = slots_of(state, campaign)
+    slots, channels = slots_of(state, campaign), channels_of(state, campaign)
     index = pool.find(campaign.pool, slots, entry.tick)
-    volume = learner.note_spend(campaign, entry, cost)
+    volume = learner.note_spend(campaign, channels, entry, cost)
     if index < 0:
         if not blind:
-            learner.receive_late(campaign, channels_of(state, campaign), entry, paid, volume)
+            learner.receive_late(campaign, channels, entry, paid, volume)
         return
     slot = slots[index]
     slot.total_cost += paid
     slot.total_volume += volume
     slot.total_value += entry.value
+    if entry.kind == SETTLEMENT:  # Unless it says how many sales it covers, there was at least one.
+        slot.total_sales = entry.sales or max(slot.total_sales, 1.0 if entry.value > 0 else 0.0)
+    else:
+        slot.total_sales += entry.sales
+    if 0 < entry.channel <= campaign.place.width:
+        probe = probes_of(state, campaign, index, 1)[entry.channel - 1]
+        probe.cost += paid
+        probe.volume += volume
+        probe.value += entry.value
+        probe.sales += entry.sales
+        campaign.auto.any_named = True
     if entry.kind == SETTLEMENT and slot.state in (WAITING, MATURED):
         slot.value, slot.arrived_at = entry.value, time
         if not math.isnan(entry.cost):

@@ -6,9 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bidder.config import ConfigError, Settings
+from bidder.engine.budgets import NEVER
 from bidder.engine.days import DAY
 from bidder.engine.state import Campaign
 from bidder.gold.auto import learner
+from bidder.gold.auto.channels import LEAD
+from bidder.gold.auto.periods import SALES, VALUE
+from bidder.gold.auto.split import OF_COST, OF_TICKS, OF_VALUE
 from bidder.gold.ball import inner_ball
 from bidder.gold.compiled import Floats, Rows, entry_point, rows
 from bidder.gold.directions import key_of
@@ -56,12 +60,16 @@ def _configure(snapshot: Snapshot) -> None:
     campaign.tick_budget = campaign.allowance = settings.tick_budget or math.inf
     campaign.daily_budget = settings.daily_budget or math.inf
     campaign.learn_after, campaign.window = settings.learn_after, settings.window
+    flight = campaign.flight
+    flight.starts, flight.ends = settings.starts or -NEVER, settings.ends or NEVER
+    flight.budget = settings.total_budget or math.inf
     channels["high"][:] = settings.max_bid
     if not campaign.paper:
         limits = zip(settings.min_bid, settings.max_bid, strict=True)
         channels["low"][:] = [low or high * TINY_FLOOR for low, high in limits]
         channels["pivot"][:] = channels["pivot"].clip(channels["low"], channels["high"])
-        learner.configure(campaign.auto, DAY / settings.tick_us)
+        channels["start"][:] = np.maximum(settings.start_bid, channels["low"])
+        _configure_auto(campaign, settings)
         return
     channels["low"][:] = settings.min_bid
     schedule = campaign.schedule
@@ -70,6 +78,20 @@ def _configure(snapshot: Snapshot) -> None:
     channels["centre"][:], schedule.ball_radius = inner_ball(
         settings.min_bid, settings.max_bid, settings.tick_budget
     )
+
+
+def _configure_auto(campaign: Campaign, settings: Settings) -> None:
+    auto, goal = campaign.auto, campaign.auto.goal
+    learner.configure(auto, DAY / settings.tick_us)
+    campaign.week.coarse = settings.tick_us > DAY / 24
+    auto.parent.trades = settings.tick_budget is not None
+    goal.for_profit = settings.goal == "profit"
+    goal.outcome = auto.parent.outcome = SALES if settings.goal == "conversions" else VALUE
+    goal.days_left = math.inf
+    targets = (settings.target_roas or 0.0, settings.target_cpa or 0.0)
+    if targets != (goal.roas, goal.cpa):
+        (goal.roas, goal.cpa), goal.since = targets, campaign.tick + 1
+        goal.achieved = goal.days = 0.0
 
 
 def check_change(old: Settings, new: Settings) -> None:
@@ -97,14 +119,17 @@ def carry_over(old: Snapshot, settings: Settings) -> Snapshot:
             new.channels[place] = old.channels[source]
         elif source is not None:
             new.channels[place].pivot = old.channels[source].pivot
-    restarted = not comparable or sources != list(range(len(before.channels)))
+    campaign, was = new.campaign[0], old.campaign[0]
+    regrouped = sources != list(range(len(before.channels)))
+    named = was.auto.parent.named and len(sources) > 1 and sources.count(None) < len(sources)
+    restarted = not comparable or (regrouped and not named)
     if restarted:
         new = _void_unused_ticks(new)
+    elif regrouped:
+        new = _regroup_channels(new, old, sources)
     _configure(new)
-    campaign, was = new.campaign[0], old.campaign[0]
-    if (
-        before.daily_budget is None
-    ):  # Costs were received, but no amounts noted to set against them.
+    campaign.flight.begun &= before.starts == settings.starts
+    if not (before.daily_budget or before.total_budget):  # No amounts were set against its costs.
         new.campaign["forecast"][:] = blank.campaign["forecast"]
     elif settings.daily_budget is not None:  # The next update comes before the next allowance.
         campaign.allowance = min(campaign.allowance, was.allowance)
@@ -119,6 +144,8 @@ def carry_over(old: Snapshot, settings: Settings) -> Snapshot:
         restart_curves(new, before)
     else:
         campaign.key = was.key  # A late report finds the sign of its tick's probe from the key.
+        if campaign.auto.goal.outcome != was.auto.goal.outcome:
+            _change_outcome(new)
         if new_ages:
             _change_ages(new, old)
     return new
@@ -133,6 +160,31 @@ def _sources(old: tuple[str, ...], new: tuple[str, ...]) -> list[int | None]:
     """Which old channel each new one continues: by name, or by place where it was renamed."""
     renamed = [i if i < len(old) and old[i] not in new else None for i in range(len(new))]
     return [old.index(name) if name in old else renamed[i] for i, name in enumerate(new)]
+
+
+def _regroup_channels(new: Snapshot, old: Snapshot, sources: list[int | None]) -> Snapshot:
+    """Channels that have their own evidence keep it. A new one starts where the others have got."""
+    was, added = old.channels, np.array([source is None for source in sources])
+    moved = np.average(np.log(was["pivot"] / was["start"]), weights=was["weight"] * was["pivot"])
+    new.channels["pivot"][added] *= np.exp(moved)
+    new.channels["target"][added] = new.channels["pivot"][added]
+    new.channels["weight"][added] = was["weight"].min()
+    new.campaign[0].auto.start *= new.channels["pivot"].sum() / was["pivot"].sum()
+    probes = rows(Probe, len(new.slots) * len(sources))
+    for place, source in enumerate(sources):
+        if source is not None:
+            probes[place :: len(sources)] = old.probes[source :: len(was)]
+    return new._replace(probes=probes)
+
+
+def _change_outcome(snapshot: Snapshot) -> None:
+    """The periods count both value and sales. Only what is kept in one of those units must go."""
+    auto, sums = snapshot.campaign[0].auto, snapshot.channels["sums"]
+    auto.value.level.precision = auto.volume.level.precision = 0.0
+    snapshot.campaign[0].value_curve.typical = 0.0
+    sums[:, :, LEAD + VALUE] = 0.0
+    if not auto.predicted_from:
+        sums[:, :, [OF_TICKS, OF_COST, OF_VALUE]] = 0.0
 
 
 def _void_unused_ticks(snapshot: Snapshot) -> Snapshot:
@@ -150,7 +202,9 @@ def restart_auto(snapshot: Snapshot) -> None:
     """
     campaign = snapshot.campaign[0]
     snapshot.campaign["auto"][:] = rows(Campaign, 1)["auto"]
-    learner.configure(campaign.auto, DAY / snapshot.settings.tick_us)
+    for name in ("costs", "week"):
+        snapshot.campaign[name][:] = rows(Campaign, 1)[name]
+    _configure_auto(campaign, snapshot.settings)
     learner.start(campaign.auto, snapshot.channels)
     campaign.blind_from, campaign.blind_until = 0, campaign.tick
 

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidder.engine.pacing import Day, Forecast
+from bidder.engine.costs import Costs
+from bidder.engine.pacing import Forecast
+from bidder.engine.traffic import Week
 from bidder.gold.auto.learner import Learner
 from bidder.gold.compiled import Rows, view
 from bidder.gold.paper import Schedule
@@ -26,6 +28,25 @@ class Place:
     slots_at: int
     capacity: int
     probes_at: int
+
+
+class Day:
+    """The current day in the campaign's time zone."""
+
+    start: int
+    end: int
+    first_tick: int
+    spent: float
+
+
+class Flight:
+    starts: int
+    ends: int
+    budget: float
+    begun: bool
+    binds: bool  # Its budget allows less than the day's.
+    first_tick: int
+    spent: float
 
 
 class Campaign:
@@ -53,7 +74,13 @@ class Campaign:
     pool: Pool
     allowance: float  # the last limit on the sum of a bid, from either budget
     day: Day
+    flight: Flight
+    time: int  # of its last bid
+    paced_rate: float  # what the budgets then allowed for a tick of average traffic
     auto: Learner
+    costs: Costs
+    week: Week
+    slope: float  # d log value / d log bid, as `week` allows for it today
     forecast: Forecast
     other_day: Day  # the one before the last turn
     calibration: Calibration

@@ -8,7 +8,10 @@ from numpy.typing import NDArray
 from bidder.engine.state import Campaign, TickInput
 from bidder.gold.compiled import Rows
 
-STATES = ("paused", "waiting for its feed", "held by its budget", "settled", "learning")
+STATES = (
+    *("paused", "not started", "ended"),
+    *("waiting for its feed", "held by its budget", "settled", "learning"),
+)
 USUALLY_BEHIND = 3  # ticks, or
 USUALLY_BEHIND_US = 5_000_000  # whichever is longer
 
@@ -19,8 +22,10 @@ def states_of(campaigns: Rows[Campaign], tick_inputs: Rows[TickInput]) -> NDArra
     usual = np.maximum(USUALLY_BEHIND, USUALLY_BEHIND_US // campaigns["tick_us"][places])
     conditions = [
         tick_inputs["paused"],
+        tick_inputs["time"] < campaigns["flight"]["starts"][places],
+        tick_inputs["time"] >= campaigns["flight"]["ends"][places],
         (tick_inputs["hold"] > 0) | (tick_inputs["behind"] > usual),
         campaigns["held_by_budget"][places],
         campaigns["settled"][places],
     ]
-    return np.array(STATES, object).take(np.select(conditions, range(4), 4))
+    return np.array(STATES, object).take(np.select(conditions, range(6), 6))

@@ -6,7 +6,7 @@ from bidder.engine.opening import make_room, open_tick
 from bidder.engine.receiving import receive
 from bidder.engine.state import Campaign, State, TickInput
 from bidder.gold.auto.learner import Learner
-from bidder.gold.compiled import Rows, dtype_of, entry_point, kernel, prefetch
+from bidder.gold.compiled import Rows, dtype_of, entry_point, kernel, offset_of, prefetch
 from bidder.gold.pool import Probe, Slot
 from bidder.rewards.entries import Entry
 
@@ -42,8 +42,7 @@ def run(
 
 # With a thousand campaigns, a tick mostly waits for memory. A campaign's own record says where the
 # rest of it lies, so that is fetched a step earlier.
-_HEAD = dtype_of(Campaign)["auto"].itemsize - dtype_of(Learner)["periods"].itemsize
-_HEAD += (dtype_of(Campaign).fields or {})["auto"][1]
+_HEAD = offset_of(Campaign, "auto") + offset_of(Learner, "periods")
 _SLOT, _PROBE = dtype_of(Slot).itemsize, dtype_of(Probe).itemsize
 
 

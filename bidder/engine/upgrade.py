@@ -35,6 +35,7 @@ class Outcome(NamedTuple):
     pool: int
     updates: int
     held_by_budget: bool
+    cost: float
 
 
 def upgrade(snapshot: Snapshot) -> Snapshot:
@@ -56,6 +57,7 @@ def upgrade(snapshot: Snapshot) -> Snapshot:
     snapshot.probes["centre"][:] = snapshot.probes["amount"]
     slots["offset"][:] = snapshot.probes["offset"][:] = slots["total_volume"][:] = 0.0
     slots["total_value"][:], slots["total_cost"][:] = slots["value"], slots["cost"]
+    slots["total_sales"][:] = slots["value"] > 0
     return snapshot
 
 
@@ -107,7 +109,7 @@ def _match(snapshot: Snapshot, outcome: Outcome) -> Snapshot:
     """Put in what the replay cannot give: the pivot, and which ticks `auto` folded."""
     campaign, slots = snapshot.campaign[0], snapshot.slots
     snapshot.channels["pivot"][:] = outcome.pivot
-    campaign.held_by_budget = outcome.held_by_budget
+    campaign.held_by_budget, campaign.flight.spent = outcome.held_by_budget, outcome.cost
     pool = campaign.pool
     # The stand-in takes one tick for each update, so it is behind by the oldest ones.
     folded = np.flatnonzero(slots["state"] >= MATURED)[: max(pool.entered - outcome.pool, 0)]

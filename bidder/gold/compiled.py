@@ -63,6 +63,11 @@ def dtype_of(record: type) -> np.dtype[Any]:
     return np.dtype((np.record, np.dtype(fields, align=True)))
 
 
+def offset_of(record: type, field: str) -> int:
+    fields: Any = dtype_of(record).fields
+    return int(fields[field][1])
+
+
 def rows(record: type[Row], count: int) -> Rows[Row]:
     """An array of `count` zeroed records."""
     return cast(Rows[Row], np.zeros(count, dtype_of(cast(type, record))))
@@ -122,7 +127,6 @@ def prefetch(record: object, size: int) -> None:
     """Ask the processor for the first `size` bytes of a record. It changes nothing but speed."""
 
 
-@compiled_form(prefetch, jit_options=_OPTIONS | {"forceinline": True})
 def _prefetch(record: Any, size: Any) -> Any:
     def each_line(record: Any, size: Any) -> None:
         for offset in range(0, size + 63, 64):
@@ -131,8 +135,7 @@ def _prefetch(record: Any, size: Any) -> Any:
     return each_line
 
 
-@intrinsic
-def _prefetch_line(typing: Any, record: Any, offset: Any) -> Any:
+def _emit_prefetch(typing: Any, record: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
@@ -141,6 +144,10 @@ def _prefetch_line(typing: Any, record: Any, offset: Any) -> Any:
         builder.call(function, [address, flag(0), flag(3), flag(1)])  # read, keep, data
 
     return numba.void(record, offset), generate
+
+
+_prefetch_line = intrinsic(_emit_prefetch)
+compiled_form(prefetch, jit_options=_OPTIONS | {"forceinline": True})(_prefetch)
 
 
 @kernel

@@ -29,6 +29,7 @@ class Slot:
     total_cost: float  # all that was reported for it, at any age
     total_volume: float
     total_value: float
+    total_sales: float
 
 
 class Probe:
@@ -38,6 +39,10 @@ class Probe:
     direction: float
     centre: float  # Under `auto`, trading between channels put it at centre +- offset.
     offset: float
+    cost: float  # These four add up the reports that named the channel.
+    volume: float
+    value: float
+    sales: float
 
 
 class Pool:
@@ -77,7 +82,7 @@ def append(pool: Pool, slots: Rows[Slot], tick: int, issued_at: int) -> int:
     slot = slots[pool.length]
     slot.tick, slot.state, slot.issued_at, slot.arrived_at = tick, WAITING, issued_at, 0
     slot.radius = slot.value = slot.cost = slot.expected = 0.0
-    slot.total_cost = slot.total_volume = slot.total_value = 0.0
+    slot.total_cost = slot.total_volume = slot.total_value = slot.total_sales = 0.0
     if pool.entered == 0:
         pool.oldest = pool.length
     pool.length += 1

@@ -20,8 +20,13 @@ class Channel:
     # Under `auto`:
     target: float  # where the pivot would be without limits or budgets
     radius: float  # of its own probes, as a share of the pivot
-    relative_return: Estimate  # its marginal return over the campaign's
-    sums: Annotated[Floats, (PERIODS, 5)]
+    weight: float  # what a unit of its bid adds to the cost, beside the other channels
+    last_pivot: float  # at the last bid
+    start: float  # its start_bid
+    relative_return: Estimate  # its marginal return, or its worth, over the campaign's
+    price: Estimate
+    step: float
+    sums: Annotated[Floats, (PERIODS, 12)]
 
 
 @kernel

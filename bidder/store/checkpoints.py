@@ -111,10 +111,12 @@ def restore(tx: Transaction, ids: Sequence[int]) -> tuple[list[Standing], Engine
 def _catch_up(tx: Transaction, standings: list[Standing], saved: list[Snapshot]) -> list[Snapshot]:
     """Campaigns as of their last tick, which an earlier learner made."""
     keys = [(each.campaign_id,) for each in standings]
-    found = sorted(tx.lookup(progress, "campaign_id", "campaign_id pivot pool updates state", keys))
+    found = sorted(
+        tx.lookup(progress, "campaign_id", "campaign_id pivot pool updates state cost", keys)
+    )
     outcomes = [
-        Outcome(msgspec.json.decode(pivot), pool, updates, state == "held by its budget")
-        for _, pivot, pool, updates, state in found
+        Outcome(msgspec.json.decode(pivot), pool, updates, state == "held by its budget", cost)
+        for _, pivot, pool, updates, state, cost in found
     ]
     stored = (
         StoredTick(

@@ -106,6 +106,7 @@ def test_the_step_is_the_log_of_the_marginal_return_over_the_curvature():
     learner.cost.slope.value = 2
     learner.volume.level.value, learner.volume.slope.value = 4, 0.5
     learner.value.level.value, learner.value.slope.value, learner.value.level.variance = 0.8, 1, 0.1
+    learner.goal.for_profit = True
     channels[0].pivot, channels[0].high = 1, 10
     step = model._step_to_best(learner, channels, rows(Period, 1))
     assert step == pytest.approx(math.log(4 * 0.8 * 0.5 * (1 + OPTIMISM * 0.1)) / (0.5 * 3))
@@ -114,10 +115,10 @@ def test_the_step_is_the_log_of_the_marginal_return_over_the_curvature():
 def test_a_channel_whose_high_probes_brought_more_value_gets_more_of_the_bid():
     """Probes move 5% of the cost, at a slope of 0.5. Value follows by 0.01 more than that gives."""
     channels, periods = rows(Channel, 2), rows(Period, 1)
-    periods[0].bids, periods[0].sums[:, 0] = 200, (100, 200, 0, 1600)
+    periods[0].bids, periods[0].sums[:, 0] = 200, (100, 200, 0, 1600, 0)
     for channel, side in zip(channels, (1, -1), strict=True):
         channel.pivot = channel.target = 1
-        channel.sums[0] = 100, 10, 0, 0, side * 16
+        channel.sums[0, :5] = 100, 10, 0, 0, side * 16
     split.fit(channels, periods, VALUE, slope=0.5, elasticity=1.0, noise=0.25)
     # The evidence is 1 +- 0.01 / 0.025, with precision 0.025^2 x 1600 / 0.25 = 4.
     gain = 4 / (4 + SPLIT_SD**-2)

@@ -148,7 +148,7 @@ def fit_level(
             period.exposure = 0.0
             continue
         error = period.squared_distance * link.slope.variance * elasticity**2
-        error += period.maturity_error if y == VALUE else 0.0
+        error += period.maturity_error if y >= VALUE else 0.0
         period.test_weight = 1 / (1 + level.precision * error) / link.noise
         period.level_weight = weight_of(level, error + DRIFT**2 * period.age) / link.noise
         count += period.level_weight * period.sums[y, TOTAL]
@@ -169,7 +169,7 @@ def fit_level(
 @kernel
 def _due(period: Period, y: int) -> float:
     """The part of a period's exposure whose y should have been received."""
-    return period.exposure * (period.maturity if y == VALUE else 1.0)
+    return period.exposure * (period.maturity if y >= VALUE else 1.0)
 
 
 @kernel

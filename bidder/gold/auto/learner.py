@@ -4,11 +4,13 @@ from typing import Annotated
 
 import numpy as np
 
+from bidder.gold.auto import channels as named
 from bidder.gold.auto import periods as past
 from bidder.gold.auto import split
 from bidder.gold.auto.constants import MAX_RADIUS, PATIENCE, PERIODS
 from bidder.gold.auto.estimates import Link
-from bidder.gold.auto.periods import COLUMNS, COST, TOTAL, UNPAID_WEIGHT, VOLUME, Period
+from bidder.gold.auto.goal import Goal
+from bidder.gold.auto.periods import COLUMNS, COST, SALES, TOTAL, UNPAID_WEIGHT, VOLUME, Period
 from bidder.gold.compiled import Rows, kernel, view
 from bidder.gold.directions import draw_signs
 from bidder.gold.pool import SETTLED, Probe, Slot
@@ -45,14 +47,18 @@ class Learner:
     cost: Link  # to the bid
     volume: Link  # to cost; without volume, this is value to cost
     value: Link  # to volume
+    fitted_at: float  # the pivot that they are for
     radius: float
     error: float  # of the target, as a share of it
     curvature: float  # -d log(marginal return) / d log(bid)
     headroom: float  # in logs, how far above its target an idle campaign may go
     shadow_price: float  # of the budget: log(marginal return) at the pivot
 
+    any_named: bool  # Some report has named its channel.
     count: int
     periods: Annotated[Rows[Period], PERIODS]
+    goal: Goal
+    parent: named.Parent
 
 
 def start(learner: Learner, channels: Rows[Channel]) -> None:
@@ -60,7 +66,7 @@ def start(learner: Learner, channels: Rows[Channel]) -> None:
     learner.start = float(channels["pivot"].sum())
     learner.radius, learner.error, learner.curvature = MAX_RADIUS, 1.0, 1.0
     channels["target"][:] = channels["pivot"]
-    channels["radius"][:] = MAX_RADIUS
+    channels["radius"][:], channels["weight"][:] = MAX_RADIUS, 1.0
     for evidence in ("relative_return", "sums"):
         channels[evidence][:] = np.zeros(1, channels[evidence].dtype)
 
@@ -76,7 +82,14 @@ def periods_of(learner: Learner) -> Rows[Period]:
 
 
 @kernel
-def note_spend(learner: Learner, tick: int, cost: float, expected: float, clicks: float) -> float:
+def note_spend(
+    learner: Learner,
+    channels: Rows[Channel],
+    tick: int,
+    cost: float,
+    expected: float,
+    clicks: float,
+) -> float:
     """See a report as it arrives, and return its volume: the prediction if any, or the clicks."""
     if cost > 0:
         learner.idle *= 0.5 ** (1440 / learner.day)  # Each minute that buys halves it.
@@ -87,6 +100,7 @@ def note_spend(learner: Learner, tick: int, cost: float, expected: float, clicks
             period.uncounted = period.sums[COST, TOTAL]
             for column in range(COLUMNS):
                 period.sums[VOLUME, column] = 0.0
+        named.forget_volume(channels)
     return expected if learner.predicted_from else clicks
 
 
@@ -95,9 +109,9 @@ def learn(
     learner: Learner, channels: Rows[Channel], key: np.uint64, slot: Slot, probes: Rows[Probe]
 ) -> None:
     """Take in a tick from the pool, with all that has been reported for it so far."""
-    cost, value = slot.total_cost, slot.total_value
-    learner.idle += slot.tick > learner.last_paid and cost == 0 and value == 0
-    if _is_outage(learner, slot.tick, cost, value):
+    cost, sold = slot.total_cost, slot.total_value or slot.total_sales
+    learner.idle += slot.tick > learner.last_paid and cost == 0 and sold == 0
+    if _is_outage(learner, slot.tick, cost, sold):
         return
     # Fits come every other tick at first, and in the end about every half hour.
     interval = 1 + int(min(learner.ticks / 32, learner.day / 46))
@@ -109,7 +123,13 @@ def learn(
     period.squared_bids += weight * slot.centre**2
     period.radii += weight * slot.offset
     split.add_bid(channels, index, probes, weight)
-    _add(learner, channels, key, index, slot.tick, (1.0, cost, slot.total_volume, value))
+    amounts = (cost, slot.total_volume, slot.total_value, slot.total_sales)
+    _add(learner, channels, key, index, slot.tick, 1.0, amounts)
+    for i in range(len(channels) if learner.any_named and len(channels) > 1 else 0):
+        probe = probes[i]
+        amounts = (probe.cost, probe.volume, probe.value, probe.sales)
+        if probe.cost or probe.value or probe.sales:
+            named.add(learner.parent, channels[i], i + 1, index, key, slot.tick, amounts)
     learner.priced |= cost != total_amount(probes)
     learner.ticks += 1
     learner.settlements += slot.state == SETTLED
@@ -122,14 +142,16 @@ def receive_late(
     channels: Rows[Channel],
     key: np.uint64,
     tick: int,
-    cost: float,
-    volume: float,
-    value: float,
+    channel: int,
+    amounts: tuple[float, float, float, float],
 ) -> None:
-    """Add a report to a tick that has left the pool."""
+    """Add cost, volume, value and sales to a tick that has left the pool. Channels count from 1."""
     index = past.find(periods_of(learner), tick)
     if index >= 0 and not learner.outage_first <= tick <= learner.outage_last:
-        _add(learner, channels, key, index, tick, (0.0, cost, volume, value))
+        _add(learner, channels, key, index, tick, 0.0, amounts)
+        if 0 < channel <= len(channels) > 1:
+            learner.any_named = True
+            named.add(learner.parent, channels[channel - 1], channel, index, key, tick, amounts)
 
 
 @kernel
@@ -139,18 +161,22 @@ def _add(
     key: np.uint64,
     index: int,
     tick: int,
+    ticks: float,
     amounts: tuple[float, float, float, float],
 ) -> None:
-    ticks, cost, volume, value = amounts
+    cost, volume, value, sales = amounts
     volume = volume if tick >= learner.predicted_from else 0.0
     period, signs = learner.periods[index], draw_signs(key, tick, 0)
-    for quantity, amount in enumerate((ticks, cost, volume, value)):
+    for quantity, amount in enumerate((ticks, cost, volume, value, sales)):
         if abs(amount) > 1e-50:  # Its square must not underflow.
             past.add(period, signs, quantity, amount)
-    learner.sales += value > 0
+    learner.sales += value > 0 or sales > 0
     if _is_long(learner.without_volume, cost, volume) or (cost < 0 and volume == 0):
         period.uncounted = max(period.uncounted + cost, 0.0)
-    split.add(channels, index, key, tick, ticks, cost, volume if learner.predicted_from else value)
+    if len(channels) > 1 and not learner.parent.named:
+        outcome = sales if learner.goal.outcome == SALES else value
+        y = volume if learner.predicted_from else outcome
+        split.add(channels, index, key, tick, ticks, cost, y)
 
 
 @kernel

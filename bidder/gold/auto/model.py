@@ -9,6 +9,8 @@ The first factor of each comes from clicks, which are many and prompt. Only the 
 
 import math
 
+from bidder.gold.auto import channels as named
+from bidder.gold.auto import goal as goals
 from bidder.gold.auto import split
 from bidder.gold.auto.constants import (
     COST_ELASTICITY,
@@ -23,6 +25,9 @@ from bidder.gold.auto.constants import (
     SATURATION,
     SLOPE_SD,
     TICKS_PER_SALE,
+    X_FALL,
+    X_OPT,
+    X_PROBE,
 )
 from bidder.gold.auto.estimates import Link, carry, fit_level, fit_slope
 from bidder.gold.auto.learner import Learner, periods_of
@@ -31,6 +36,7 @@ from bidder.gold.auto.periods import (
     CONTRAST,
     COST,
     PLACEBO,
+    SALES,
     TICKS,
     TOTAL,
     VALUE,
@@ -38,6 +44,7 @@ from bidder.gold.auto.periods import (
     Period,
     ignore_freaks,
     locate,
+    total_of,
 )
 from bidder.gold.compiled import Rows, clip, kernel
 from bidder.gold.space import Channel, total_pivot
@@ -52,9 +59,13 @@ def fit(learner: Learner, channels: Rows[Channel]) -> None:
         channel.pivot = min(channel.pivot, max(channel.target, channel.low))
         wished += clip(channel.target, channel.low, channel.high)
     periods, pivot = periods_of(learner), total_pivot(channels)
+    learner.fitted_at = pivot
     locate(periods, pivot, learner.day)
     ignore_freaks(periods)
-    cost, value = _total(periods, COST), _total(periods, VALUE)
+    if learner.any_named and len(channels) > 1:
+        _locate_by_channel(learner, channels, periods)
+    goals.set_least_return(learner.goal, periods)
+    cost, value = total_of(periods, COST), total_of(periods, learner.goal.outcome)
     modelled = cost > 0 and value >= 0
     if modelled:
         if learner.volume.slope.value == 0:
@@ -70,13 +81,39 @@ def fit(learner: Learner, channels: Rows[Channel]) -> None:
     for channel in channels:
         channel.target = channel.pivot * math.exp(step)
     if modelled and len(channels) > 1:
-        elasticity = learner.cost.slope.value
-        if learner.predicted_from:
-            link = learner.volume
-            split.fit(channels, periods, VOLUME, link.slope.value, elasticity, link.noise)
-        else:
-            split.fit(channels, periods, VALUE, slope(learner), elasticity, _sales(learner).noise)
+        _split(learner, channels, periods)
     _recover_from_overflow(learner, channels)
+
+
+@kernel
+def _locate_by_channel(learner: Learner, channels: Rows[Channel], periods: Rows[Period]) -> None:
+    """Channels have their own evidence if most reports name them. Only spend need do so."""
+    quantity = COST if learner.priced else learner.goal.outcome
+    was, learner.parent.named = learner.parent.named, named.are_named(channels, periods, quantity)
+    if learner.parent.named:
+        named.locate(channels, periods, learner.cost.slope.value or COST_ELASTICITY)
+    if learner.parent.named != was:
+        for channel in channels:
+            channel.relative_return.value = channel.relative_return.precision = 0.0
+            channel.weight = 1.0 if was else channel.weight
+
+
+@kernel
+def _split(learner: Learner, channels: Rows[Channel], periods: Rows[Period]) -> None:
+    parent, elasticity, sales = learner.parent, learner.cost.slope.value, sales_link(learner)
+    if not parent.named:
+        y, link = (VOLUME, learner.volume) if learner.predicted_from else (parent.outcome, sales)
+        y_slope = link.slope.value if learner.predicted_from else slope(learner)
+        split.fit(channels, periods, y, y_slope, elasticity, link.noise)
+        return
+    parent.counted, parent.by_click = learner.counted, learner.counted and learner.priced
+    parent.predicted, parent.curvature = learner.predicted_from > 0, learner.curvature
+    parent.slope, parent.elasticity = min(learner.volume.slope.value, 0.9), elasticity
+    parent.sale_noise, parent.slope_noise = sales.noise, learner.volume.noise
+    parent.cost_noise = learner.cost.noise
+    named.fit(parent, channels, periods)
+    for channel in channels:
+        channel.radius = learner.radius / 2 if parent.trades else 0.0
 
 
 @kernel
@@ -93,7 +130,8 @@ def _recover_from_overflow(learner: Learner, channels: Rows[Channel]) -> None:
             estimate.value = estimate.variance = estimate.precision = 0.0
     for channel in channels:
         channel.target, channel.radius = channel.pivot, MAX_RADIUS
-        channel.relative_return.precision = 0.0
+        channel.relative_return.value = channel.relative_return.precision = 0.0
+        channel.weight, learner.parent.spread = 1.0, 0.0
 
 
 @kernel
@@ -108,22 +146,14 @@ def average_return(learner: Learner) -> float:
 
 
 @kernel
-def _sales(learner: Learner) -> Link:
+def sales_link(learner: Learner) -> Link:
     """The link that ends in value."""
     return learner.value if learner.counted else learner.volume
 
 
 @kernel
-def _total(periods: Rows[Period], quantity: int) -> float:
-    total = 0.0
-    for period in periods:
-        total += 0.0 if period.ignored else period.sums[quantity, TOTAL]
-    return total
-
-
-@kernel
 def _fit_slopes(learner: Learner, periods: Rows[Period]) -> None:
-    link, average, counted = learner.volume, average_return(learner), _total(periods, VOLUME) > 0
+    link, average, counted = learner.volume, average_return(learner), total_of(periods, VOLUME) > 0
     if learner.counted != counted:
         learner.counted, link.level.precision, link.slope.precision = counted, 0.0, 0.0
     if learner.priced:
@@ -136,17 +166,21 @@ def _fit_slopes(learner: Learner, periods: Rows[Period]) -> None:
         for period in periods:
             period.elasticity[COST] = 1.0
         # A high average return more likely means a curve that has flattened than a bid far too low.
+        average = average if learner.goal.outcome == VALUE else 0.0
         mean = 0.5 * clip(average / 2 or 1.0, 0.5, 4.0) ** -SATURATION
     kept = clip(link.slope.value or mean, 0.1, 1.0)
-    fit_slope(link, periods, VOLUME if counted else VALUE, COST, mean, SLOPE_SD, kept)
+    fit_slope(
+        link, periods, VOLUME if counted else learner.goal.outcome, COST, mean, SLOPE_SD, kept
+    )
     if counted:
-        fit_slope(learner.value, periods, VALUE, VOLUME, 1.0, SLOPE_SD, 1.0)
+        fit_slope(learner.value, periods, learner.goal.outcome, VOLUME, 1.0, SLOPE_SD, 1.0)
 
 
 @kernel
 def _fit_levels(learner: Learner, periods: Rows[Period], pivot: float) -> None:
-    link, sales, elasticity = learner.volume, _sales(learner), learner.cost.slope.value
-    middle, cost, paid = VOLUME if learner.counted else VALUE, 0.0, 0.0
+    link, sales, elasticity = learner.volume, sales_link(learner), learner.cost.slope.value
+    goal, y = learner.goal, learner.goal.outcome
+    middle, cost, paid = VOLUME if learner.counted else y, 0.0, 0.0
     for period in periods:
         period.staleness = 0.0
         counted = period.sums[COST, TOTAL] - (period.uncounted if learner.counted else 0.0)
@@ -154,39 +188,58 @@ def _fit_levels(learner: Learner, periods: Rows[Period], pivot: float) -> None:
         near = 0.0 if period.ignored else 1 / (1 + period.distance**2) ** 2
         cost, paid = cost + near * period.sums[COST, TOTAL], paid + near * period.paid
     # A few sales say little of their own size, so the noise starts high and falls as they come.
-    unseen = TICKS_PER_SALE * cost / max(paid, 1e-9) / (1 + learner.sales)
+    size = 1.0 if y == SALES else TICKS_PER_SALE * cost / max(paid, 1e-9)
+    unseen = size / (1 + learner.sales)
     sales.noise += (2 * PRIOR_SALES * sales.noise + unseen) / (1 + learner.sales)
     # The prior: the marginal return is 1 at the starting bid, and falls as the bid rises.
-    prior, strength = (2 / (1 + pivot / learner.start)) ** 2 / slope(learner), PRIOR_SALES
+    prior, strength = (2 / (1 + pivot / learner.start)) ** 2, PRIOR_SALES
+    if goal.least_return > 0:  # Or that is where the target holds.
+        prior = goal.least_return * math.sqrt(prior)
+    elif y == SALES:
+        prior = (total_of(periods, SALES) + 1) / total_of(periods, COST)
+    else:
+        prior /= slope(learner)
     if learner.counted:
-        overall = _total(periods, VOLUME) / _total(periods, COST)
+        overall = total_of(periods, VOLUME) / total_of(periods, COST)
         fit_level(link, periods, VOLUME, elasticity, overall, 1e-3)
         for period in periods:
             rate = link.level.value * carry(link, period, VOLUME, COST, elasticity)
             volume = period.sums[VOLUME, TOTAL] + rate * period.uncounted
             period.exposure = volume * carry(
-                sales, period, VALUE, VOLUME, link.slope.value * elasticity
+                sales, period, y, VOLUME, link.slope.value * elasticity
             )
         elasticity *= link.slope.value
-        prior = 1.0 if learner.predicted_from else prior / link.level.value
-        strength *= 2 if learner.predicted_from else 1  # A prediction beats a starting bid.
-    fit_level(sales, periods, VALUE, elasticity, prior, strength)
+        prior /= link.level.value
+        if learner.predicted_from and y == VALUE:  # A prediction beats a starting bid.
+            prior, strength = 1.0, 2 * strength
+    fit_level(sales, periods, y, elasticity, prior, strength)
 
 
 @kernel
 def _step_to_best(learner: Learner, channels: Rows[Channel], periods: Rows[Period]) -> float:
-    """Newton's step in log(bid) toward a marginal return of 1. Also sets the radius."""
+    """In log(bid): Newton's step to a marginal return of 1, or less for a target. Sets the radius."""
     elasticity, first = learner.cost.slope.value, learner.volume.slope
-    level_variance, average = _sales(learner).level.variance, average_return(learner)
+    level_variance, average = sales_link(learner).level.variance, average_return(learner)
     learner.curvature = max((1 - min(first.value, 1.0)) * (1 + elasticity), MIN_CURVATURE)
     # A bid that is too low starves its own evidence, so an uncertain level is taken to be higher.
     optimism = 1 + OPTIMISM * slope(learner) * elasticity * level_variance
-    step = math.log(average * slope(learner) * optimism) / learner.curvature
+    goal, step, reach = learner.goal, math.inf, 0.0
+    if goal.for_profit:
+        step, reach = (
+            math.log(average * slope(learner) * optimism) / learner.curvature,
+            math.log(average),
+        )
+    goal.binds = False
+    if goals.has_target(goal):
+        fall = max((1 - slope(learner)) * elasticity, X_FALL)
+        hoped = average * (1 + X_OPT * (optimism - 1))
+        limit = goals.step_to_target(goal, periods, sales_link(learner), hoped, fall, learner.day)
+        step, goal.binds = min(step, limit), limit < step
     lowest, highest = math.inf, -math.inf
     for period in periods:
         lowest, highest = min(lowest, period.distance), max(highest, period.distance)
     # At most a factor of e beyond the bids that were tried, unless it takes more to break even.
-    step = clip(step, min(lowest - 1, math.log(average)), highest + 1)
+    step = clip(step, min(lowest - 1, reach), highest + 1)
 
     # The variances of log(marginal return) that come from the two slopes.
     of_first = first.variance / max(first.value, 0.2) ** 2
@@ -196,10 +249,13 @@ def _step_to_best(learner: Learner, channels: Rows[Channel], periods: Rows[Perio
     # Sales alone would need wider probes than their slope is worth, where prices also tell it.
     reducible = of_cost + (of_first if learner.counted or not learner.priced else 0.0)
     radius = PROBE_WIDTH * math.sqrt(reducible) / learner.curvature
-    if _is_held(learner, channels, step):  # Then probes matter only if they could free it.
+    if goal.binds or not goal.for_profit or (learner.priced and learner.shadow_price > 0):
+        radius = min(radius, X_PROBE / max(elasticity, 1.0))  # The slopes then matter less.
+    elif _is_held(learner, channels, step):  # Then probes matter only if they could free it.
         radius /= 1 + 4 * max(abs(step) / learner.error - 2, 0.0)
     learner.radius = clip(radius, MIN_RADIUS, MAX_RADIUS)
-    learner.headroom = max(-math.log(slope(learner)), 0.0) + HEADROOM * math.sqrt(level_variance)
+    learner.headroom = HEADROOM * math.sqrt(level_variance)
+    learner.headroom += 0.0 if goal.binds else max(-math.log(slope(learner)), 0.0)
     return step
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from bidder.gold.auto.constants import FREAK, PERIODS, TICKS_PER_SALE
 from bidder.gold.compiled import Floats, Rows, kernel
 
-TICKS, COST, VOLUME, VALUE = range(4)
+TICKS, COST, VOLUME, VALUE, SALES = range(5)
 # Each quantity is summed plainly, then with the sign of its tick's probe, then with four more
 # random signs that no bid followed. The squares of those placebo sums measure the noise.
 TOTAL, CONTRAST, PLACEBO, COLUMNS = 0, 1, 2, 6
@@ -30,7 +30,7 @@ class Period:
     squared_bids: float
     radii: float
     uncounted: float  # cost from spells in which no volume was being reported
-    sums: Annotated[Floats, (4, COLUMNS)]
+    sums: Annotated[Floats, (5, COLUMNS)]
 
     # As of the last fit:
     ignored: bool  # it holds a freak amount
@@ -40,7 +40,7 @@ class Period:
     staleness: float  # the expected squared size of the breaks since
     maturity: float  # the share of its value that should have been received
     maturity_error: float  # the relative variance of that
-    elasticity: Annotated[Floats, 4]  # of each quantity, at its bids
+    elasticity: Annotated[Floats, 5]  # of each quantity, at its bids
     exposure: float  # what its value is set against
     level_weight: float
     test_weight: float
@@ -66,6 +66,14 @@ def add(period: Period, signs: np.uint64, quantity: int, amount: float) -> None:
     period.sums[quantity, TOTAL] += amount
     for column in range(CONTRAST, COLUMNS):
         period.sums[quantity, column] += sign(signs, column) * amount
+
+
+@kernel
+def total_of(periods: Rows[Period], quantity: int) -> float:
+    total = 0.0
+    for period in periods:
+        total += 0.0 if period.ignored else period.sums[quantity, TOTAL]
+    return total
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bidder.gold.auto.constants import PATIENCE, SCOUT
+from bidder.gold.auto.constants import MAX_RADIUS, MIN_RADIUS, PATIENCE, SCOUT
 from bidder.gold.auto.learner import Learner
 from bidder.gold.auto.periods import CONTRAST, sign
 from bidder.gold.compiled import Rows, clip, kernel
@@ -14,23 +14,37 @@ from bidder.gold.space import Channel, fit_budget, total_amount, total_pivot
 
 
 @kernel
-def move(learner: Learner, channels: Rows[Channel], budget: float) -> None:
-    """Set the pivot to the targets, all scaled alike: up while idle, and down to the budget."""
+def move(learner: Learner, channels: Rows[Channel], budget: float, ceiling: float) -> None:
+    """Set the pivot to the targets, all scaled alike: up while idle, and down to the limits.
+
+    `budget` limits the plain sum of the channels, and `ceiling` their weighted sum.
+    """
     idle = learner.idle / (learner.idle + PATIENCE * learner.day)
-    scale, learner.shadow_price = math.exp(learner.headroom * idle**2), 0.0
-    for _ in range(8 if budget < math.inf else 0):  # Each round finds more channels at a limit.
-        free = fixed = unclipping = 0.0
-        for channel in channels:
-            wish = channel.target * scale
-            free += min(wish, channel.high) if wish > channel.low else 0.0
-            fixed += 0.0 if wish > channel.low else channel.low
-            unclipping = max(unclipping, channel.high / wish)
-        if free + fixed <= budget * (1 + 1e-9) or free == 0:
-            break
-        scale *= min(unclipping, 1.0) * max(budget - fixed, 1e-9 * budget) / free
-        learner.shadow_price = max(-learner.curvature * math.log(scale), 0.0)
+    wished = scale = math.exp(learner.headroom * idle**2)
+    if budget < math.inf:
+        scale = _scale_within(channels, scale, budget, False)
+    if ceiling < math.inf:
+        scale = _scale_within(channels, scale, ceiling, True)
+    learner.shadow_price = max(-learner.curvature * math.log(scale), 0.0) if scale < wished else 0.0
+    if learner.count == 0:  # Until it learns, a budget that holds it has no use for wide probes.
+        learner.radius = MIN_RADIUS if scale < wished else MAX_RADIUS
     for channel in channels:
         channel.pivot = clip(channel.target * scale, channel.low, channel.high)
+
+
+@kernel
+def _scale_within(channels: Rows[Channel], scale: float, limit: float, weighted: bool) -> float:
+    for _ in range(8):  # Each round finds more channels at min_bid or max_bid.
+        free = fixed = unclipping = 0.0
+        for channel in channels:
+            wish, weight = channel.target * scale, channel.weight if weighted else 1.0
+            free += weight * min(wish, channel.high) if wish > channel.low else 0.0
+            fixed += 0.0 if wish > channel.low else weight * channel.low
+            unclipping = max(unclipping, channel.high / wish)
+        if free + fixed <= limit * (1 + 1e-9) or free == 0:
+            break
+        scale *= min(unclipping, 1.0) * max(limit - fixed, 1e-9 * limit) / free
+    return scale
 
 
 @kernel

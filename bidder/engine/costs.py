@@ -1,0 +1,115 @@
+"""Where costs are reported: what a tick costs at the bid in force, as it can be known right now.
+
+    cost = level x share of the traffic x bid^elasticity
+
+The last two factors are a tick's exposure. Exposure waits in `pending` for the mean delay of the
+reports, and the level is the money reported over the exposure that has left it. It has a long
+memory, so that the bid holds still, but stays within the luck of the last few reports.
+
+This moves the bid and never the learner's beliefs.
+"""
+
+import math
+
+from bidder.gold.auto.constants import X_FAST, X_SLOW, X_Z
+from bidder.gold.compiled import clip, kernel
+
+DELAY_KEEP = 0.99  # per tick
+
+
+class Rate:
+    """Sums that fade with each report."""
+
+    money: float
+    exposure: float
+
+
+class Costs:
+    index: float  # bid^elasticity, as a product over the bid's moves
+    above: float  # log(the bid / those that have lately won)
+    scale: float  # the bid over the pivot, which is under 1 where a budget overrides min_bid
+    pending: float
+    pending_today: float
+    last: float  # the last tick's exposure
+    typical: float  # money in a tick that has reports
+    aged_money: float  # for the mean delay
+    timed_money: float
+    slow: Rate
+    fast: Rate
+    fresh: float  # money reported since the last tick, without corrections
+    fresh_aged: float
+
+
+@kernel
+def level(costs: Costs) -> float:
+    """0 while it is unknown."""
+    return costs.slow.money / costs.slow.exposure if costs.slow.exposure > 0 else 0.0
+
+
+@kernel
+def receive(costs: Costs, age: int, cost: float, noise: float) -> float:
+    """Count a report, winsorized so that a wrong amount moves the level little. Returns that."""
+    if costs.typical > 0:
+        most = 4 * level(costs) * costs.pending + 6 * max(noise, costs.typical)
+        cost = min(cost, most - costs.fresh)
+    cost = max(cost, 0.0)
+    costs.fresh += cost
+    costs.fresh_aged += cost * age
+    return cost
+
+
+@kernel
+def note_bid(costs: Costs, share: float, step: float, elasticity: float) -> None:
+    """A tick with this share of the traffic has a bid that is `step` higher, in logs."""
+    costs.index = clip((costs.index or 1.0) * math.exp(elasticity * step), 1e-100, 1e100)
+    costs.above += step
+    costs.last = share * costs.index
+    costs.pending += costs.last
+    costs.pending_today += costs.last
+
+
+@kernel
+def advance(costs: Costs, behind: int, noise: float) -> None:
+    """Take in what was reported during a tick. `noise` is the size of a report, or 0 if unknown."""
+    money = costs.fresh
+    if costs.timed_money > 1e-100:
+        costs.aged_money *= DELAY_KEEP
+        costs.timed_money *= DELAY_KEEP
+    costs.aged_money += costs.fresh_aged
+    costs.timed_money += money
+    costs.fresh = costs.fresh_aged = 0.0
+    if money > 0:
+        costs.typical += (money - costs.typical) / 10 if costs.typical else money
+    if costs.typical <= 0:
+        return
+    wait = 1 + costs.aged_money / costs.timed_money
+    # Nothing can have been reported for the ticks that the feed is behind by.
+    flow = max(costs.pending - behind * costs.last, 0.0) / wait
+    if not costs.slow.exposure:  # The first report answers for all that was bid before its delay.
+        flow = max(flow, costs.pending - (wait - 1 + behind) * costs.last)
+    if flow > 0:
+        costs.pending_today *= 1 - flow / costs.pending
+        costs.pending -= flow
+    unit = max(noise or costs.typical, costs.typical / 10)
+    reports = max(money, level(costs) * flow) / unit
+    for rate, memory in ((costs.slow, X_SLOW), (costs.fast, X_FAST)):
+        keep = max(1 / (1 + reports / memory), 1 - 1 / wait)
+        rate.money, rate.exposure = keep * rate.money + money, keep * rate.exposure + flow
+    if money > 0:
+        costs.above *= 1 - money / costs.fast.money
+    if costs.fast.exposure > 0:
+        root, per_report = math.sqrt(costs.fast.money / unit), unit / costs.fast.exposure
+        low, high = max(root - X_Z, 0.0) ** 2 * per_report, (root + X_Z) ** 2 * per_report
+        if not low <= level(costs) <= high:
+            costs.slow.money, costs.slow.exposure = costs.fast.money, costs.fast.exposure
+            costs.slow.money = max(costs.slow.money, unit / 4)
+
+
+@kernel
+def begin_day(costs: Costs, usual: float) -> None:
+    """Measure exposure from the bid in force, and start from the usual level there."""
+    costs.pending, costs.last = costs.pending / costs.index, costs.last / costs.index
+    costs.index, costs.pending_today = 1.0, 0.0
+    for rate in (costs.slow, costs.fast):
+        rate.money = max(rate.money / 2, costs.typical)
+        rate.exposure = rate.money / usual
