@@ -8,7 +8,7 @@ import math
 
 from bidder.engine import costs, learner, pacing, traffic
 from bidder.engine.state import Campaign, TickInput
-from bidder.gold.auto.constants import PATIENCE, X_RISE, X_SPREE
+from bidder.gold.auto.constants import PACE_STEP, PATIENCE, SPREE
 from bidder.gold.compiled import Rows, clip, kernel
 from bidder.gold.space import Channel, total_pivot
 from bidder.rewards.entries import Entry
@@ -56,8 +56,6 @@ def allowance(campaign: Campaign, channels: Rows[Channel], tick_input: TickInput
     flight.begun |= time >= flight.starts
     if not flight.begun:
         flight.first_tick, flight.spent = campaign.tick + 1, 0.0
-    if flight.ends < NEVER:
-        campaign.auto.goal.days_left = max(flight.ends - time, campaign.tick_us) / traffic.DAY
     if not campaign.paper and (campaign.reported or is_paced(campaign)):
         _learn_traffic(campaign, tick_input.behind)
     if not flight.starts <= time < flight.ends:
@@ -110,9 +108,9 @@ def _step_to_spend(campaign: Campaign, wanted: float) -> float:
     step = math.log(wanted / model.index) / elasticity
     if week.usual > 0 and not campaign.flight.binds:
         even = campaign.daily_budget * campaign.tick_us / traffic.DAY / week.usual
-        step = min(step, math.log(even / model.index) / elasticity + X_SPREE)
-    room = X_RISE + (auto.idle / (PATIENCE * auto.day)) ** 2 - model.above
-    return clip(step, -2 * X_RISE, clip(room, 0.0, X_RISE))
+        step = min(step, math.log(even / model.index) / elasticity + SPREE)
+    room = PACE_STEP + (auto.idle / (PATIENCE * auto.day)) ** 2 - model.above
+    return clip(step, -2 * PACE_STEP, clip(room, 0.0, PACE_STEP))
 
 
 @kernel
@@ -129,7 +127,7 @@ def _learn_traffic(campaign: Campaign, behind: int) -> None:
     week, model, noise = campaign.week, campaign.costs, campaign.auto.cost.noise
     if campaign.reported:
         costs.advance(model, behind, noise)
-    if week.start == campaign.day.start:
+    if week.start == campaign.day.start and week.shares[0]:
         return
     if not campaign.reported:
         noise, power, campaign.slope = learner.response_to_spend(campaign)

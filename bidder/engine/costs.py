@@ -11,10 +11,11 @@ This moves the bid and never the learner's beliefs.
 
 import math
 
-from bidder.gold.auto.constants import X_FAST, X_SLOW, X_Z
+from bidder.gold.auto.constants import PACE_REPORTS
 from bidder.gold.compiled import clip, kernel
 
 DELAY_KEEP = 0.99  # per tick
+THREE_SDS = 1.5  # of the square root of a Poisson count
 
 
 class Rate:
@@ -92,14 +93,17 @@ def advance(costs: Costs, behind: int, noise: float) -> None:
         costs.pending -= flow
     unit = max(noise or costs.typical, costs.typical / 10)
     reports = max(money, level(costs) * flow) / unit
-    for rate, memory in ((costs.slow, X_SLOW), (costs.fast, X_FAST)):
+    for rate, memory in ((costs.slow, PACE_REPORTS), (costs.fast, PACE_REPORTS / 10)):
         keep = max(1 / (1 + reports / memory), 1 - 1 / wait)
         rate.money, rate.exposure = keep * rate.money + money, keep * rate.exposure + flow
     if money > 0:
         costs.above *= 1 - money / costs.fast.money
     if costs.fast.exposure > 0:
         root, per_report = math.sqrt(costs.fast.money / unit), unit / costs.fast.exposure
-        low, high = max(root - X_Z, 0.0) ** 2 * per_report, (root + X_Z) ** 2 * per_report
+        low, high = (
+            max(root - THREE_SDS, 0.0) ** 2 * per_report,
+            (root + THREE_SDS) ** 2 * per_report,
+        )
         if not low <= level(costs) <= high:
             costs.slow.money, costs.slow.exposure = costs.fast.money, costs.fast.exposure
             costs.slow.money = max(costs.slow.money, unit / 4)

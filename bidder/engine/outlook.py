@@ -148,7 +148,7 @@ def _plan(snapshot: Snapshot, time: int) -> tuple[float | None, list[float], flo
     week, day, flight = campaign.week, campaign.day, campaign.flight
     edges = day.start + HOUR * np.arange(25.0)
     inside = np.diff(edges.clip(flight.starts, flight.ends)) / HOUR
-    traffic = (week.shares if week.days else np.ones(24)) * inside
+    traffic = (week.shares if week.shares[0] else np.ones(24)) * inside
     planned = float(campaign.daily_budget)
     if not traffic.any() or not campaign.tick:
         return None, [0.0] * 24, None

@@ -87,7 +87,6 @@ def _configure_auto(campaign: Campaign, settings: Settings) -> None:
     auto.parent.trades = settings.tick_budget is not None
     goal.for_profit = settings.goal == "profit"
     goal.outcome = auto.parent.outcome = SALES if settings.goal == "conversions" else VALUE
-    goal.days_left = math.inf
     targets = (settings.target_roas or 0.0, settings.target_cpa or 0.0)
     if targets != (goal.roas, goal.cpa):
         (goal.roas, goal.cpa), goal.since = targets, campaign.tick + 1

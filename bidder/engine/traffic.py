@@ -7,6 +7,7 @@ nothing of traffic, so the money is value.
 
 from typing import Annotated
 
+from bidder.gold.auto.constants import NIGHT_DIP
 from bidder.gold.compiled import Floats, clip, kernel
 
 HOUR, DAY = 3_600_000_000, 86_400_000_000
@@ -23,7 +24,7 @@ class Week:
     scatter: float  # the variance of the log of a day's money around that
     money: Annotated[Floats, 24]  # reported today, by the hour of its bid
     exposure: Annotated[Floats, 24]
-    hours: Annotated[Floats, 24]  # each with a mean of 1, once `days` is above 0
+    hours: Annotated[Floats, 24]  # each with a mean of 1
     variances: Annotated[Floats, 24]
     shares: Annotated[Floats, 24]  # what the budget follows: `hours` to a power
     weekdays: Annotated[Floats, 7]
@@ -44,7 +45,7 @@ def weekday_of(start: int) -> int:
 @kernel
 def share_at(week: Week, time: int) -> float:
     """A tick's traffic over an average tick's."""
-    if not week.days:
+    if not week.shares[0]:
         return 1.0
     return float(week.shares[hour_of(week, time)] * week.weekdays[weekday_of(week.start)])
 
@@ -53,7 +54,7 @@ def share_at(week: Week, time: int) -> float:
 def ticks_until(week: Week, time: int, end: int, tick_us: int) -> float:
     """The traffic from `time` to `end`, in average ticks."""
     ticks = max(-((time - end) // tick_us), 1)
-    if not week.days or end <= time:
+    if not week.shares[0] or end <= time:
         return ticks * share_at(week, time)
     return ticks * (_hours_until(week, end) - _hours_until(week, time)) * HOUR / (end - time)
 
@@ -77,11 +78,10 @@ def end_day(week: Week, start: int, noise: float, power: float, of_cost: bool) -
 
     `noise` is the size of one report.
     """
+    if not week.shares[0]:
+        _assume_quiet_nights(week, of_cost)
     money = exposure = expected = hours_seen = 0.0
     for hour in range(24):
-        if not week.days:
-            week.hours[hour], week.variances[hour] = 1.0, FIRST_VARIANCE[int(of_cost)]
-            week.weekdays[hour % 7] = 1.0
         if week.exposure[hour] > 0:
             money += week.money[hour]
             exposure += week.money[hour] / week.exposure[hour]
@@ -94,8 +94,17 @@ def end_day(week: Week, start: int, noise: float, power: float, of_cost: bool) -
         week.days += 1
     for hour in range(24):
         week.money[hour] = week.exposure[hour] = 0.0
-        week.shares[hour] = week.shares[hour] or 1.0
     week.start = start
+
+
+@kernel
+def _assume_quiet_nights(week: Week, of_cost: bool) -> None:
+    """The prior for cost: a dip from midnight to 7:00, and an even day."""
+    dip = NIGHT_DIP if of_cost and not week.coarse else 0.0
+    for hour in range(24):
+        night = min((hour + 2) / 4, (7 - hour) / 2.5, 1.0) if hour < 7 else 0.0
+        week.hours[hour] = week.shares[hour] = (1 - dip * night) / (1 - dip * 5.45 / 24)
+        week.variances[hour], week.weekdays[hour % 7] = FIRST_VARIANCE[int(of_cost)], 1.0
 
 
 @kernel

@@ -14,7 +14,14 @@ import math
 
 import numpy as np
 
-from bidder.gold.auto.constants import DRIFT, OPTIMISM, PRIOR_SALES, SLOPE_SD, SPLIT_SD
+from bidder.gold.auto.constants import (
+    COST_ELASTICITY,
+    DRIFT,
+    OPTIMISM,
+    PRIOR_SALES,
+    SLOPE_SD,
+    SPLIT_SD,
+)
 from bidder.gold.auto.estimates import weight_of
 from bidder.gold.auto.periods import CONTRAST, COST, VALUE, VOLUME, Period, sign, total_of
 from bidder.gold.auto.split import BIDS, OFFSETS
@@ -36,6 +43,7 @@ class Parent:
     outcome: int
     counted: bool
     predicted: bool
+    priced: bool
     by_click: bool  # It has volume, at prices that the market sets.
     slope: float
     elasticity: float
@@ -124,7 +132,7 @@ def fit(parent: Parent, channels: Rows[Channel], periods: Rows[Period]) -> None:
         count = channel.price.precision
         price = math.exp((channel.price.value - mean_price) * count / (count + PRIOR_SALES))
         # At a second price, the slope is exactly the mean price of a click over the bid.
-        prior = parent.slope * (clip(price, 0.3, 1.5) if _counts_clicks(parent) else 1.0)
+        prior = parent.slope * (clip(price, 0.01, 1.5) if _counts_clicks(parent) else 1.0)
         slope, worth = _slope(parent, channel, periods, prior), channel.relative_return
         optimism = 1 + OPTIMISM * parent.slope * parent.elasticity * worth.variance
         unit = channel.pivot if parent.by_click else channel.pivot / channel.start
@@ -239,7 +247,13 @@ def _slope(parent: Parent, channel: Channel, periods: Rows[Period], prior: float
         total, lead = total + weight * sums[OWN + y], lead + weight * sums[LEAD + min(y, VALUE)]
     if cost <= 0 or total <= 0 or radius <= 0:
         return prior
-    jacobian = parent.elasticity * radius / cost
+    elasticity, radius = parent.elasticity, radius / cost
+    if parent.priced:  # Where a higher bid buys no more, cost stops rising and the slope is near 0.
+        gain = 1 / (1 + parent.cost_noise / cost / (radius * elasticity / 2) ** 2)
+        elasticity = max(elasticity + gain * (lead_cost / cost / radius - elasticity), 0.05)
+        if not _counts_clicks(parent):
+            prior *= (1 + COST_ELASTICITY / parent.elasticity) / (1 + COST_ELASTICITY / elasticity)
+    jacobian = elasticity * radius
     noise = parent.slope_noise / total + (1 - prior) ** 2 * parent.cost_noise / cost
     gain = SLOPE_SD**2 * jacobian / (SLOPE_SD**2 * jacobian**2 + noise)
     return clip(prior + gain * (lead / total - prior * lead_cost / cost), prior / 3, prior * 2)

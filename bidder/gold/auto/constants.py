@@ -38,14 +38,17 @@ SCOUT = 0.15  # of an even share: the least that a channel's probes are scaled b
 FREAK = 4.0  # times the noise of all other amounts. Lower, real but rare big sales are ignored.
 PATIENCE = 0.5  # days of no wins or no sales before it reacts. Lower, a quiet night moves the bid.
 HEADROOM = 4.0  # sds of the level that an idle campaign may rise by. At 0, it can stay priced out.
-CATCH_UP_DAYS = 7.0
-X_GAIN = 1.0
-X_LOW = 0.75
-X_FAST = 20.0
-X_SLOW = 200.0
-X_Z = 1.5
-X_RISE = 0.3
-X_SPREE = 0.4
-X_PROBE = 0.2
-X_FALL = 0.3
-X_OPT = 0.5
+
+# Targets. Their costs are on the rows of `--only tuning-goals`.
+TARGET_FALL = 0.65  # -d log(average return) / d log(bid): its prior, and the least for a step.
+CATCH_UP_DAYS = 7.0  # days in which a shortfall is worked off. Shorter, the bid chases luck.
+CATCH_UP_SALES = 300.0  # sales at which the results so far weigh as much as the model. Flat.
+MARGIN = 0.04  # share of the sales to come that is not relied on. At 0, targets end 1% lower.
+TRUST_ODDS = 10.0  # that a prediction is right. At 3, one-day campaigns lose a point.
+GOAL_PROBE = 0.1  # change in cost that a probe makes under a limit. Doubled, up to 3 points.
+
+# Pacing
+PACE_REPORTS = 200.0  # reports of cost that it remembers. Tripled, one-day campaigns lose a point.
+PACE_STEP = 0.3  # log of the most that a bid may rise in a tick, and above those that won.
+SPREE = 0.4  # log of the most that a bid may be above the one for an average day.
+NIGHT_DIP = 0.7  # share of traffic missing at night, on the first day. At 0, that loses 8 points.

@@ -6,12 +6,12 @@ falls with the bid at the rate k = (1 - slope) x elasticity of cost, so the targ
     pivot x (A / T')^(1 / k),  where  T' = T + gain x (T - achieved)
 
 `achieved` is the return since the target was set, with the sales that are still to come. The gain
-is the time since then over the time in which a shortfall is to be worked off.
+rises to 1 over the first week.
 """
 
 import math
 
-from bidder.gold.auto.constants import CATCH_UP_DAYS, X_GAIN, X_LOW
+from bidder.gold.auto.constants import CATCH_UP_DAYS, CATCH_UP_SALES, MARGIN
 from bidder.gold.auto.estimates import Link
 from bidder.gold.auto.periods import COST, SALES, TOTAL, VALUE, Period, total_of
 from bidder.gold.compiled import Rows, clip, kernel
@@ -25,7 +25,6 @@ class Goal:
     roas: float  # 0 for none
     cpa: float
     since: int  # the first tick under these targets
-    days_left: float  # of its flight
     # As of the last fit:
     order: float  # the mean value of a sale; 0 if unknown
     least_return: float  # T; 0 for none, or while `order` is needed and unknown
@@ -33,6 +32,7 @@ class Goal:
     achieved_sd: float  # of its log
     days: float  # that `achieved` covers
     binds: bool
+    trust: float  # the chance that the prediction is right
 
 
 @kernel
@@ -56,13 +56,15 @@ def step_to_target(
     goal: Goal, periods: Rows[Period], sales: Link, average: float, fall: float, day: float
 ) -> float:
     """In log(bid), from an `average` return at the pivot whose log has the slope -`fall`."""
-    cost = outcome = days = 0.0
+    cost = outcome = modelled = guessed = days = 0.0
     end = periods[len(periods) - 1].first + 2
     for index in range(len(periods) - 1, -1, -1):
         period = periods[index]
         share = clip((end - goal.since) / (end - period.first), 0.0, 1.0)
         weight = 0.0 if period.ignored else share * math.exp(-period.age / MEMORY / CATCH_UP_DAYS)
         to_come = (1 - period.maturity) * period.exposure * sales.level.value
+        guessed += weight * to_come
+        modelled += weight * period.exposure * sales.level.value
         cost += weight * period.sums[COST, TOTAL]
         outcome += weight * (period.sums[goal.outcome, TOTAL] + to_come)
         days, end = days + weight * (end - period.first) / day, period.first
@@ -72,7 +74,14 @@ def step_to_target(
     goal.achieved_sd = math.sqrt(
         sales.noise / max(outcome, goal.least_return * cost, sales.noise) + sales.level.variance / 4
     )
-    shortfall = 1 - goal.achieved / goal.least_return if cost > 0 else 0.0
-    gain = clip(days / min(CATCH_UP_DAYS, goal.days_left), X_GAIN, MEMORY)
-    wanted = goal.least_return * clip(1 + gain * shortfall, X_LOW, 1.5)
+    # Sales to come are a guess, and a miss is worse than a small surplus.
+    aim = goal.least_return * (
+        1 + MARGIN * clip(guessed / max(outcome, 1e-100), 0.0, 1.0) * (1 - goal.trust)
+    )
+    # Luck in a few sales is in the level already, and must not count a second time.
+    count = modelled / sales.noise
+    outcome += (modelled - outcome) * CATCH_UP_SALES / (CATCH_UP_SALES + count)
+    shortfall = 1 - outcome / cost / aim if cost > 0 else 0.0
+    gain = min(days / CATCH_UP_DAYS, 1.0) * count / (count + CATCH_UP_SALES / 10)
+    wanted = aim * clip(1 + gain * shortfall, 0.75, 1.3)
     return math.log(average / wanted) / fall

@@ -13,7 +13,9 @@ from bidder.gold.auto import channels as named
 from bidder.gold.auto import goal as goals
 from bidder.gold.auto import split
 from bidder.gold.auto.constants import (
+    BREAK_SIZE,
     COST_ELASTICITY,
+    GOAL_PROBE,
     HEADROOM,
     MAX_RADIUS,
     MIN_CURVATURE,
@@ -24,12 +26,11 @@ from bidder.gold.auto.constants import (
     PROBE_WIDTH,
     SATURATION,
     SLOPE_SD,
+    TARGET_FALL,
     TICKS_PER_SALE,
-    X_FALL,
-    X_OPT,
-    X_PROBE,
+    TRUST_ODDS,
 )
-from bidder.gold.auto.estimates import Link, carry, fit_level, fit_slope
+from bidder.gold.auto.estimates import Estimate, Link, carry, fit_level, fit_slope
 from bidder.gold.auto.learner import Learner, periods_of
 from bidder.gold.auto.periods import (
     COLUMNS,
@@ -110,7 +111,7 @@ def _split(learner: Learner, channels: Rows[Channel], periods: Rows[Period]) -> 
     parent.predicted, parent.curvature = learner.predicted_from > 0, learner.curvature
     parent.slope, parent.elasticity = min(learner.volume.slope.value, 0.9), elasticity
     parent.sale_noise, parent.slope_noise = sales.noise, learner.volume.noise
-    parent.cost_noise = learner.cost.noise
+    parent.cost_noise, parent.priced = learner.cost.noise, learner.priced
     named.fit(parent, channels, periods)
     for channel in channels:
         channel.radius = learner.radius / 2 if parent.trades else 0.0
@@ -194,7 +195,8 @@ def _fit_levels(learner: Learner, periods: Rows[Period], pivot: float) -> None:
     # The prior: the marginal return is 1 at the starting bid, and falls as the bid rises.
     prior, strength = (2 / (1 + pivot / learner.start)) ** 2, PRIOR_SALES
     if goal.least_return > 0:  # Or that is where the target holds.
-        prior = goal.least_return * math.sqrt(prior)
+        prior = goal.least_return * (learner.start / pivot) ** TARGET_FALL
+        strength *= 2
     elif y == SALES:
         prior = (total_of(periods, SALES) + 1) / total_of(periods, COST)
     else:
@@ -213,6 +215,35 @@ def _fit_levels(learner: Learner, periods: Rows[Period], pivot: float) -> None:
         if learner.predicted_from and y == VALUE:  # A prediction beats a starting bid.
             prior, strength = 1.0, 2 * strength
     fit_level(sales, periods, y, elasticity, prior, strength)
+    if learner.counted and learner.predicted_from:
+        goal.trust = _trust_prediction(
+            sales.level, periods, 1.0 if y == VALUE else _per_order(goal)
+        )
+
+
+@kernel
+def _per_order(goal: goals.Goal) -> float:
+    return 1 / goal.order if goal.order > 0 else 0.0
+
+
+@kernel
+def _trust_prediction(level: Estimate, periods: Rows[Period], unit: float) -> float:
+    """A prediction is often about right, so the level is averaged over that and its being off.
+
+    Late sales may be mistaken for a bias, so the variance allows for those still to come.
+    """
+    exposure = to_come = 0.0
+    for period in periods:
+        exposure += period.exposure
+        to_come += period.exposure * (1 - period.maturity)
+    if unit <= 0 or exposure <= 0:
+        return 0.0
+    gap = math.log(level.value / unit)
+    variance = level.variance + (to_come / exposure) ** 4 / 3
+    odds = TRUST_ODDS * math.sqrt(1 + BREAK_SIZE**2 / variance) * math.exp(-(gap**2) / variance / 2)
+    trust = odds / (1 + odds)
+    level.value *= math.exp(-gap * trust)
+    return trust
 
 
 @kernel
@@ -231,8 +262,8 @@ def _step_to_best(learner: Learner, channels: Rows[Channel], periods: Rows[Perio
         )
     goal.binds = False
     if goals.has_target(goal):
-        fall = max((1 - slope(learner)) * elasticity, X_FALL)
-        hoped = average * (1 + X_OPT * (optimism - 1))
+        fall = max((1 - slope(learner)) * elasticity, TARGET_FALL)
+        hoped = average * optimism
         limit = goals.step_to_target(goal, periods, sales_link(learner), hoped, fall, learner.day)
         step, goal.binds = min(step, limit), limit < step
     lowest, highest = math.inf, -math.inf
@@ -250,7 +281,7 @@ def _step_to_best(learner: Learner, channels: Rows[Channel], periods: Rows[Perio
     reducible = of_cost + (of_first if learner.counted or not learner.priced else 0.0)
     radius = PROBE_WIDTH * math.sqrt(reducible) / learner.curvature
     if goal.binds or not goal.for_profit or (learner.priced and learner.shadow_price > 0):
-        radius = min(radius, X_PROBE / max(elasticity, 1.0))  # The slopes then matter less.
+        radius = min(radius, GOAL_PROBE / max(elasticity, 1.0))  # The slopes then matter less.
     elif _is_held(learner, channels, step):  # Then probes matter only if they could free it.
         radius /= 1 + 4 * max(abs(step) / learner.error - 2, 0.0)
     learner.radius = clip(radius, MIN_RADIUS, MAX_RADIUS)
