@@ -115,6 +115,7 @@ def _play_tick(
             if books.sold[arrivals.sale[i], run]:
                 won, worth = arrivals.tick[i], arrivals.value[i]
                 _write(books.entries[count], run, won, tick - won, CHANGE, worth, 0.0)
+                books.entries[count].sales = 1.0
                 count += 1
     return count
 
@@ -152,3 +153,4 @@ def _write(
 ) -> None:
     entry.campaign, entry.tick, entry.age, entry.kind = run, tick, age, kind
     entry.value, entry.cost, entry.expected, entry.clicks = value, cost, 0.0, 0.0
+    entry.sales = 0.0

@@ -119,7 +119,7 @@ def _draw(
     error = market.prediction_bias * _noise(market.prediction_spread, len(at), rng)
     offers["prediction"][:] = unshocked.value[at] * worth * error
 
-    order = market.click_value / market.conversion_rate
+    order = market.sale_value
     sold = np.repeat(np.arange(len(at)), rng.poisson(now.value[at] * worth / order))
     sales, won = rows(Sale, len(sold)), ticks[at[sold]]
     sales["price"][:] = offers["price"][sold]
@@ -168,11 +168,13 @@ def _play_tick(
         spend.campaign, spend.tick, spend.age, spend.value = campaign, tick, 0, 0.0
         spend.cost, spend.clicks = cost, clicks * buyer.hears_clicks
         spend.expected = prediction * buyer.hears_prediction
+        spend.sales = 0.0
         count += 1
         for i in range(sales_at[at], sales_at[at + 1]):
             if sales[i].price <= bid and sales[i].delay <= buyer.window:
                 sale = entries[count]
                 sale.campaign, sale.tick, sale.age = campaign, tick, sales[i].delay
                 sale.value, sale.cost, sale.clicks, sale.expected = sales[i].value, 0.0, 0.0, 0.0
+                sale.sales = 1.0
                 count += 1
     return count

@@ -121,6 +121,11 @@ class ClickMarket:
     def sale_delays(self) -> Delays:
         return self.delays or LongTailed(86_400 / self.ticks_per_day)
 
+    @property
+    def sale_value(self) -> float:
+        """The mean worth of a sale, at any bid and hour."""
+        return self.click_value / self.conversion_rate
+
     @cached_property
     def usual_bid(self) -> float:
         """The best fixed bid over a week without shocks."""

@@ -80,6 +80,7 @@ def lay_out(scenario: Scenario, seeds: Sequence[int], window: Ints, nodes: Float
     entries["kind"][:], entries["cost"][:] = (
         (CHANGE, 0.0) if scenario.reports == "sales" else (SETTLEMENT, math.nan)
     )
+    entries["sales"][:] = scenario.reports == "sales"
     return Floor(
         gain=market.gain.copy(),
         barrier=market.barrier.copy(),

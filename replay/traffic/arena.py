@@ -57,6 +57,7 @@ class ArenaAuctions:
         sales, settlements = late[: len(singly)], late[len(singly) :]
         spends["campaign"][:], spends["cost"][:] = reported, bids[reported].sum(axis=1)
         sales["campaign"][:], sales["value"][:] = singly // counts.shape[1], worth.ravel()[singly]
+        sales["sales"][:] = 1
         settlements["campaign"][:] = np.flatnonzero(settled)
         settlements["value"][:] = (counts * worth)[settled].sum(axis=1)
         settlements["kind"][:], settlements["cost"][:] = SETTLEMENT, math.nan
