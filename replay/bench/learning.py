@@ -13,6 +13,8 @@ from replay.bench.against_paper import eight_scenarios, random_markets
 from replay.bench.agent_rate import agent_rate
 from replay.bench.click_markets import FOR_TUNING as CLICKS_FOR_TUNING
 from replay.bench.click_markets import few_sales, named_click_markets, random_click_markets
+from replay.bench.goals import FOR_TUNING as GOALS_FOR_TUNING
+from replay.bench.goals import goals
 from replay.bench.late_and_limited import daily_budget, four_channels, long_delays
 from replay.bench.published import published_experiment
 from replay.bench.random_markets import FOR_TUNING
@@ -31,10 +33,12 @@ USUAL: dict[str, Callable[[Plan], Section]] = {
     "clicks": named_click_markets,
     "random-clicks": random_click_markets,
     "few-sales": few_sales,
+    "goals": goals,
 }
 BENCHMARKS = USUAL | {
     "tuning-markets": partial(random_markets, numbers=FOR_TUNING),
     "tuning-clicks": partial(random_click_markets, numbers=CLICKS_FOR_TUNING),
+    "tuning-goals": partial(goals, cases=GOALS_FOR_TUNING),
 }
 
 

@@ -38,7 +38,7 @@ def _show_section(section: Section, out: Console) -> None:
         out.print(f"Skipped: {section.skipped}.")
         return
     rows = section.rows
-    if len(rows) > _MOST_ROWS:
+    if len(rows) > _MOST_ROWS and {"ratio", "clicks"} & rows[0].keys():
         out.print(f"The {_MOST_ROWS} worst of {len(rows)}; --json has them all.")
         rows = sorted(rows, key=_worst_first)[:_MOST_ROWS]
     keys = [key for key in rows[0] if key not in _JSON_ONLY]

@@ -14,7 +14,8 @@ app = Typer(no_args_is_help=True, help="Run the benchmarks.")
 _ONLY = (
     "Run only this one; may be repeated. One of scenarios, random-markets, long-delays, "
     "four-channels, daily-budget, published-kelly, agent-rate, clicks, random-clicks, few-sales, "
-    "or tuning-markets and tuning-clicks, which run only when named."
+    "goals, forecast, or tuning-markets, tuning-clicks, tuning-goals and tuning-forecast, which "
+    "run only when named."
 )
 _DELAYS = (
     "Click-to-sale delays in seconds, one on each line. Without it, long-delays is skipped, "

@@ -9,9 +9,10 @@ from bidder.gold.compiled import Floats, Ints, Rows, entry_point, rows
 from bidder.rewards.entries import CHANGE, Entry
 from replay.market.clicks import ClickMarket, Expected
 
-# What a spend event tells beside its cost: the clicks, their predicted value, or nothing.
-Spend = Literal["clicks", "prediction", "cost"]
+# What a spend event tells beside its cost: the clicks, their predicted value, nothing, or both.
+Spend = Literal["clicks", "prediction", "cost", "both"]
 SPENDS: tuple[Spend, ...] = ("clicks", "prediction", "cost")
+ALL_SPENDS: tuple[Spend, ...] = (*SPENDS, "both")
 UPLOAD_HOUR = 4
 _BLOCK_OFFERS, _BLOCK_TICKS = 50_000, 1440  # the most that is drawn at a time for one seed
 
@@ -55,8 +56,8 @@ class ClickAuctions:
         self._streams = [np.random.default_rng(seed) for seed in distinct.tolist()]
         self._buyers = buyers = rows(Buyer, len(seeds))
         buyers["seed"][:], buyers["window"][:] = places, windows
-        buyers["hears_clicks"][:] = [spend == "clicks" for spend in spends]
-        buyers["hears_prediction"][:] = [spend == "prediction" for spend in spends]
+        buyers["hears_clicks"][:] = [spend in ("clicks", "both") for spend in spends]
+        buyers["hears_prediction"][:] = [spend in ("prediction", "both") for spend in spends]
         self._block = int(np.clip(_BLOCK_OFFERS / market.busiest_tick, 1, _BLOCK_TICKS))
         self._bids = np.zeros((len(seeds), self._block))
         self._totals, self._bid_sums = np.zeros((3, len(seeds))), np.zeros(len(seeds))

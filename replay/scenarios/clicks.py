@@ -7,7 +7,7 @@ from bidder.config.durations import DAY, duration
 from bidder.config.tables import CAMPAIGN_KEYS
 from bidder.config.values import ConfigError, choice, number, whole, wrong
 from replay.errors import InputError
-from replay.market.click_auctions import SPENDS
+from replay.market.click_auctions import ALL_SPENDS
 from replay.market.clicks import RANGES, ClickMarket, Shock
 from replay.market.prices import PRICE_SHAPES
 from replay.scenarios.market import MOST_TICKS, read_delays, read_tick
@@ -38,7 +38,7 @@ def read_click_scenario(file: Table, changes: Table, folder: Path) -> ClickScena
             market,
             days=ticks / per_day,
             start=number("start", top.get("start", ClickScenario.start), 0.001, 1000),
-            spend=choice("spend", top.get("spend", ClickScenario.spend), SPENDS),
+            spend=choice("spend", top.get("spend", ClickScenario.spend), ALL_SPENDS),
             keys=_campaign_keys(file, changes),
         )
         scenario.settings(ClickRun(0))

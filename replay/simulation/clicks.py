@@ -11,7 +11,7 @@ from bidder.engine import Engine
 from bidder.engine.days import DAY
 from bidder.gold.compiled import Floats, Ints
 from replay.errors import InputError
-from replay.market.click_auctions import SPENDS, ClickAuctions, Spend
+from replay.market.click_auctions import ALL_SPENDS, ClickAuctions, Spend
 from replay.market.clicks import ClickMarket
 from replay.market.interface import Bidders, play
 from replay.market.spreadsheet import Spreadsheet, best_shade, bid_range
@@ -41,8 +41,8 @@ class ClickScenario:
     def __post_init__(self) -> None:
         if self.ticks < 1:
             raise InputError(f"days: found {self.days:g}; expected at least one tick")
-        if self.spend not in SPENDS:
-            raise InputError(f"spend: found {self.spend!r}; expected {' or '.join(SPENDS)}")
+        if self.spend not in ALL_SPENDS:
+            raise InputError(f"spend: found {self.spend!r}; expected {' or '.join(ALL_SPENDS)}")
 
     @property
     def ticks(self) -> int:
@@ -105,8 +105,8 @@ def simulate_clicks(
     """Play the learner. A run's result never depends on the other runs."""
     campaigns = [scenario.settings(run) for run in runs]
     spends = [run.spend or scenario.spend for run in runs]
-    if not runs or not set(spends) <= set(SPENDS):
-        raise InputError(f"a simulation needs runs, each with a spend of {' or '.join(SPENDS)}")
+    if not runs or not set(spends) <= set(ALL_SPENDS):
+        raise InputError(f"a simulation needs runs, each with a spend of {' or '.join(ALL_SPENDS)}")
     seeds, engine = [run.seed for run in runs], Engine.start(campaigns)
     return _play(scenario.market, scenario.ticks, engine, campaigns, seeds, spends, checkpoints)
 

@@ -2,6 +2,8 @@
 
 from replay.bench.against_paper import eight_scenarios, random_markets
 from replay.bench.click_markets import named_click_markets
+from replay.bench.goals import FOR_TUNING as GOALS_FOR_TUNING
+from replay.bench.goals import goals
 from replay.bench.late_and_limited import daily_budget, four_channels, long_delays
 from replay.bench.published import published_experiment
 from replay.bench.random_markets import FOR_TUNING
@@ -26,6 +28,10 @@ def test_auto_beats_tuned_paper_on_random_markets():
 
 def test_auto_earns_most_of_the_best_profit_in_the_nine_click_markets():
     assert not missed(named_click_markets(QUICK))
+
+
+def test_auto_keeps_up_with_tuned_controllers_on_every_goal():
+    assert not missed(goals(Plan(seeds=6), GOALS_FOR_TUNING))
 
 
 def test_sales_that_take_up_to_a_month_cost_little_profit(data_dir):
