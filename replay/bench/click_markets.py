@@ -77,7 +77,7 @@ def few_sales(plan: Plan) -> Section:
     return Section(f"How few sales are enough: {_TITLE}", rows, notes=[note, *_notes(plan)])
 
 
-def random_click_market(number: int) -> ClickScenario:
+def random_click_market(number: int, ticks_per_day: int = 1440) -> ClickScenario:
     """Market `number`, in its own currency, with its own prices, delays and working hours."""
     rng = np.random.default_rng([11, number])
 
@@ -101,8 +101,9 @@ def random_click_market(number: int) -> ClickScenario:
         prediction_bias=log_uniform(rng, 0.5, 2),
         prediction_spread=rng.uniform(0, 0.8),
         nightly_upload=rng.random() < 0.2,
-        shocks=sometimes(0.25, [_shock(rng)], []),
-        delays=sometimes(0.5, _delays(rng), None),
+        shocks=sometimes(0.25, [_shock(rng, ticks_per_day)], []),
+        delays=sometimes(0.5, _delays(rng, ticks_per_day), None),
+        ticks_per_day=ticks_per_day,
     )
     return ClickScenario(market, start=log_uniform(rng, 0.5, 2.5))
 
@@ -114,9 +115,9 @@ def describe(scenario: ClickScenario) -> dict[str, Any]:
     return facts | {"shocks": shocks, "delays": delays, "start": scenario.start}
 
 
-def _shock(rng: np.random.Generator) -> Shock:
+def _shock(rng: np.random.Generator, ticks_per_day: int) -> Shock:
     after, factor = (
-        int(rng.uniform(10, 20) * 1440),
+        int(rng.uniform(10, 20) * ticks_per_day),
         rng.uniform(1.2, 1.6) ** int(rng.choice([-1, 1])),
     )
     return (
@@ -124,8 +125,8 @@ def _shock(rng: np.random.Generator) -> Shock:
     )
 
 
-def _delays(rng: np.random.Generator) -> Delays:
-    mean = log_uniform(rng, 10, 3 * 1440)
+def _delays(rng: np.random.Generator, ticks_per_day: int) -> Delays:
+    mean = log_uniform(rng, 10, 3 * 1440) * (ticks_per_day / 1440)
     kinds: list[Delays] = [Constant(mean), Exponential(mean), HeavyTailed(mean)]
     return kinds[rng.integers(len(kinds))]
 

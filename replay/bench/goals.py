@@ -55,7 +55,7 @@ def _day(sales: float, **fields: Any) -> ClickMarket:
 
 
 _PROMPT = {"delays": Constant(0), "order_spread": 0}
-_LOW_MARGIN = {"relative_price": 0.7, "click_value": 0.4}
+_CHEAP = {"relative_price": 0.7, "click_value": 0.4}
 
 # Work on the learner may look at these,
 FOR_TUNING = (
@@ -77,13 +77,13 @@ FOR_REPORT = (
     Case("profit, budget, 1st", _month(45, first_price=1, weekend=1.2), "profit", budget=0.6),
     Case("value, budget", _month(20, price_shape="two-tier", click_value=30), "value", budget=0.6),
     Case("sales, budget, 1st", _month(25, first_price=1, hours=(7, 22)), "conversions", budget=2),
-    Case("ROAS", _month(50, quality=0.2, conversion_rate=0.06, **_LOW_MARGIN), "value", target=0.85),
+    Case("ROAS", _month(50, quality=0.2, conversion_rate=0.06, **_CHEAP), "value", target=0.85),
     Case("ROAS, shock", _month(35, shocks=[Shock(1300, price=1.3)]), "value", target=1.1),
     Case("CPA, 1st", _month(12, first_price=1, delays=Exponential(150)), "conversions", target=0.8),
     Case("ROAS, budget, 1st", _month(30, first_price=1, price_spread=0.8), "value", 1.8, 0.8),
     Case("CPA, budget", _month(25, nightly_upload=True), "conversions", budget=1.1, target=0.8),
     Case("day: profit, budget, 1st", _day(150, first_price=1), "profit", budget=0.6, days=1),
-    Case("day: sales, budget", _day(30, **_PROMPT, **_LOW_MARGIN), "conversions", 0.6, days=1),
+    Case("day: sales, budget", _day(30, **_PROMPT, **_CHEAP), "conversions", 0.6, days=1),
     Case("day: ROAS", _day(80, price_spread=0.8, click_value=12), "value", target=0.85, days=1),
     Case("day: CPA, budget", _day(60, quality=0.2, **_PROMPT), "conversions", 1.2, 0.85, days=1),
 )  # fmt: skip

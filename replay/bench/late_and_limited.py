@@ -49,16 +49,18 @@ def daily_budget(plan: Plan) -> Section:
     # The best fixed bid within the budget spends it evenly.
     over_even = Spread.of(1 - outcome.lost_profit)
     best_plan = _best_day(scenario, budget) * len(outcome.daily_spend)
+    over_plan = Spread.of(outcome.profit[-1, :, 0] / best_plan)
     row = {
         "share_spent": spent,
         "profit_over_even_pacing": over_even,
-        "profit_over_best_plan": Spread.of(outcome.profit[-1, :, 0] / best_plan),
+        "profit_over_best_plan": over_plan,
         "even_pacing_over_best_plan": outcome.best_profit[-1, 0].item() / best_plan,
     }
     targets = [
         at_most("days over the budget, in all seeds", (outcome.daily_spend > budget).sum(), 0),
         at_least("share of the budget spent", spent.mean, 0.95),
         at_least("profit over even pacing's", over_even.mean, 0.98),
+        at_least("profit over the best plan by time of day", over_plan.mean, 0.95),
     ]
     return Section("A day's budget", [row], targets)
 

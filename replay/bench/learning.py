@@ -13,6 +13,8 @@ from replay.bench.against_paper import eight_scenarios, random_markets
 from replay.bench.agent_rate import agent_rate
 from replay.bench.click_markets import FOR_TUNING as CLICKS_FOR_TUNING
 from replay.bench.click_markets import few_sales, named_click_markets, random_click_markets
+from replay.bench.forecast import FOR_TUNING as FORECASTS_FOR_TUNING
+from replay.bench.forecast import forecast_coverage
 from replay.bench.goals import FOR_TUNING as GOALS_FOR_TUNING
 from replay.bench.goals import goals
 from replay.bench.late_and_limited import daily_budget, four_channels, long_delays
@@ -34,11 +36,13 @@ USUAL: dict[str, Callable[[Plan], Section]] = {
     "random-clicks": random_click_markets,
     "few-sales": few_sales,
     "goals": goals,
+    "forecast": forecast_coverage,
 }
 BENCHMARKS = USUAL | {
     "tuning-markets": partial(random_markets, numbers=FOR_TUNING),
     "tuning-clicks": partial(random_click_markets, numbers=CLICKS_FOR_TUNING),
     "tuning-goals": partial(goals, cases=GOALS_FOR_TUNING),
+    "tuning-forecast": partial(forecast_coverage, numbers=FORECASTS_FOR_TUNING),
 }
 
 

@@ -12,6 +12,7 @@ from rich.console import Console
 from bidder.store.database import StoreError
 from bidder.streams import StreamError
 from replay.bench import tick_time
+from replay.bench.channels import many_channels
 from replay.bench.disk import disk_use
 from replay.bench.ingest_rate import ingest_rate, no_broker
 from replay.bench.log_scale import measure_log_scale
@@ -78,6 +79,7 @@ BENCHMARKS: dict[str, Callable[[Bench], Section]] = {
     "serving": lambda bench: serving(bench.templates, 2 * bench.few_rounds),
     "history": lambda bench: tick_time.with_history(bench.templates, bench.old_ticks, bench.rounds),
     "campaigns": lambda b: tick_time.with_more_campaigns(b.workload, b.servers, b.few_rounds),
+    "channels": lambda bench: many_channels(bench.rounds),
     "disk": lambda bench: disk_use(bench.workload, bench.servers, bench.disk_ticks),
     "log": _log,
 }

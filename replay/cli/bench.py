@@ -23,7 +23,7 @@ _DELAYS = (
 )
 _ONLY_SPEED = (
     "Run only this one; may be repeated. One of simulation, tick, ingest, serving, history, "
-    "campaigns, disk, or log, which runs only when named."
+    "campaigns, channels, disk, or log, which runs only when named."
 )
 _KAFKA = "A broker on which to make scratch topics. ingest is skipped if it does not answer."
 _POSTGRES = "Measure on this PostgreSQL server too, in scratch databases. Needs CREATEDB."

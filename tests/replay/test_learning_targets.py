@@ -2,6 +2,8 @@
 
 from replay.bench.against_paper import eight_scenarios, random_markets
 from replay.bench.click_markets import named_click_markets
+from replay.bench.forecast import FOR_TUNING as FORECASTS_FOR_TUNING
+from replay.bench.forecast import forecast_coverage
 from replay.bench.goals import FOR_TUNING as GOALS_FOR_TUNING
 from replay.bench.goals import goals
 from replay.bench.late_and_limited import daily_budget, four_channels, long_delays
@@ -34,6 +36,10 @@ def test_auto_keeps_up_with_tuned_controllers_on_every_goal():
     assert not missed(goals(Plan(seeds=6), GOALS_FOR_TUNING))
 
 
+def test_the_forecasts_intervals_hold_the_truth_about_nine_times_in_ten():
+    assert not missed(forecast_coverage(Plan(seeds=3), FORECASTS_FOR_TUNING[:24]))
+
+
 def test_sales_that_take_up_to_a_month_cost_little_profit(data_dir):
     assert not missed(long_delays(Plan(delays=data_dir / "criteo-delays.csv")))
 
@@ -42,7 +48,7 @@ def test_four_channels_share_a_tick_budget_well_and_never_exceed_it():
     assert not missed(four_channels(QUICK))
 
 
-def test_a_daily_budget_is_spent_never_exceeded_and_earns_what_even_pacing_does():
+def test_a_daily_budget_is_spent_never_exceeded_and_earns_nearly_what_the_best_plan_does():
     assert not missed(daily_budget(QUICK))
 
 
