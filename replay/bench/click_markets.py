@@ -141,7 +141,7 @@ def _shares(scenario: ClickScenario, seeds: int) -> Floats:
     runs = [ClickRun(seed, spend) for spend in SPENDS for seed in range(seeds)]
     learner, rival = simulate_clicks(scenario, runs), simulate_spreadsheet(scenario, runs[:seeds])
     held = scenario.market.fixed_profit(scenario.settings(runs[0]).start_bid[0], scenario.ticks)
-    return np.vstack([held / rival.best_profit[-1], rival.share, learner.share.reshape(-1, seeds)])
+    return np.vstack([held / rival.best_score[-1], rival.share, learner.share.reshape(-1, seeds)])
 
 
 def _row(shares: Floats) -> dict[str, Share]:

@@ -40,9 +40,15 @@ class Terms(NamedTuple):
 
     @classmethod
     def of(cls, campaign: Settings) -> Self:
-        budgets = campaign.daily_budget or math.inf, campaign.total_budget or math.inf
-        flight = campaign.starts or 0, campaign.ends, campaign.time_zone
-        return cls(Objective.of(campaign), *bid_range(campaign), *budgets, *flight)
+        return cls(
+            Objective.of(campaign),
+            *bid_range(campaign),
+            daily_budget=campaign.daily_budget or math.inf,
+            total_budget=campaign.total_budget or math.inf,
+            starts=campaign.starts or 0,
+            ends=campaign.ends,
+            time_zone=campaign.time_zone,
+        )
 
     @property
     def plain(self) -> bool:
@@ -57,6 +63,7 @@ class Bought(NamedTuple):
     value: float
     cost: float
     score: float
+    attainment: float  # the return over its target; 1 without one
 
     @property
     def profit(self) -> float:
@@ -88,8 +95,9 @@ def hold(market: ClickMarket, ticks: int, terms: Terms, bid: float) -> Bought:
 def _total(market: ClickMarket, phases: list[_Phase], bids: list[float], terms: Terms) -> Bought:
     each = [_buy(market, phase, np.array([bid])) for phase, bid in zip(phases, bids, strict=True)]
     value, cost = np.sum(each, axis=0).ravel().tolist()
-    score = terms.objective.score(value, cost, value / market.sale_value)
-    return Bought(bids, value, cost, float(score))
+    objective, totals = terms.objective, (value, cost, value / market.sale_value)
+    score, attainment = objective.score(*totals), objective.attainment(*totals)
+    return Bought(bids, value, cost, float(score), float(attainment))
 
 
 def _best_bid(market: ClickMarket, phase: _Phase, terms: Terms) -> float:

@@ -33,6 +33,11 @@ class Objective(NamedTuple):
     def counts_sales(self) -> bool:
         return self.goal == "conversions" or bool(self.target_cpa)
 
+    @property
+    def noun(self) -> str:
+        """What to call a score in a sentence."""
+        return "score" if self.has_target else self.goal
+
     def result(self, value: Amount, cost: Amount, sales: Amount) -> Floats:
         results = {"profit": value - cost, "value": value, "conversions": sales}
         return np.asarray(results[self.goal], dtype=float)

@@ -21,6 +21,7 @@ from replay.scenarios.tables import (
 from replay.simulation.study import Group
 
 _MOST_BIDDERS = 100_000
+_GOAL_KEYS = ("goal", "target_roas", "target_cpa", "starts", "ends", "total_budget")
 
 
 @dataclass
@@ -84,5 +85,11 @@ def _campaign_keys(table: Table) -> Table:
     needed(table, "max_bid", "max_bid = 50 for a bidder that learns, or fixed_bid = 5")
     if table.get("pricing") == "reported":
         raise wrong("pricing", "reported", '"bid", since a Kelly auction charges the bid')
+    for key in _GOAL_KEYS:
+        if key in table and (key, table[key]) != ("goal", "profit"):
+            raise ConfigError(
+                f"{key}: a Kelly auction scores profit over the whole run, by regret and the "
+                'distance to Nash; for other goals, targets and flights, use market = "clicks"'
+            )
     # The name stays out: it seeds the probes, and a renamed group should play as before.
     return {key: table[key] for key in table if key in CAMPAIGN_KEYS - {"name"}}

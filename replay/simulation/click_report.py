@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import Struct
 
-from bidder.config import Settings
+from bidder.config.goals import Goal
 from bidder.gold.compiled import Floats
-from replay.market.spreadsheet import bid_range
+from replay.market.fixed_bids import Bought, Terms, best_fixed, hold
+from replay.market.objective import Objective
 from replay.report import Plot, Series, Table
 from replay.report.cells import cell
 from replay.simulation.clicks import ClickOutcome, ClickRun
@@ -17,14 +18,16 @@ from replay.simulation.summary import Band, band, delay_warnings, seed_warnings
 from replay.simulation.sweep import PlayedClicks
 from replay.simulation.telling import RANGE
 
-NO_PROFIT = "No fixed bid made a profit, so shares of it are undefined."
 _MOST_PLOTTED = 9
 
 
 class BidderResult(Struct):
     """Clicks and money are expected, over the whole run."""
 
-    share: Band | None  # of the best fixed bid's profit
+    share: Band | None  # of the best fixed bid's score
+    score: Band  # profit, value or conversions, less any penalty for a missed target
+    return_over_target: Band | None
+    value: Band
     profit: Band
     cost: Band
     clicks: Band
@@ -35,13 +38,22 @@ class VariantResult(Struct):
     name: str
     ticks: int
     days: float
+    goal: Goal
+    target_roas: float | None
+    target_cpa: float | None
     start_bid: float
     best_fixed_bids: list[float]  # before any shock, and after each
     best_fixed_profit: float
+    best_fixed_score: float
     start_bid_profit: float
+    start_bid_score: float
     start_bid_share: float | None
     learner: BidderResult
     spreadsheet: BidderResult
+
+    @property
+    def objective(self) -> Objective:
+        return Objective(self.goal, self.target_roas, self.target_cpa)
 
 
 class Summary(Struct):
@@ -53,26 +65,29 @@ class Summary(Struct):
 
 
 def summarise(study: ClickStudy, played: Sequence[PlayedClicks]) -> Summary:
-    results = [_variant(each) for each in played]
-    warnings = [
-        f"{each.name}: {warning}" if each.name else warning
-        for each, result in zip(played, results, strict=True)
-        for warning in (
-            *campaign_warnings(each.scenario.settings(ClickRun(0)), result.best_fixed_bids),
-            *([NO_PROFIT] if result.start_bid_share is None else []),
-            *delay_warnings(each.scenario.market.sale_delays),
-        )
-    ]
+    results, warnings = [], []
+    for each in played:
+        market, terms = each.scenario.market, _terms(each)
+        best = best_fixed(market, each.scenario.ticks, terms)
+        results.append(_variant(each, best))
+        warnings += [
+            f"{each.name}: {warning}" if each.name else warning
+            for warning in (
+                *campaign_warnings(terms, best),
+                *([no_shares([terms.objective])] if best.score <= 0 else []),
+                *delay_warnings(market.sale_delays),
+            )
+        ]
     return Summary(
         study.name, "clicks", study.seeds, results, warnings + seed_warnings(study.seeds)
     )
 
 
-def campaign_warnings(campaign: Settings, best_bids: Sequence[float]) -> list[str]:
+def campaign_warnings(terms: Terms, best: Bought) -> list[str]:
     warnings = []
-    if campaign.daily_budget:
-        warnings.append("The best fixed bid and the rivals do not keep to daily_budget.")
-    if set(bid_range(campaign)) & set(best_bids):
+    if best.attainment < 1 - 1e-6:
+        warnings.append("No fixed bid that the campaign allows meets its target.")
+    if {terms.low, terms.high} & set(best.bids):
         warnings.append(
             "The best fixed bid is the lowest or highest that the campaign allows; "
             "check that its limits suit the value of a click."
@@ -80,30 +95,65 @@ def campaign_warnings(campaign: Settings, best_bids: Sequence[float]) -> list[st
     return warnings
 
 
-def _variant(played: PlayedClicks) -> VariantResult:
-    scenario, campaign = played.scenario, played.scenario.settings(ClickRun(0))
-    best = scenario.market.best_fixed_bids(scenario.ticks, *bid_range(campaign))
-    best_profit = sum(each.profit for each in best)
-    held = scenario.market.fixed_profit(campaign.start_bid[0], scenario.ticks)
+def noun_for(objectives: Sequence[Objective]) -> str:
+    nouns = {each.noun for each in objectives}
+    return nouns.pop() if len(nouns) == 1 else "score"
+
+
+def explain(objectives: Sequence[Objective]) -> str:
+    """A space and what a score is, or nothing where its noun says that."""
+    if noun_for(objectives) != "score":
+        return ""
+    if len(set(objectives)) == 1:
+        return f" {objectives[0].explain()}"
+    return " Each is scored by its own goal, less a penalty for a missed target."
+
+
+def no_shares(objectives: Sequence[Objective]) -> str:
+    return f"No fixed bid {_gained(noun_for(objectives))}, so shares of it are undefined."
+
+
+def _gained(noun: str) -> str:
+    return "made a profit" if noun == "profit" else "had a score above 0"
+
+
+def _objectives(summary: Summary) -> list[Objective]:
+    return [each.objective for each in summary.variants]
+
+
+def _terms(played: PlayedClicks) -> Terms:
+    return Terms.of(played.scenario.settings(ClickRun(0)))
+
+
+def _variant(played: PlayedClicks, best: Bought) -> VariantResult:
+    scenario, terms = played.scenario, _terms(played)
+    start = scenario.settings(ClickRun(0)).start_bid[0]
+    held = hold(scenario.market, scenario.ticks, terms, start)
     return VariantResult(
         name=played.name,
         ticks=scenario.ticks,
         days=scenario.days,
-        start_bid=campaign.start_bid[0],
-        best_fixed_bids=[each.bid for each in best],
-        best_fixed_profit=best_profit,
-        start_bid_profit=held,
-        start_bid_share=held / best_profit if best_profit > 0 else None,
-        learner=_bidder(played.learner),
-        spreadsheet=_bidder(played.spreadsheet),
+        **terms.objective._asdict(),
+        start_bid=start,
+        best_fixed_bids=best.bids,
+        best_fixed_profit=best.profit,
+        best_fixed_score=best.score,
+        start_bid_profit=held.profit,
+        start_bid_score=held.score,
+        start_bid_share=held.score / best.score if best.score > 0 else None,
+        learner=_bidder(played.learner, terms.objective),
+        spreadsheet=_bidder(played.spreadsheet, terms.objective),
     )
 
 
-def _bidder(outcome: ClickOutcome) -> BidderResult:
+def _bidder(outcome: ClickOutcome, objective: Objective) -> BidderResult:
     late = outcome.ticks > 0.9 * outcome.ticks[-1]
     lengths = np.diff(outcome.ticks, prepend=0)[late]
     return BidderResult(
         share=None if np.isnan(outcome.share).any() else band(outcome.share),
+        score=band(outcome.score[-1]),
+        return_over_target=band(outcome.attainment[-1]) if objective.has_target else None,
+        value=band(outcome.value[-1]),
         profit=band(outcome.profit[-1]),
         cost=band(outcome.cost[-1]),
         clicks=band(outcome.clicks[-1]),
@@ -118,15 +168,19 @@ def verdict(summary: Summary) -> str:
         for each in results
         if each.learner.share and each.spreadsheet.share and each.start_bid_share is not None
     ]
+    noun = noun_for(_objectives(summary))
     if not shares:
-        return f"Over {seeds}, no fixed bid made a profit to compare the learner's with."
+        return f"Over {seeds}, no fixed bid {_gained(noun)} to compare the learner's with."
     learner, spreadsheet, held = np.mean(shares, axis=0)
     sentence = (
-        f"the learner earned {learner:.2f} of the best fixed bid's profit. A nightly spreadsheet "
+        f"the learner earned {learner:.2f} of the best fixed bid's {noun}. A nightly spreadsheet "
         f"earned {spreadsheet:.2f}, and holding the starting bid {held:.2f}."
+        + explain(_objectives(summary))
     )
     if len(results) == 1:
         days = cell(results[0].days)
+        if attained := results[0].learner.return_over_target:
+            sentence += f" The learner's return was {attained.mean:.2f} of its target."
         return f"Over {days} day{'s' * (days != '1')} and {seeds}, {sentence}"
     ahead = sum(ours > theirs for ours, theirs, _ in shares)
     return (
@@ -137,7 +191,8 @@ def verdict(summary: Summary) -> str:
 
 def overview(summary: Summary) -> Table:
     """A row for each bidder of a lone variant, or for each of several variants."""
-    title = "Profit as a share of the best fixed bid's"
+    noun = noun_for(_objectives(summary))
+    title = f"{noun.capitalize()} as a share of the best fixed bid's"
     if len(summary.variants) > 1:
         rows = [
             [each.name, *_share(each.learner), _share(each.spreadsheet)[0], _held(each)]
@@ -148,23 +203,32 @@ def overview(summary: Summary) -> Table:
     best = None if each.start_bid_share is None else "1.00"
     return Table(
         title,
-        ["", "mean", RANGE, "profit", "late bid"],
+        ["", "mean", RANGE, noun, "late bid"],
         [
-            *([name, *_share(it), it.profit.mean, it.bid.mean] for name, it in _both(each)),
-            ["starting bid", _held(each), None, each.start_bid_profit, each.start_bid],
-            ["best fixed bid", best, None, each.best_fixed_profit, each.best_fixed_bids[-1]],
+            *([name, *_share(it), it.score.mean, it.bid.mean] for name, it in _both(each)),
+            ["starting bid", _held(each), None, each.start_bid_score, each.start_bid],
+            ["best fixed bid", best, None, each.best_fixed_score, each.best_fixed_bids[-1]],
         ],
     )
 
 
 def details(summary: Summary) -> Table:
     skip = len(summary.variants) == 1
-    header = ["variant", "bidder", "clicks", "cost", "profit", "late bid", "best fixed bid"]
+    header = [
+        "variant",
+        "bidder",
+        "clicks",
+        "cost",
+        "value",
+        "profit",
+        "late bid",
+        "best fixed bid",
+    ]
     rows = [
         [each.name, name, *means, each.best_fixed_bids[-1]][skip:]
         for each in summary.variants
         for name, it in _both(each)
-        for means in [(it.clicks.mean, it.cost.mean, it.profit.mean, it.bid.mean)]
+        for means in [(it.clicks.mean, it.cost.mean, it.value.mean, it.profit.mean, it.bid.mean)]
     ]
     return Table("Means over seeds", header[skip:], rows)
 
@@ -183,7 +247,7 @@ def _held(result: VariantResult) -> str | None:
 
 
 def plots(played: Sequence[PlayedClicks], summary: Summary) -> list[Plot]:
-    """Bids and profit over time, for each of the first variants."""
+    """Bids and the score over time, for each of the first variants."""
     pairs = list(zip(played, summary.variants, strict=True))[:_MOST_PLOTTED]
     return [plot for each, result in pairs for plot in _plots(each, result)]
 
@@ -200,15 +264,16 @@ def _plots(played: PlayedClicks, result: VariantResult) -> list[Plot]:
         *lines(played.learner.bids, played.spreadsheet.bids),
         Series("best fixed bid", days, np.array(result.best_fixed_bids)[phases]),
     ]
-    held = [market.fixed_profit(result.start_bid, tick) for tick in ticks.tolist()]
-    profits = [
-        *lines(played.learner.profit, played.spreadsheet.profit),
-        Series("best fixed bid", days, played.learner.best_profit[:, 0]),
+    terms, noun = _terms(played), result.objective.noun
+    held = [hold(market, tick, terms, result.start_bid).score for tick in ticks.tolist()]
+    scores = [
+        *lines(played.learner.score, played.spreadsheet.score),
+        Series("best fixed bid", days, played.learner.best_score[:, 0]),
         Series("starting bid", days, held),
     ]
     mean_bids = f"Each point is the mean bid since the point before. {BANDS}"
-    expected = f"Expected value less cost, at the bids made. {BANDS}"
+    expected = f"What the bids made could expect.{explain([result.objective])} {BANDS}"
     return [
         Plot(f"Bids{suffix}", "day", "bid", bids, caption=mean_bids),
-        Plot(f"Profit{suffix}", "day", "profit so far", profits, caption=expected),
+        Plot(f"{noun.capitalize()}{suffix}", "day", f"{noun} so far", scores, caption=expected),
     ]

@@ -13,8 +13,9 @@ from bidder.gold.compiled import Floats, Ints
 from replay.errors import InputError
 from replay.market.click_auctions import ALL_SPENDS, ClickAuctions, Spend
 from replay.market.clicks import ClickMarket
+from replay.market.fixed_bids import Terms, best_fixed, bid_range
 from replay.market.interface import Bidders, play
-from replay.market.spreadsheet import Spreadsheet, best_shade, bid_range
+from replay.market.spreadsheet import Spreadsheet, best_shade
 from replay.simulation.scenario import Keys
 
 _CAP = 4  # the default max_bid, over the click value or the best bid, whichever is higher
@@ -78,7 +79,9 @@ class ClickOutcome:
     value: Floats
     cost: Floats
     bids: Floats  # the mean since the checkpoint before
-    best_profit: Floats  # of the best fixed bid in hindsight, chosen anew after each shock
+    score: Floats  # by the campaign's goal and targets
+    attainment: Floats  # the return over its target; 1 without one
+    best_score: Floats  # of the best fixed bid in hindsight, chosen anew after each shock
 
     @property
     def profit(self) -> Floats:
@@ -86,9 +89,9 @@ class ClickOutcome:
 
     @property
     def share(self) -> Floats:
-        """Each run's final profit over the best fixed bid's; NaN where that made none."""
-        best = self.best_profit[-1]
-        share: Floats = self.profit[-1] / np.where(best > 0, best, np.nan)
+        """Each run's final score over the best fixed bid's; NaN where that scored nothing."""
+        best = self.best_score[-1]
+        share: Floats = self.score[-1] / np.where(best > 0, best, np.nan)
         return share
 
     @classmethod
@@ -131,10 +134,6 @@ def play_spreadsheet(
     return _play(market, ticks, bidders, campaigns, seeds, spends, checkpoints)
 
 
-def best_profit(market: ClickMarket, ticks: int, limits: tuple[float, float]) -> float:
-    return sum(each.profit for each in market.best_fixed_bids(ticks, *limits))
-
-
 def _play(
     market: ClickMarket,
     ticks: int,
@@ -154,9 +153,18 @@ def _play(
         if tick in marks
     ]
     clicks, value, cost, bid_sums = np.swapaxes(readings, 0, 1)
-    at, limits = np.array(sorted(marks)), [bid_range(each) for each in campaigns]
+    at, terms = np.array(sorted(marks)), [Terms.of(each) for each in campaigns]
     bids = np.diff(bid_sums, axis=0, prepend=0) / np.diff(at, prepend=0)[:, None]
-    best = {each: [best_profit(market, tick, each) for tick in at.tolist()] for each in set(limits)}
+    best = {it: [best_fixed(market, tick, it).score for tick in at.tolist()] for it in set(terms)}
+    totals = np.transpose([value, cost, value / market.sale_value], (2, 0, 1))
+    runs = list(zip(terms, totals, strict=True))
     return ClickOutcome(
-        at, clicks, value, cost, bids, np.transpose([best[each] for each in limits])
+        at,
+        clicks,
+        value,
+        cost,
+        bids,
+        score=np.transpose([each.objective.score(*run) for each, run in runs]),
+        attainment=np.transpose([each.objective.attainment(*run) for each, run in runs]),
+        best_score=np.transpose([best[each] for each in terms]),
     )

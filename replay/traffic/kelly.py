@@ -1,11 +1,14 @@
 """A config's campaigns in a Kelly auction, and how close they came to its equilibrium."""
 
+import math
+
 from msgspec import Struct
 from rich.console import Console
 from rich.table import Table
 
 from replay.market.delays import Delays
 from replay.market.equilibrium import distance
+from replay.market.fixed_bids import Terms
 from replay.traffic.arena import Arena, ArenaAuctions
 from replay.traffic.auction import Auction
 from replay.traffic.link import Delivery
@@ -67,6 +70,13 @@ class KellyTraffic:
         warnings = delivery_warnings(auction, delivery, missed)
         if any(campaign.daily_budget for campaign in arena.campaigns):
             warnings.append("the equilibrium allows for tick_budget, but not for daily_budget")
+        if not all(
+            Terms.of(each)._replace(daily_budget=math.inf).plain for each in arena.campaigns
+        ):
+            warnings.append(
+                "the equilibrium is that of profit, with no target, flight or total_budget; "
+                "to score those, use --market clicks"
+            )
         return Result(
             ticks=auction.ticks,
             distance=float(distance(mean, arena.equilibrium)),

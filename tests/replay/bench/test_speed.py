@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 from bidder.config import KafkaConfig
 from bidder.streams.clients import open_admin
+from replay.bench.channels import many_channels
 from replay.bench.floor import Floor, missing_rows
 from replay.bench.history import add_history
 from replay.bench.scratch import POSTGRESQL, Scratch
@@ -108,3 +109,8 @@ def test_a_postgres_server_that_is_down_fails_at_once_without_its_password():
     assert result.exit_code == 1
     assert "needs a running server" in result.output
     assert "hunter2" not in result.output
+
+
+def test_many_channels_are_timed_beside_as_many_campaigns():
+    (row,) = many_channels(rounds=1, count=8).rows
+    assert row["ratio"] == row["one_campaign"] / row["a_campaign_each"] > 0

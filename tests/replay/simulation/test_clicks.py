@@ -144,7 +144,6 @@ def test_the_report_has_the_terminals_verdict_and_plots_of_each_variant(write, t
     result = simulate(path, "--jobs", 1, "--report", tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text("utf-8").replace("&#39;", "'").replace("&#x27;", "'")
     assert " ".join(result.stdout.split("\n\n")[0].split()) in page
-    assert "do not keep to daily_budget" in result.stderr
     assert (page.count("<h2>Bids: "), page.count("<h2>Profit: ")) == (2, 2)
     assert "<a>" not in page
 
@@ -154,3 +153,45 @@ def test_a_run_without_any_traffic_says_that_shares_are_undefined(write, tmp_pat
     result = simulate(path, "--ticks", 3, "--jobs", 1, "--report", tmp_path / "r.html")
     assert result.exit_code == 0
     assert "no fixed bid made a profit" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("keys", "best", "score", "held", "words"),
+    [
+        # A bid b wins 8,400 b clicks worth 1 each, at a mean price of b / 2.
+        ("target_roas = 2.5", 0.8, 6720, 8400 * 0.8**2, "value at a ROAS of at least 2.5"),
+        ("target_cpa = 30", 1.5, 315, 210, "conversions at a cost per sale of at most 30"),
+        ('goal = "value", daily_budget = 150', 0.5, 4200, 2100, "best fixed bid's value"),
+        ("daily_budget = 150", 0.5, 3150, 1050, "best fixed bid's profit"),
+    ],
+)
+def test_a_goal_is_scored_against_its_own_best_fixed_bid(write, keys, best, score, held, words):
+    path = write(
+        f"""{CLICKS}days = 7
+        seeds = 2
+        price_shape = "uniform"
+        price_spread = 1
+        relative_price = 1
+        price_swing = 0
+        conversion_swing = 0
+        weekend = 1
+        bidder = [{{ start_bid = 1, {keys} }}]"""
+    )
+    (result,) = json.loads(simulate(path, "--json", "--jobs", 1).stdout)["variants"]
+    found = *result["best_fixed_bids"], result["best_fixed_score"], result["start_bid_score"]
+    assert found == pytest.approx((best, score, held), rel=1e-3)
+    assert result["spreadsheet"]["bid"]["mean"] == pytest.approx(best, rel=0.35)
+    assert words in " ".join(simulate(path, "--jobs", 1).stdout.split())
+
+
+def test_the_spreadsheet_keeps_to_the_flight_and_the_budgets():
+    keys = {"starts": 49, "ends": 240, "daily_budget": 100, "total_budget": 250}
+    scenario = ClickScenario(replace(UNIFORM, sales_per_day=10), days=6, start=1, keys=keys)
+    costs = simulate_spreadsheet(scenario, [ClickRun(0)], range(48, 288, 48)).cost[:, 0]
+    assert (costs[0], costs[-2]) == (0, costs[-1])
+    assert (costs[1], costs[-1]) == pytest.approx((100, 250), rel=0.2)
+
+
+def test_a_kelly_auction_refuses_a_goal_that_it_cannot_score(write):
+    with pytest.raises(ConfigError, match=r'target_roas: .* use market = "clicks"'):
+        load_study(write("barrier = 1\nbidder = [{ gain = 9, max_bid = 5, target_roas = 2 }]"))

@@ -56,3 +56,15 @@ def test_the_result_has_the_closed_form_shares_and_the_simulations_spreadsheet()
     rival = simulate_spreadsheet(ClickScenario(MARKET, 7, keys=KEYS), [ClickRun(4), ClickRun(5)])
     assert result.spreadsheet_share == pytest.approx(rival.share.mean())
     assert (result.days, result.events_undelivered, result.warnings) == (7, 0, [])
+
+
+def test_a_target_is_scored_with_its_penalty_against_the_best_bid_that_meets_it():
+    campaign = resolve(KEYS | {"name": "a", "target_roas": 2})
+    traffic = ClickTraffic([campaign], ClickScenario(MARKET), seed=4)
+    for tick in range(1, 25):
+        traffic.auction.play(Round([Bid("", "a", tick, [0.8], ["default"], "", "")], []))
+    result = traffic.summarise(Delivery(0), 0)
+    # Value is in proportion to the bid b, and the ROAS is 1 / b.
+    assert result.campaigns[0].return_over_target == pytest.approx(0.625)
+    assert result.share == pytest.approx(0.8 / 0.5 * 0.625**2, rel=1e-4)
+    assert traffic.status() == "0.625 of the best fixed bid's score"
