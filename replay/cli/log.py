@@ -49,6 +49,16 @@ def log(
         ),
     ] = None,
     seeds: Annotated[int, Option(min=1, max=1000, metavar="N", help="Runs to average.")] = 8,
+    goal: Annotated[
+        str | None,
+        _campaign(
+            "profit, value or conversions. By default profit, or what a target implies.", "GOAL"
+        ),
+    ] = None,
+    target_roas: Annotated[
+        str | None, _campaign("The least value per unit of cost, such as 4 or 400%.", "RATIO")
+    ] = None,
+    target_cpa: Annotated[float | None, _campaign("The most cost per sale.")] = None,
     start_bid: Annotated[
         float | None, _campaign("By default half of --max-bid, or what wins half of the rows.")
     ] = None,
@@ -56,6 +66,7 @@ def log(
     max_bid: Annotated[float | None, _campaign("By default twice what wins 99% of rows.")] = None,
     tick_budget: Annotated[float | None, _campaign("Caps a tick's amount, not its cost.")] = None,
     daily_budget: Annotated[float | None, _campaign("Caps a day's cost.")] = None,
+    total_budget: Annotated[float | None, _campaign("Caps the whole log's cost.")] = None,
     time_zone: Annotated[str, _campaign("Where a day begins.", "ZONE")] = "UTC",
     learn_after: Annotated[
         str | None, _campaign("How long to wait for a tick's sales: by default 1h.", "AGE")
@@ -69,6 +80,9 @@ def log(
     value_column: Annotated[str | None, _column("What the row's sales were worth.")] = None,
     time_column: Annotated[str | None, _column("When the auction was held.")] = None,
     converted_column: Annotated[str | None, _column("When its sale came.")] = None,
+    channel_column: Annotated[
+        str | None, _column("A keyword or placement: each gets its own bid.")
+    ] = None,
     columns: file_options.Columns = None,
     day_first: file_options.DayFirst = None,
     decimal: file_options.Decimal = None,
@@ -100,6 +114,7 @@ def log(
         "value": value_column,
         "time": time_column,
         "converted": converted_column,
+        "channel": channel_column,
     }
     with one_line_errors():
         _check(value, price_column)
@@ -121,6 +136,10 @@ def log(
             daily_budget=daily_budget,
             time_zone=time_zone,
             seeds=seeds,
+            goal=goal,
+            target_roas=None if target_roas is None else _ratio(target_roas),
+            target_cpa=target_cpa,
+            total_budget=total_budget,
         )
         with Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar:
             task = bar.add_task("Reading", total=None)
@@ -148,6 +167,16 @@ def _check(value: float | None, price_column: str | None) -> None:
         )
     if price_column == "none":
         raise InputError("--price-column: found none, but a replay needs each row's price")
+
+
+def _ratio(text: str) -> float:
+    number = text.strip()
+    try:
+        return float(number.removesuffix("%")) / (100 if number.endswith("%") else 1)
+    except ValueError:
+        raise InputError(
+            f"--target-roas: found {text!r}; expected a ratio such as 4 or 400%"
+        ) from None
 
 
 def _tick_length(text: str) -> int:

@@ -29,9 +29,12 @@ class CellReader:
     small: int = 0
     excel: int = 0
     zoned: set[bool] = field(default_factory=set)
+    names: dict[str, int] = field(default_factory=dict)
 
     def read(self, cells: pl.Series, lines: Lines) -> tuple[Floats, Mask]:
         """The values, and which of them are bad."""
+        if self.column.kind == "name":
+            return self._places(cells), np.zeros(len(cells), bool)
         is_time = self.column.kind == "time"
         values = self._times(cells, lines) if is_time else self._numbers(cells, lines)
         bad = ~np.isfinite(values)
@@ -62,6 +65,15 @@ class CellReader:
         if self.column.kind == "time" and "E+" in str(cell):
             expected += "; a spreadsheet has rounded this one"
         return f"found {found} in column {quote(self.header)}; expected {expected}"
+
+    def _places(self, cells: pl.Series) -> Floats:
+        """Each name's place among all that were seen. An empty cell is a name too."""
+        cells = cells.cast(pl.String).str.strip_chars().fill_null("")
+        seen = cells.unique().to_list()
+        places = [self.names.setdefault(name, len(self.names)) for name in seen]
+        if not seen:
+            return np.zeros(0)
+        return cells.replace_strict(seen, places, return_dtype=pl.Float64).to_numpy()
 
     def _numbers(self, cells: pl.Series, lines: Lines) -> Floats:
         if cells.dtype != pl.String:

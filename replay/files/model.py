@@ -19,12 +19,13 @@ class Column:
     """A column to look for.
 
     `names` are its usual headers, best first; `given` is the one that the user named through
-    `flag`. The kind "flag" takes counts, true/false and yes/no. With `blank_ok` an empty cell is
+    `flag`. The kind "flag" takes counts, true/false and yes/no. The kind "name" takes any text.
+    With `blank_ok` an empty cell is
     NaN rather than a bad row. With `sole`, a file's only column is this one, whatever its name.
     """
 
     key: str
-    kind: Literal["number", "time", "flag"]
+    kind: Literal["number", "time", "flag", "name"]
     names: tuple[str, ...]
     required: bool = False
     flag: str = ""
@@ -79,6 +80,7 @@ class Table:
     lines: Lines
     bad_rows: BadRows
     warnings: list[str]
+    names: dict[str, list[str]] = field(default_factory=dict)  # a name's value is its place here
 
     @property
     def rows(self) -> int:

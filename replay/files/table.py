@@ -111,6 +111,7 @@ def _read(sheet: Sheet, columns: Sequence[Column], options: ReadOptions) -> Tabl
         table = _one_pass(sheet, found, readers)
     if len({zoned for reader in readers for zoned in reader.zoned}) > 1:
         warnings.append("some times have a zone and some have none; those were taken as UTC")
+    table.names = {reader.column.key: list(reader.names) for reader in readers if reader.names}
     table.warnings[:0] = warnings
     return table
 

@@ -17,9 +17,9 @@ class Arrivals(NamedTuple):
     """Sales in the order heard: those from `edges[i]` to `edges[i + 1]` as tick i + 1 closes."""
 
     edges: Ints
-    sale: Ints  # its place among the rows that have value
+    sale: Ints  # its place among the rows that have sales
     tick: Ints  # in which it was won, from 1
-    value: Floats
+    row: Ints
     past_window: int
     in_time: float  # the share of all value that is heard by learn_after
 
@@ -28,7 +28,7 @@ def schedule(
     auctions: Auctions, ticks: Ticks, delays: Delays | None, settings: Settings
 ) -> Arrivals:
     """Every seed shares one draw of `delays`. Without those, the log's conversion times apply."""
-    rows = np.flatnonzero(auctions.value)
+    rows = np.flatnonzero(auctions.sales_by_row())
     won, value = ticks.of_rows(rows), auctions.value[rows]
     rng = np.random.default_rng(settings.seed)
     if delays is None or isinstance(delays, Observed):
@@ -43,13 +43,13 @@ def schedule(
     heard = heard[np.argsort(due[heard], kind="stable")]
     edges = np.searchsorted(due[heard], np.arange(len(ticks) + 1))
     prompt = heard[(due - won)[heard] <= settings.learn_after]
-    in_time = float(value[prompt].sum() / value.sum()) if len(rows) else 1.0
-    return Arrivals(edges, heard, won[heard] + 1, value[heard], int(late.sum()), in_time)
+    in_time = float(value[prompt].sum() / value.sum()) if value.any() else 1.0
+    return Arrivals(edges, heard, won[heard] + 1, rows[heard], int(late.sum()), in_time)
 
 
 def no_arrivals(ticks: Ticks) -> Arrivals:
     nothing = np.zeros(0, np.int64)
-    return Arrivals(np.zeros(len(ticks) + 1, np.int64), nothing, nothing, np.zeros(0), 0, 1.0)
+    return Arrivals(np.zeros(len(ticks) + 1, np.int64), nothing, nothing, nothing, 0, 1.0)
 
 
 def _seconds(

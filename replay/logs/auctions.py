@@ -1,7 +1,7 @@
 """A log's auctions, as arrays."""
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,11 +24,17 @@ class Auctions:
     rate: Floats | None = None
     time: Floats | None = None
     converted: Floats | None = None  # NaN where there is none
+    counts: NDArray[np.float32] | None = None  # of each row's sales; by default 1 if it has value
+    channel: NDArray[np.uint16] | None = None  # its place in `channels`
+    channels: tuple[str, ...] = ()
     columns: dict[str, str] = field(default_factory=dict)  # the header that each was read from
     warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.price)
+
+    def sales_by_row(self) -> NDArray[np.float32]:
+        return (self.value != 0).astype(np.float32) if self.counts is None else self.counts
 
     def thresholds(self) -> Floats:
         """The least amount that wins each row. A bid of zero wins nothing."""
@@ -63,11 +69,14 @@ class Auctions:
             value=self.value[order],
             rate=_take(self.rate, order),
             converted=_take(self.converted, order),
+            counts=_take(self.counts, order),
+            channel=_take(self.channel, order),
         )
 
     def _hashes(self) -> NDArray[np.uint64]:
         mixed = np.zeros(len(self), np.uint64)
-        for column in (self.time, self.price, self.value, self.rate, self.converted):
+        channel = None if self.channel is None else self.channel.astype(np.float64)
+        for column in (self.time, self.price, self.value, self.rate, self.converted, channel):
             if column is not None:
                 mixed ^= column.view(np.uint64)
                 mixed ^= mixed >> _HALF
@@ -76,5 +85,5 @@ class Auctions:
         return mixed
 
 
-def _take(column: Floats | None, order: Ints) -> Floats | None:
+def _take(column: NDArray[Any] | None, order: Ints) -> NDArray[Any] | None:
     return None if column is None else column[order]

@@ -10,16 +10,27 @@ from typing import NamedTuple
 import numpy as np
 
 from bidder.gold.compiled import Floats, Ints, Rows, entry_point, kernel, rows
+from replay.logs.channel_bids import best_by_channel
 from replay.logs.market import Market
+from replay.market.objective import Objective
 
 _CURVE_POINTS = 200
 
 
 class Hindsight(NamedTuple):
-    best_bid: float
-    best_profit: float
-    bids: Floats  # some of those tried, for a plot
-    profits: Floats
+    best_bids: Floats  # one for each channel
+    bids: Floats  # some of those tried on every channel alike, for a plot
+    scores: Floats
+
+
+class Weights(NamedTuple):
+    """An objective for compiled code: the weights of its result, and its targets or 0."""
+
+    value: float
+    cost: float
+    sales: float
+    target_roas: float
+    target_cpa: float
 
 
 class Basket:
@@ -28,31 +39,47 @@ class Basket:
     end: int
     charge: float
     value: float
+    sales: float
 
 
-def best_fixed(market: Market, day_edges: Ints, low: float, high: float) -> Hindsight:
-    """Try `low`, `high` and every threshold between. `day_edges` holds each day's first row."""
+def best_fixed(
+    market: Market, objective: Objective, day_edges: Ints, low: float, high: float
+) -> Hindsight:
+    """Try `low`, `high` and every threshold between. `day_edges` holds each day's first row.
+
+    The best bid has the best result among those that meet the target, or else comes nearest to it.
+    """
     low = low or min(high * 1e-9, market.threshold.min(where=market.threshold > 0, initial=high))
     order = np.argsort(market.threshold)
     baskets = rows(Basket, len(day_edges) - 1)
     baskets["end"][:] = day_edges[1:]
     bids = np.geomspace(low, high, _CURVE_POINTS).clip(low, high)
-    profits, best = np.zeros(len(bids)), np.array([low, -math.inf])
-    _sweep(market, order, day_edges, baskets, bids, profits, best)
-    return Hindsight(float(best[0]), float(best[1]), bids, profits)
+    # The result is linear, so these are its weights.
+    value, cost, sales = objective.result(*np.eye(3)).tolist()
+    targets = float(objective.target_roas or 0), float(objective.target_cpa or 0)
+    curve, best = np.zeros((3, len(bids))), np.array([low, -math.inf, -math.inf])
+    _sweep(
+        market, Weights(value, cost, sales, *targets), order, day_edges, baskets, bids, curve, best
+    )
+    best_bids = best[:1]
+    if len(market.channel):
+        best_bids = best_by_channel(market, objective, day_edges, low, high, float(best[0]))
+    return Hindsight(best_bids, bids, objective.score(*curve))
 
 
 @entry_point
 def _sweep(
     market: Market,
+    weights: Weights,
     order: Ints,
     day_edges: Ints,
     baskets: Rows[Basket],
     bids: Floats,
-    profits: Floats,
+    curve: Floats,
     best: Floats,
 ) -> None:
-    value = charge = heaviest = 0.0  # heaviest: no day's charge is above it
+    """`curve` gets value, cost and sales. `best` gets a bid, its attainment and its result."""
+    value = sales = charge = heaviest = 0.0  # heaviest: no day's charge is above it
     taken = plotted = 0
     while plotted < len(bids):
         bid = bids[plotted]
@@ -65,32 +92,49 @@ def _sweep(
             if row < basket.end:
                 basket.charge += market.charge[row]
                 basket.value += market.value[row]
+                basket.sales += market.sales[row]
+                sales += market.sales[row]
                 value, charge = value + market.value[row], charge + market.charge[row]
                 heaviest = max(heaviest, basket.charge)
         scale = bid if market.first_price else 1.0
-        if heaviest * scale > market.daily_budget:
-            value = charge = heaviest = 0.0
+        if heaviest * scale > market.budget:
+            value = sales = charge = heaviest = 0.0
             for day in range(len(baskets)):
                 basket = baskets[day]
                 _fit(market, basket, day_edges[day], bid, scale)
+                sales += basket.sales
                 value, charge = value + basket.value, charge + basket.charge
                 heaviest = max(heaviest, basket.charge)
-        profit = value - scale * charge
-        if profit > best[1]:
-            best[0], best[1] = bid, profit
+        cost = scale * charge
+        result = weights.value * value + weights.cost * cost + weights.sales * sales
+        attained = _attainment(weights, value, cost, sales)
+        if attained > best[1] or (attained == best[1] and result > best[2]):
+            best[0], best[1], best[2] = bid, attained, result
         if bid >= bids[plotted]:
-            profits[plotted] = profit
+            curve[0, plotted], curve[1, plotted], curve[2, plotted] = value, cost, sales
             plotted += 1
+
+
+@kernel
+def _attainment(weights: Weights, value: float, cost: float, sales: float) -> float:
+    """As `Objective.attainment`, but at most 1."""
+    attained = 1.0
+    if cost > 0 and weights.target_roas > 0:
+        attained = min(attained, value / weights.target_roas / cost)
+    if cost > 0 and weights.target_cpa > 0:
+        attained = min(attained, sales * weights.target_cpa / cost)
+    return attained
 
 
 @kernel
 def _fit(market: Market, basket: Basket, first_row: int, bid: float, scale: float) -> None:
     """Give back the day's last wins until the rest fit the budget."""
-    while basket.charge * scale > market.daily_budget and basket.end > first_row:
+    while basket.charge * scale > market.budget and basket.end > first_row:
         basket.end -= 1
         if market.threshold[basket.end] <= bid:
             basket.charge -= market.charge[basket.end]
             basket.value -= market.value[basket.end]
+            basket.sales -= market.sales[basket.end]
 
 
 @kernel

@@ -2,15 +2,18 @@
 
 import re
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 import numpy as np
 
 from bidder.config import ConfigError, Settings, resolve
 from bidder.gold.compiled import Floats
 from replay.errors import InputError
+from replay.logs.ticks import Ticks
 
 _KEYS = re.compile(
-    r"\b((min|max|start)_bid|(tick|daily)_budget|time_zone|learn_after|window(?=:| \())"
+    r"\b((min|max|start)_bid|(tick|daily|total)_budget|target_(roas|cpa)|time_zone|learn_after"
+    r"|^goal(?=:)|window(?=:| \())"
 )
 
 
@@ -31,12 +34,29 @@ class Plan:
     daily_budget: float | None = None
     time_zone: str = "UTC"
     seeds: int = 8
+    goal: str | None = None
+    target_roas: float | None = None
+    target_cpa: float | None = None
+    total_budget: float | None = None
 
 
-def settings_for(plan: Plan, thresholds: Floats, tick_us: int, late: bool) -> list[Settings]:
-    """One campaign per seed. `late` says that sales come after their tick."""
+def settings_for(
+    plan: Plan, thresholds: Floats, ticks: Ticks, late: bool, channels: int
+) -> list[Settings]:
+    """One campaign per seed. `late` says that sales are reported one by one, and not settled."""
+    if plan.total_budget is not None and plan.daily_budget is not None:
+        raise InputError("a replay takes --daily-budget or --total-budget, but not both")
+    if plan.tick_budget is not None and channels > 1:
+        raise InputError("--tick-budget does not go with --channel-column; use --max-bid")
+    end = -(-int(ticks.closes[-1]) // 1_000_000)
     keys = {
         **_bids(plan, thresholds),
+        "channels": channels,
+        "goal": plan.goal,
+        "target_roas": plan.target_roas,
+        "target_cpa": plan.target_cpa,
+        "total_budget": plan.total_budget,
+        "ends": datetime.fromtimestamp(end, UTC) if plan.total_budget else None,
         "pricing": "reported",
         "tick_budget": plan.tick_budget,
         "daily_budget": plan.daily_budget,
@@ -45,10 +65,13 @@ def settings_for(plan: Plan, thresholds: Floats, tick_us: int, late: bool) -> li
         "window": _age(plan.window) if late else None,
     }
     try:
-        return [resolve(keys, tick_us=tick_us, seed=seed) for seed in range(plan.seeds)]
+        return [
+            resolve(keys, tick_us=ticks.length, seed=seed, dated=True) for seed in range(plan.seeds)
+        ]
     except ConfigError as error:
         message = _KEYS.sub(lambda key: "--" + key[0].replace("_", "-"), str(error))
-        raise InputError(message.replace(" without quotes", "")) from None
+        message = message.replace(" without quotes", "").replace(" with ends", "")
+        raise InputError(re.sub(r'^goal = "(\w+)"', r"--goal \1", message)) from None
 
 
 def _bids(plan: Plan, thresholds: Floats) -> dict[str, float | None]:

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bidder.config.tables import MAX_MONEY
+from bidder.config.tables import MAX_CHANNELS, MAX_MONEY
 from bidder.gold.compiled import Floats
 from replay.errors import InputError
 from replay.files import Column, ReadOptions, Table, read_table
+from replay.files.headers import places
 from replay.logs.auctions import Auctions
 from replay.logs.wording import counted, figure
 
@@ -24,6 +25,7 @@ _NAMES = {
     "time": "time timestamp served_at impression_time auction_time event_time click_time "
     "click_timestamp clicked_at datetime ts date",
     "converted": "converted_at conversion_time conversion_timestamp sale_time occurred_at",
+    "channel": "channel keyword keyword_text placement ad_group ad_slot slot_id publisher site",
 }
 _MOST_IN_A_ROW = 1e6
 _SHOWN = 5
@@ -37,6 +39,8 @@ def read_log(
 ) -> Auctions:
     """`named` holds the headers that the user gave. `value` replaces a value column."""
     table = read_table(path, _columns(named or {}), options)
+    if not (named or {}).get("channel"):
+        _hint_at_channel(table)
     try:
         return _auctions(table, value)
     except InputError as error:
@@ -53,11 +57,40 @@ def _columns(named: Mapping[str, str | None]) -> list[Column]:
         Column("time", "time", ()),
         Column("converted", "time", (), blank_ok=True),
     ]
+    if named.get("channel"):
+        columns.append(Column("channel", "name", (), blank_ok=True))
     return [
         replace(c, names=tuple(_NAMES[c.key].split()), flag=f"--{c.key}-column", given=given)
         for c in columns
         if (given := named.get(c.key)) != "none" and not (c.key == "click" and named.get("sale"))
     ]
+
+
+def _hint_at_channel(table: Table) -> None:
+    """A guess is not acted on: a bid for each channel is another campaign than one bid."""
+    found = places(Column("channel", "name", tuple(_NAMES["channel"].split())), table.all_headers)
+    if found:
+        header = table.all_headers[found[0]]
+        table.warnings.append(
+            f"Every row gets the same bid. For one bid for each {header}, "
+            f"add --channel-column {header!r}."
+        )
+
+
+def _channels(table: Table) -> tuple[tuple[str, ...], NDArray[np.uint16] | None]:
+    """The names in alphabetical order, so that the file's order has no say, and each row's."""
+    if "channel" not in table.values:
+        return (), None
+    codes, seen = table.values["channel"].astype(np.int64), table.names["channel"]
+    used = sorted(np.unique(codes).tolist(), key=seen.__getitem__)
+    if len(used) > MAX_CHANNELS:
+        raise InputError(
+            f"--channel-column: found {len(used):,} names in column {table.headers['channel']!r}; "
+            f"expected at most {MAX_CHANNELS:,}"
+        )
+    place = np.zeros(len(seen), np.uint16)
+    place[used] = range(len(used))
+    return tuple(seen[code] for code in used), place[codes]
 
 
 def _auctions(table: Table, value: float | None) -> Auctions:
@@ -71,6 +104,7 @@ def _auctions(table: Table, value: float | None) -> Auctions:
     converted = _conversion_times(table, worth > 0)
     if "rate" in columns:
         _check_rate(table, sales, noun)
+    channels, channel = _channels(table)
     return Auctions(
         price=columns["price"],
         value=worth,
@@ -80,6 +114,9 @@ def _auctions(table: Table, value: float | None) -> Auctions:
         rate=columns.get("rate"),
         time=columns.get("time"),
         converted=converted,
+        counts=counts.astype(np.float32),
+        channel=channel,
+        channels=channels,
         columns={key: name for key, name in table.headers.items() if key not in unused - {source}},
         warnings=tuple(table.warnings),
     )

@@ -2,7 +2,9 @@
 
 from msgspec import Struct
 
+from bidder.config.goals import Goal
 from replay.logs.evidence import Comparison
+from replay.market.objective import Objective
 
 
 class Setup(Struct):
@@ -21,16 +23,35 @@ class Setup(Struct):
     tick_budget: float | None
     daily_budget: float | None
     time_zone: str
+    goal: Goal
+    target_roas: float | None
+    target_cpa: float | None
+    total_budget: float | None
+
+    @property
+    def objective(self) -> Objective:
+        return Objective(self.goal, self.target_roas, self.target_cpa)
 
 
 class Purchases(Struct):
     wins: float
     value: float
     cost: float
+    sales: float
+    score: float  # profit, value or conversions, less any penalty for a missed target
+    return_over_target: float | None
+
+
+class ChannelResult(Struct):
+    name: str
+    rows: int
+    sales: float
+    final_bid: float
+    best_fixed_bid: float
 
 
 class Result(Struct):
-    """The bidder's figures are means over seeds."""
+    """The bidder's figures are means over seeds, and bids are means over channels."""
 
     verdict: str
     rows: int
@@ -40,13 +61,15 @@ class Result(Struct):
     profit: float
     start_bid_profit: float
     best_fixed_profit: float
-    share_of_best_fixed: float | None
+    share_of_best_fixed: float | None  # of its score
     profit_by_seed: list[float]
+    score_by_seed: list[float]
     start_bid: float
     best_fixed_bid: float
     final_bid: float
     against_start_bid: Comparison
     against_best_fixed: Comparison
     bought: dict[str, Purchases]
+    channels: list[ChannelResult]  # empty without a channel column
     settings: Setup
     warnings: list[str]

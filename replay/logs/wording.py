@@ -7,7 +7,9 @@ from replay.logs.arrivals import Arrivals
 from replay.logs.auctions import Auctions
 from replay.logs.evidence import FEWEST_SALES, Comparison
 from replay.logs.plan import Plan
+from replay.logs.result import Purchases
 from replay.logs.ticks import ENOUGH_TICKS, Ticks
+from replay.market.objective import Objective
 
 WON_ONLY = (
     "If this log holds only the auctions that were won, as most do, it can't show what higher "
@@ -16,6 +18,11 @@ WON_ONLY = (
 FIRST_PRICE = (
     "At first price, the price column must be the least bid that would have won. If it is what "
     "was paid, the log can't show what lower bids would have won either."
+)
+OUT_OF_REACH = "No fixed bid within the limits both gains anything and meets the target."
+BY_CHANNEL = (
+    "Each channel's best fixed bid is picked after seeing its sales. With few sales in each, "
+    "much of what those bids earn is luck that no bidder could have."
 )
 _LEAST_IN_TIME = 0.1
 
@@ -28,19 +35,31 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + "s" * (count != 1)
 
 
-def verdict(auctions: Auctions, profit: float, start: Comparison, best: Comparison) -> str:
-    sales, best_profit = counted(auctions.sales, auctions.noun), profit - best.difference
-    earned = f"would have {'earned' if profit >= 0 else 'lost'} {figure(abs(profit))}"
+def verdict(
+    auctions: Auctions, objective: Objective, bought: Purchases, start: Comparison, best: Comparison
+) -> str:
+    score, sales = bought.score, counted(auctions.sales, auctions.noun)
+    best_score, noun = score - best.difference, objective.noun
+    earned = {
+        "profit": f"would have {'earned' if score >= 0 else 'lost'} {figure(abs(score))}",
+        "value": f"would have won a value of {figure(score)}",
+        "conversions": f"would have won {figure(score)} conversions",
+        "score": f"would have scored {figure(score)}",
+    }[noun]
+    target = ""
+    if bought.return_over_target is not None:
+        reached = f"{bought.return_over_target:.0%} of the target"
+        target = f" {objective.explain()} The bidder's return was {reached}."
     if auctions.sales < FEWEST_SALES:
-        return f"Too few sales to tell: the log has {sales}. On those, the bidder {earned}."
-    if best_profit > 0 and profit > 0:
-        earned += f", {profit / best_profit:.0%} of the profit of the best fixed bid in hindsight"
+        return f"Too few sales to tell: the log has {sales}. On those, the bidder {earned}.{target}"
+    if best_score > 0 and score > 0:
+        earned += f", {score / best_score:.0%} of the {noun} of the best fixed bid in hindsight"
     gap = f"{figure(abs(start.difference))} {'more' if start.difference >= 0 else 'less'}"
     text = f"The bidder {earned}. That is {gap} than its starting bid"
     named = (("the starting bid", start), ("the best fixed bid", best))
     unclear = " or ".join(name for name, each in named if each.finding == "unclear")
     text += "." if start.finding == "unclear" else ", a gap too wide for luck."
-    return text + (f" {sales} are too few to tell it from {unclear}." if unclear else "")
+    return text + (f" {sales} are too few to tell it from {unclear}." if unclear else "") + target
 
 
 def cautions(
@@ -63,6 +82,8 @@ def cautions(
     if plan.daily_budget and auctions.time is None:
         per_day = figure(86_400e6 / ticks.length)
         yield f"The log has no times, so a day of --daily-budget is {per_day} ticks. Set --tick."
+    if len(auctions.channels) > 1:
+        yield BY_CHANNEL
     yield WON_ONLY
     if plan.first_price:
         yield FIRST_PRICE

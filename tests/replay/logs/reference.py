@@ -24,12 +24,17 @@ def made_up(rows, seed=0, *, rated=True, days=3):
 
 
 def fixed_profit(log, amount, first_price, budget=None):
-    profit, spent = 0.0, {}
+    value, cost = fixed_totals(log, amount, first_price, budget)
+    return value - cost
+
+
+def fixed_totals(log, amount, first_price, budget=None):
+    value, paid, spent = 0.0, 0.0, {}
     for row in range(len(log)):
         bid, day = amount * (1 if log.rate is None else log.rate[row]), log.time[row] // 86_400
         if bid >= log.price[row] * (1 - 1e-12):
             cost = bid if first_price else log.price[row]
             spent[day] = spent.get(day, 0) + cost
             if spent[day] <= (budget or math.inf):
-                profit += log.value[row] - cost
-    return profit
+                value, paid = value + log.value[row], paid + cost
+    return value, paid
