@@ -50,7 +50,7 @@ def _spend(campaign: Campaign, tick: int, cost: float) -> None:
 
 @kernel
 def allowance(campaign: Campaign, channels: Rows[Channel], tick_input: TickInput) -> float:
-    """The most that this tick's amounts may add up to; 0 outside the flight, or once it is spent."""
+    """The most that this tick's amounts may add up to: 0 outside the flight, or with none left."""
     flight, time = campaign.flight, tick_input.time
     campaign.time, campaign.paced_rate = time, math.inf
     flight.begun |= time >= flight.starts

@@ -30,8 +30,8 @@ from bidder.gold.directions import draw_signs
 from bidder.gold.space import Channel
 
 # More of a channel's sums for each period: OWN + COST, VOLUME, VALUE or SALES is the total of the
-# reports that named it, and LEAD + COST, VOLUME or VALUE their contrast. There, VALUE stands for the
-# goal's outcome.
+# reports that named it, and LEAD + COST, VOLUME or VALUE their contrast. There, VALUE stands for
+# the goal's outcome.
 OWN, LEAD = 4, 8
 
 
@@ -132,8 +132,9 @@ def fit(parent: Parent, channels: Rows[Channel], periods: Rows[Period]) -> None:
         count = channel.price.precision
         price = math.exp((channel.price.value - mean_price) * count / (count + PRIOR_SALES))
         # At a second price, the slope is exactly the mean price of a click over the bid.
-        prior = parent.slope * (clip(price, 0.01, 1.5) if _counts_clicks(parent) else 1.0)
-        slope, worth = _slope(parent, channel, periods, prior), channel.relative_return
+        prior = parent.slope * (price if _counts_clicks(parent) else 1.0)
+        slope = _slope(parent, channel, periods, min(prior, 0.95)) * max(prior / 0.95, 1.0)
+        worth = channel.relative_return
         optimism = 1 + OPTIMISM * parent.slope * parent.elasticity * worth.variance
         unit = channel.pivot if parent.by_click else channel.pivot / channel.start
         channel.step = math.log(worth.value * optimism * slope / price / unit**fall)

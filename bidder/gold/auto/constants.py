@@ -43,7 +43,7 @@ HEADROOM = 4.0  # sds of the level that an idle campaign may rise by. At 0, it c
 TARGET_FALL = 0.65  # -d log(average return) / d log(bid): its prior, and the least for a step.
 CATCH_UP_DAYS = 7.0  # days in which a shortfall is worked off. Shorter, the bid chases luck.
 CATCH_UP_SALES = 300.0  # sales at which the results so far weigh as much as the model. Flat.
-MARGIN = 0.04  # share of the sales to come that is not relied on. At 0, targets end 1% lower.
+MARGIN = 0.1  # share of the sales to come that is not relied on. At 0, targets end 2% lower.
 TRUST_ODDS = 10.0  # that a prediction is right. At 3, one-day campaigns lose a point.
 GOAL_PROBE = 0.1  # change in cost that a probe makes under a limit. Doubled, up to 3 points.
 

@@ -215,7 +215,9 @@ def _fit_levels(learner: Learner, periods: Rows[Period], pivot: float) -> None:
         if learner.predicted_from and y == VALUE:  # A prediction beats a starting bid.
             prior, strength = 1.0, 2 * strength
     fit_level(sales, periods, y, elasticity, prior, strength)
-    if learner.counted and learner.predicted_from:
+    goal.trust = 0.0
+    # Under a target, luck in the first sales costs more than a bias does until it shows.
+    if learner.counted and learner.predicted_from and goals.has_target(goal):
         goal.trust = _trust_prediction(
             sales.level, periods, 1.0 if y == VALUE else _per_order(goal)
         )
@@ -248,7 +250,7 @@ def _trust_prediction(level: Estimate, periods: Rows[Period], unit: float) -> fl
 
 @kernel
 def _step_to_best(learner: Learner, channels: Rows[Channel], periods: Rows[Period]) -> float:
-    """In log(bid): Newton's step to a marginal return of 1, or less for a target. Sets the radius."""
+    """In log(bid): Newton's step to a marginal return of 1, or less for a target. Sets radius."""
     elasticity, first = learner.cost.slope.value, learner.volume.slope
     level_variance, average = sales_link(learner).level.variance, average_return(learner)
     learner.curvature = max((1 - min(first.value, 1.0)) * (1 + elasticity), MIN_CURVATURE)
