@@ -10,6 +10,8 @@ from bidder.config.values import ConfigError, number, plain, show, whole, wrong
 
 Amounts = tuple[float, ...]
 
+UNLISTED = ("default",)  # the channels of a campaign that lists none
+
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
@@ -30,7 +32,7 @@ def read_channels(value: Any) -> tuple[str, ...]:
     value = plain(value)
     if isinstance(value, int | float):
         count = whole("channels", value, 1, MAX_CHANNELS)
-        return ("default",) if count == 1 else tuple(str(i + 1) for i in range(count))
+        return UNLISTED if count == 1 else tuple(str(i + 1) for i in range(count))
     if not isinstance(value, list | tuple) or not 1 <= len(value) <= MAX_CHANNELS:
         raise wrong("channels", value, 'a count, or a list of names such as ["search", "video"]')
     names = tuple(read_name("channels", name) for name in value)

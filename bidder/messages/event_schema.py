@@ -5,13 +5,14 @@ from typing import Any
 from bidder.messages.fields import (
     NUMBER_PATTERN,
     READERS,
+    read_channel,
     read_cost,
     read_id,
     read_moment,
     read_tick,
     read_value,
 )
-from bidder.messages.forms import FORMS, SPEND_ADJUSTMENT, Form
+from bidder.messages.forms import COUNTED_SALE, FORMS, NOT_OF_A_SALE, SPEND_ADJUSTMENT, Form
 from bidder.messages.limits import MAX_AMOUNT, MAX_ID_LENGTH, MAX_TICK
 from bidder.messages.times import UNIX_RANGES
 
@@ -32,6 +33,10 @@ _MEANINGS = {
     "cost": "Money paid.",
     "expected_value": "The ad server's prediction of the value of what it won.",
     "clicks": "How many clicks, or impressions, the money bought. Keep to one unit.",
+    "channel": (
+        "The name of one of the campaign's channels, as a string or a number. "
+        "A campaign that lists no channels ignores this field, whatever it holds."
+    ),
     "adjusts": "The id of the event that this restates: a conversion by value, a spend by cost.",
 }
 
@@ -46,6 +51,7 @@ _SPELLINGS: dict[Any, Schema] = {
         "maxLength": MAX_ID_LENGTH,
         "pattern": r"^\s*[^\s\x00][^\x00]*$",
     },
+    read_channel: {},
     read_tick: _number("integer", 1, MAX_TICK),
     read_value: _number("number", -MAX_AMOUNT, MAX_AMOUNT),
     read_cost: _number("number", 0, MAX_AMOUNT),
@@ -64,7 +70,7 @@ def _event_type(form: Form) -> Schema:
     properties: Schema = {"type": {"enum": [kind, None] if is_default else [kind]}}
     for field in (*required, *optional):
         spelling = _SPELLINGS[READERS[field]]
-        spelling = spelling if field in required else {"anyOf": [spelling, _EMPTY]}
+        spelling = spelling if field in required or not spelling else {"anyOf": [spelling, _EMPTY]}
         properties[field] = {"description": _MEANINGS[field], **spelling}
     if form is SPEND_ADJUSTMENT:
         properties["value"] = {"description": "With a value, it restates a sale.", **_EMPTY}
@@ -74,6 +80,10 @@ def _event_type(form: Form) -> Schema:
         "properties": properties,
         "required": [*required, *([] if is_default else ["type"])],
     }
+    if form is COUNTED_SALE:
+        properties["value"]["description"] += ' Required unless the goal is "conversions".'
+        schema["if"] = {"properties": {"type": {"type": "null"}, "value": _EMPTY}}
+        schema["then"] = {"properties": dict.fromkeys(NOT_OF_A_SALE, _EMPTY)}
     if "tick" in optional:
         schema["anyOf"] = [
             {"required": [field], "properties": {field: {"not": _EMPTY}}}
@@ -83,11 +93,12 @@ def _event_type(form: Form) -> Schema:
 
 
 def event_schema() -> Schema:
+    forms = FORMS | {"conversion": COUNTED_SALE}
     return {
         "title": "Event",
         "description": (
             "A sale, settlement, payment or correction. Other fields are ignored. The bidder also "
             "checks the range of a number sent as a string, and that a date exists."
         ),
-        "oneOf": [_event_type(form) for form in (*FORMS.values(), SPEND_ADJUSTMENT)],
+        "oneOf": [_event_type(form) for form in (*forms.values(), SPEND_ADJUSTMENT)],
     }

@@ -7,7 +7,14 @@ import msgspec
 from msgspec import Meta, Struct
 
 from bidder.messages.fields import READERS, InvalidEvent, invalid, show
-from bidder.messages.forms import FORMS, SPEND_ADJUSTMENT, EventType, Form
+from bidder.messages.forms import (
+    COUNTED_SALE,
+    FORMS,
+    NOT_OF_A_SALE,
+    SPEND_ADJUSTMENT,
+    EventType,
+    Form,
+)
 from bidder.messages.limits import MAX_AMOUNT, MAX_DEPTH, MAX_EVENT_BYTES, MAX_ID_LENGTH, MAX_TICK
 from bidder.messages.syntax import outline, parse_leniently, to_utf8
 from bidder.messages.times import read_time
@@ -30,6 +37,7 @@ class Event(Struct, gc=False):
     expected_value: float | None = None
     clicks: float | None = None
     adjusts: str | None = None
+    channel: str | None = None  # as sent: any text, which only its campaign can judge
 
 
 _Id = Annotated[str, Meta(max_length=MAX_ID_LENGTH)]
@@ -49,26 +57,29 @@ class _Usual(Struct, gc=False):
     cost: _Cost | None = None
     expected_value: _Cost | None = None
     clicks: _Cost | None = None
+    adjusts: str | None = None
+    channel: str | Annotated[int, Meta(ge=0, le=2**63 - 1)] | None = None
 
 
 _decode_usual = msgspec.json.Decoder(_Usual).decode
 
 
-def decode_event(payload: bytes | None) -> Event:
+def decode_event(payload: bytes | None, needs_value: bool = True) -> Event:
     """Return the event in a JSON message, or raise InvalidEvent and nothing else.
 
     It knows no clock and no campaign: whether the bid exists is for the caller to decide.
+    Unless `needs_value`, a conversion may lack its value.
     """
     if payload is None:
         raise InvalidEvent("found a tombstone (a null message); expected a JSON object")
     try:
-        event = _quickly(payload)
+        event = _quickly(payload, needs_value)
     except (ValueError, msgspec.DecodeError, RecursionError):
         event = None
-    return _carefully(payload) if event is None else event
+    return _carefully(payload, needs_value) if event is None else event
 
 
-def _quickly(payload: bytes) -> Event | None:
+def _quickly(payload: bytes, needs_value: bool) -> Event | None:
     """Return a plainly valid event. Anything else is left to `_carefully`, which has the say."""
     size = len(payload)
     if size > 2 * MAX_DEPTH and (
@@ -87,6 +98,7 @@ def _quickly(payload: bytes) -> Event | None:
     else:
         return None
     occurred = None if sent.occurred_at is None else read_time(sent.occurred_at)[0]
+    channel = None if sent.channel is None or kind == "settlement" else str(sent.channel) or None
     if kind == "spend":
         if sent.cost is None:
             return None
@@ -102,16 +114,36 @@ def _quickly(payload: bytes) -> Event | None:
             sent.cost,
             sent.expected_value,
             sent.clicks,
+            None,
+            channel,
         )
-    if sent.value is None or kind == "adjustment":
+    if kind == "adjustment":
+        return None
+    if sent.value is None and (
+        needs_value or kind == "settlement" or sent.cost is not None or sent.adjusts is not None
+    ):
         return None
     cost = sent.cost if kind == "settlement" else None
-    return Event(id_, campaign, kind, tick, served, coarse, occurred, sent.value, cost)
+    return Event(
+        id_,
+        campaign,
+        kind,
+        tick,
+        served,
+        coarse,
+        occurred,
+        sent.value,
+        cost,
+        None,
+        None,
+        None,
+        channel,
+    )
 
 
-def _carefully(payload: bytes) -> Event:
+def _carefully(payload: bytes, needs_value: bool) -> Event:
     sent = _object(payload)
-    _, kind, required, optional = _form(sent)
+    _, kind, required, optional = _form(sent, needs_value)
     fields = {}
     for field in ("id", "campaign", *required):
         if field not in sent:
@@ -149,7 +181,7 @@ def _object(payload: bytes) -> dict[str, Any]:
     return sent
 
 
-def _form(sent: dict[str, Any]) -> Form:
+def _form(sent: dict[str, Any], needs_value: bool) -> Form:
     kind = "conversion" if sent.get("type") is None else sent["type"]
     if not isinstance(kind, str) or kind not in FORMS:
         raise invalid("type", kind, "expected conversion, settlement, spend or adjustment")
@@ -161,6 +193,10 @@ def _form(sent: dict[str, Any]) -> Form:
                 f"value is missing{_misspelt('value', sent) or _misspelt('cost', sent)}; "
                 "an adjustment needs value to restate a sale, or cost to restate a spend"
             )
+    if kind == "conversion" and not needs_value:
+        typed = sent.get("type") is not None
+        if typed or all(sent.get(field) in _EMPTY for field in NOT_OF_A_SALE):
+            return COUNTED_SALE
     return FORMS[kind]
 
 

@@ -48,6 +48,16 @@ def read_id(field: str, value: Any) -> str:
     return value
 
 
+def read_channel(field: str, value: Any) -> str:
+    """Never fails, since some campaigns ignore the field. The others look the text up."""
+    if isinstance(value, str):
+        return value
+    try:
+        return read_id(field, value)
+    except InvalidEvent:
+        return show(value)
+
+
 def read_tick(field: str, value: Any) -> int:
     tick = _numeric(value)
     if not (1 <= tick <= MAX_TICK and tick == int(tick)):
@@ -96,4 +106,5 @@ READERS: dict[str, Callable[[str, Any], Any]] = {
     "cost": read_cost,
     "expected_value": read_cost,
     "clicks": read_cost,
+    "channel": read_channel,
 }

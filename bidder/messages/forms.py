@@ -23,9 +23,9 @@ _BOUGHT = ("expected_value", "clicks")
 FORMS: dict[str, Form] = {
     form.type: form
     for form in (
-        Form("conversion", "conversion", ("value",), _WHEN),
+        Form("conversion", "conversion", ("value",), (*_WHEN, "channel")),
         Form("settlement", "settlement", ("value",), (*_WHEN, "cost")),
-        Form("spend", "spend", ("cost",), (*_WHEN, *_BOUGHT)),
+        Form("spend", "spend", ("cost",), (*_WHEN, *_BOUGHT, "channel")),
         Form("adjustment", "adjustment", ("adjusts", "value"), ("occurred_at",)),
     )
 }
@@ -33,3 +33,7 @@ FORMS: dict[str, Form] = {
 SPEND_ADJUSTMENT = Form(
     "spend adjustment", "adjustment", ("adjusts", "cost"), ("occurred_at", *_BOUGHT)
 )
+# A conversion may have this form instead if its campaign counts sales, and not their value.
+COUNTED_SALE = Form("conversion", "conversion", (), ("value", *FORMS["conversion"].optional))
+# Without a type or a value, an event with one of these is no sale: its sender forgot the type.
+NOT_OF_A_SALE = ("cost", "adjusts")

@@ -36,14 +36,22 @@ class Ledger:
     def count(self, campaign: int) -> None:
         self.totals.setdefault(campaign, [0, 0.0, 0.0])[0] += 1
 
-    def add_value(self, source: Source, account: Account, value: float) -> None:
+    def add_value(
+        self, source: Source, account: Account, value: float, sales: float, channel: int
+    ) -> None:
         """A sale, or the difference that an adjustment makes to one."""
         if account.settled == OPEN:
             self._post(source, account, value, 0.0)
-            self._enter(source, CHANGE, value, 0.0)
+            self._enter(source, CHANGE, value, 0.0, 0.0, 0.0, sales, channel)
 
     def add_spend(
-        self, source: Source, account: Account, cost: float, expected: float, clicks: float
+        self,
+        source: Source,
+        account: Account,
+        cost: float,
+        expected: float,
+        clicks: float,
+        channel: int,
     ) -> None:
         """A spend event, or the difference that an adjustment makes to one.
 
@@ -55,7 +63,7 @@ class Ledger:
                 return
         self._post(source, account, 0.0, cost)
         account.clicks += clicks
-        self._enter(source, CHANGE, 0.0, cost, expected, clicks)
+        self._enter(source, CHANGE, 0.0, cost, expected, clicks, 0.0, channel)
 
     def settle(
         self, source: Source, account: Account, value: float, cost: float | None, reported: bool
@@ -78,8 +86,10 @@ class Ledger:
         cost: float,
         expected: float = 0.0,
         clicks: float = 0.0,
+        sales: float = 0.0,
+        channel: int = 0,
     ) -> None:
-        self.entries.append((*source, kind, value, cost, expected, clicks))
+        self.entries.append((*source, kind, value, cost, expected, clicks, sales, channel))
 
     def _post(self, source: Source, account: Account, value: float, cost: float) -> None:
         account.value += value

@@ -12,12 +12,18 @@ from bidder.store.transaction import Transaction
 
 
 class Listing:
-    __slots__ = ("active", "cleared", "id", "settings", "settings_id", "timeline")
+    __slots__ = ("_channels", "active", "cleared", "id", "settings", "settings_id", "timeline")
 
     def __init__(self, member: roster.Member, settings: Settings, timeline: Timeline) -> None:
         self.id, self.active, self.settings_id = member.id, member.active, member.settings_id
         self.settings, self.timeline = settings, timeline
         self.cleared = 0  # Ticks up to here had been pruned when the settings last changed.
+        self._channels: frozenset[str] | None = None
+
+    def has_channel(self, name: str) -> bool:
+        if self._channels is None:
+            self._channels = frozenset(self.settings.channels)
+        return name in self._channels
 
 
 class Directory:

@@ -15,7 +15,8 @@ _FIRST = [
     *[("event", "<i8"), ("tick", "<i8"), ("age", "<i4"), ("kind", "u1")],
     *[("value", "<f8"), ("cost", "<f8"), ("expected", "<f8")],
 ]
-FORMATS = (np.dtype(_FIRST), np.dtype([*_FIRST, ("clicks", "<f8")]))
+_SECOND = [*_FIRST, ("clicks", "<f8"), ("sales", "i1"), ("channel", "<u2")]
+FORMATS = (np.dtype(_FIRST), np.dtype(_SECOND))
 STORED_ENTRY = FORMATS[-1]
 FIELDS: tuple[str, ...] = STORED_ENTRY.names or ()
 

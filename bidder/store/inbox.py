@@ -1,12 +1,13 @@
 """A tick's claim on the events that have come in since the last one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import and_, select
 
 from bidder.messages import AMOUNTS
 from bidder.messages.adjustments import Restatement, Stated, in_force, restated_type
+from bidder.rewards.entries import sales_of
 from bidder.rewards.ledger import Account, Ledger, Source
 from bidder.store.restatements import EventKey, Restatements
 from bidder.store.tables import events, inbox, restatements, ticks
@@ -24,7 +25,7 @@ _RESTATED = (
 )
 _WAITING = (
     select(
-        *events.c["seq", "campaign_id", "id", "type", "tick", "heard_tick"],
+        *events.c["seq", "campaign_id", "id", "type", "tick", "heard_tick", "channel"],
         _RESTATED,
         *events.c[AMOUNTS],
         *ticks.c[tuple(_ACCOUNT.split())],
@@ -42,19 +43,35 @@ class _Target(NamedTuple):
 
     type: str
     tick: int
+    channel: str | None
     amounts: Stated
     account: Account | None  # None if no claim has posted the event yet, or its tick is pruned
+
+
+def counted(kind: str, stated: Stated, restatement: Restatement | None) -> list[float]:
+    """The AMOUNTS that a conversion or a spend event counts for, and then its sales."""
+    amounts = in_force(stated, restatement)
+    retracted = restatement is not None and not any(restatement.amounts)
+    return [*amounts, sales_of(amounts[0]) if kind == "conversion" and not retracted else 0.0]
 
 
 class Claim:
     """The waiting events of some campaigns, posted to a ledger. Nothing changes until `save`.
 
-    `reported` maps each campaign's id to whether its costs come from events.
+    `reported` maps each campaign's id to whether its costs come from events. `channels_of`
+    gives the names of a campaign's channels, as the engine has them for this tick.
     """
 
-    def __init__(self, tx: Transaction, reported: Mapping[int, bool]) -> None:
+    def __init__(
+        self,
+        tx: Transaction,
+        reported: Mapping[int, bool],
+        channels_of: Callable[[int], Sequence[str]],
+    ) -> None:
         self.ledger = Ledger()
         self._tx, self._reported = tx, reported
+        self._channels_of = channels_of
+        self._channels: dict[int, dict[str, int]] = {}
         self._accounts: dict[tuple[int, int], Account] = {}
         query = _WAITING
         if reported:
@@ -62,7 +79,7 @@ class Claim:
         rows = tx.execute(query).all()
         self._seqs: list[tuple[int]] = []
         posts, adjusting, awaited = [], [], []
-        for seq, campaign, name, kind, tick, heard_tick, restated, *rest in rows:
+        for seq, campaign, name, kind, tick, heard_tick, channel, restated, *rest in rows:
             if campaign not in reported:
                 continue
             self._seqs.append((seq,))
@@ -72,18 +89,22 @@ class Claim:
             if kind == "adjustment":
                 adjusting.append((seq,))
             else:
-                posts.append((Source(campaign, seq, tick, max(heard_tick - tick, 0)), kind, rest))
+                source = Source(campaign, seq, tick, max(heard_tick - tick, 0))
+                posts.append((source, kind, channel, rest))
 
         columns = f"seq campaign_id adjusts heard_tick id occurred_at heard_at {_AMOUNTS}"
         adjustments = sorted(tx.lookup(events, "seq", columns, adjusting))
         named = {(campaign, adjusts) for _, campaign, adjusts, *_ in adjustments}
         self._restatements = Restatements(tx, named.union(key for key, _, _ in awaited))
         overtaken = {seq: self._restatements.meet(key, kind) for key, kind, seq in awaited}
-        for source, kind, rest in posts:
+        for source, kind, channel, rest in posts:
             amounts, stored = rest[: len(AMOUNTS)], rest[len(AMOUNTS) :]
             if source.seq in overtaken and kind != "settlement":
-                amounts = in_force(amounts, overtaken[source.seq])
-            self._post(source, kind, self._account(source.tick, source.campaign, stored), amounts)
+                amounts = counted(kind, amounts, overtaken[source.seq])
+            else:
+                amounts.append(sales_of(amounts[0] or 0.0) if kind == "conversion" else 0.0)
+            account = self._account(source.tick, source.campaign, stored)
+            self._post(source, kind, channel, account, amounts)
         if adjustments:
             self._adjust(adjustments, self._targets(list(named)))
 
@@ -102,13 +123,28 @@ class Claim:
             self._accounts[tick, campaign] = account
         return account
 
-    def _post(self, source: Source, kind: str, account: Account, amounts: Sequence[Any]) -> None:
-        value, cost, expected, clicks = amounts
+    def _number(self, campaign: int, channel: str) -> int:
+        """A channel's place, from 1, or 0 if the campaign no longer has it."""
+        if campaign not in self._channels:
+            names = self._channels_of(campaign)
+            self._channels[campaign] = {name: at for at, name in enumerate(names, 1)}
+        return self._channels[campaign].get(channel, 0)
+
+    def _post(
+        self,
+        source: Source,
+        kind: str,
+        channel: str | None,
+        account: Account,
+        amounts: Sequence[Any],
+    ) -> None:
+        value, cost, expected, clicks, sales = amounts
+        number = 0 if channel is None else self._number(source.campaign, channel)
         if kind == "conversion":
-            self.ledger.add_value(source, account, value)
+            self.ledger.add_value(source, account, value or 0.0, sales, number)
         elif kind == "spend":
             cost = cost if self._reported[source.campaign] else 0.0
-            self.ledger.add_spend(source, account, cost, expected or 0.0, clicks or 0.0)
+            self.ledger.add_spend(source, account, cost, expected or 0.0, clicks or 0.0, number)
         else:
             self.ledger.settle(source, account, value, cost, self._reported[source.campaign])
 
@@ -134,15 +170,14 @@ class Claim:
             elif new.overrides(old):
                 self._restatements.put(key, kind, new)
                 if target and target.account:  # Otherwise it will be met when the event is claimed.
-                    pairs = zip(
-                        in_force(target.amounts, new), in_force(target.amounts, old), strict=True
-                    )
+                    after, before = (counted(kind, target.amounts, each) for each in (new, old))
+                    change = [now - was for now, was in zip(after, before, strict=True)]
                     source = Source(campaign, seq, target.tick, max(heard_tick - target.tick, 0))
-                    self._post(source, kind, target.account, [now - was for now, was in pairs])
+                    self._post(source, kind, target.channel, target.account, change)
 
     def _targets(self, keys: list[EventKey]) -> dict[EventKey, _Target]:
         """Those of these events that have been stored."""
-        columns = f"seq campaign_id id type tick {_AMOUNTS}"
+        columns = f"seq campaign_id id type tick channel {_AMOUNTS}"
         found = self._tx.lookup(events, "campaign_id id", columns, keys)
         unposted = set(self._tx.lookup(inbox, "seq", "seq", [(seq,) for seq, *_ in found]))
         unposted.difference_update(self._seqs)
@@ -155,7 +190,11 @@ class Claim:
         }
         return {
             (campaign, name): _Target(
-                kind, tick, amounts, None if (seq,) in unposted else accounts.get((tick, campaign))
+                kind,
+                tick,
+                channel,
+                amounts,
+                None if (seq,) in unposted else accounts.get((tick, campaign)),
             )
-            for seq, campaign, name, kind, tick, *amounts in found
+            for seq, campaign, name, kind, tick, channel, *amounts in found
         }

@@ -9,6 +9,8 @@ from typing import Any
 
 from sqlalchemy import func, insert, select
 
+from bidder.config.bounds import UNLISTED
+from bidder.config.values import show
 from bidder.messages import AMOUNTS, Event, InvalidEvent, decode_event
 from bidder.messages.adjustments import mismatch, restated_type
 from bidder.rewards import attribution
@@ -17,7 +19,9 @@ from bidder.store.directory import Directory, Listing
 from bidder.store.tables import events, inbox
 from bidder.store.transaction import Transaction, collector_paused
 
-_CONTENTS = ("adjusts", *AMOUNTS)  # A repeat that differs in these, or in type, is a conflict.
+_SUGGESTIONS = 20  # in a batch, since each one compares a name with all of a campaign's channels
+# A repeat that differs in these, or in type, is a conflict.
+_CONTENTS = ("adjusts", "channel", *AMOUNTS)
 _contents = attrgetter(*_CONTENTS)
 _COLUMNS = f"campaign_id id type tick {' '.join(_CONTENTS)} occurred_at heard_at heard_tick batch"
 
@@ -42,7 +46,7 @@ class Batch:
         self.unreadable: dict[int, str] = {}
         for index, payload in enumerate(payloads):
             try:
-                self.events[index] = decode_event(payload)
+                self.events[index] = decode_event(payload, False)
             except InvalidEvent as reason:
                 self.unreadable[index] = str(reason)
 
@@ -58,6 +62,7 @@ class Intake:
         outcome, mark = Outcome(rejected=dict(batch.unreadable)), secrets.randbits(31)
         with self._turn:
             listings = self._directory.find(tx, {e.campaign for e in batch.events.values()})
+            _check_against_settings(batch, listings, outcome)
             adjusted = _adjusted(tx, batch, listings)
             rows = _attribute(batch, listings, adjusted, mark, outcome)
         _reject_mismatches(batch, adjusted, rows, outcome)
@@ -69,6 +74,33 @@ class Intake:
             tx, [rejected.Refusal(batch.payloads[i], batch.heard_at[i], why) for i, why in refused]
         )
         return outcome
+
+
+def _check_against_settings(batch: Batch, listings: dict[str, Listing], outcome: Outcome) -> None:
+    """Judge what the decoder cannot: whether a sale needs its value, and the channel."""
+    unknown: dict[tuple[str, str], str] = {}
+    for index, event in batch.events.items():
+        channel = event.channel
+        if channel is None and (event.value is not None or event.type != "conversion"):
+            continue
+        listing = listings.get(event.campaign)
+        if listing is None or listing.settings.channels == UNLISTED:
+            event.channel = None  # Pipelines often have a field of this name, for something else.
+        elif channel is not None and listing.active and not listing.has_channel(channel):
+            key = event.campaign, channel
+            if key not in unknown and len(unknown) < _SUGGESTIONS:
+                unknown[key] = attribution.unknown_channel(channel, listing.settings.channels)
+            outcome.rejected[index] = unknown.get(key) or f"unknown channel {show(channel)}"
+        if _lacks_value(event, listing):
+            try:  # The decoder has the reason, with any hint of a misspelling.
+                decode_event(batch.payloads[index])
+            except InvalidEvent as reason:
+                outcome.rejected[index] = str(reason)
+
+
+def _lacks_value(event: Event, listing: Listing | None) -> bool:
+    counts_sales = listing is not None and listing.settings.goal == "conversions"
+    return event.type == "conversion" and event.value is None and not counts_sales
 
 
 def _adjusted(
@@ -94,6 +126,8 @@ def _attribute(
     """A row for each event that belongs to a tick and is in time."""
     rows = {}
     for index, event in batch.events.items():
+        if index in outcome.rejected:
+            continue
         listing, heard_at = listings.get(event.campaign), batch.heard_at[index]
         try:
             if listing is None or not listing.active:
@@ -183,9 +217,12 @@ def _find_repeats(
     for index, key in keys.items():
         event = batch.events[index]
         if key in stored:
+            differs = stored[key] != (event.type, *_contents(event))
+            if differs and _lacks_value(event, listings[event.campaign]):
+                continue
             outcome.duplicates += 1
             outcome.rejected.pop(index, None)
-            if stored[key] != (event.type, *_contents(event)):
+            if differs:
                 outcome.conflicts[index] = (
                     f'conflict: id "{event.id}" was already counted, with other contents'
                 )

@@ -51,7 +51,9 @@ def campaign_status(tx: Transaction, name: str) -> CampaignStatus:
     row = _find(tx, name)
     _, engine = checkpoints.restore(tx, [row.campaign_id])
     campaign, chosen = engine.campaigns[0], engine.settings[0]
-    waiting = Claim(tx, {row.campaign_id: campaign.reported}).ledger.totals
+    waiting = Claim(
+        tx, {row.campaign_id: campaign.reported}, lambda _: chosen.channels
+    ).ledger.totals
     events, value, cost = waiting.get(row.campaign_id, (0, 0.0, 0.0))
     return CampaignStatus(
         campaign=name,

@@ -191,6 +191,7 @@ events = Table(
     _required("heard_at", BigInteger),
     _required("heard_tick", BigInteger),
     _required("batch", Integer),
+    Column("channel", Name),
     Index("events_once", "campaign_id", "id", unique=True),
     Index(
         "events_one_settlement",

@@ -35,8 +35,12 @@ def tick(tx: Transaction, fleet: Fleet, tick_inputs: Rows[TickInput]) -> Ticked:
     """Tick the campaigns that have inputs. This changes the fleet, whether or not `tx` commits."""
     places, engine = tick_inputs["campaign"], fleet.engine
     before = fleet.standings[places]
-    ids, reported = before["campaign_id"], engine.campaigns["reported"][places]
-    claim = Claim(tx, dict(zip(ids.tolist(), reported.tolist(), strict=True)))
+    ids, reported = before["campaign_id"].copy(), engine.campaigns["reported"][places]
+    claim = Claim(
+        tx,
+        dict(zip(ids.tolist(), reported.tolist(), strict=True)),
+        lambda number: engine.settings[places[ids.searchsorted(number)]].channels,
+    )
     packed = inputs.pack(claim.ledger, ids)
     entries = inputs.entries_of(places, packed)
     moves = engine.tick(tick_inputs, entries)

@@ -9,6 +9,7 @@ from sqlalchemy import select
 
 from bidder.store.tables import campaigns, ticks
 from bidder.store.transaction import Transaction
+from replay.audit.channels import ChannelTotals
 from replay.errors import InputError
 
 _BATCH = 100_000
@@ -23,6 +24,7 @@ _STORED = {
     "paused": pl.Boolean,
     "clicks": pl.Float64,
 }
+_COLUMNS = _STORED | {"by_channel": pl.String}
 _NUMBERS = pl.List(pl.Float64)
 
 
@@ -55,20 +57,21 @@ def export(tx: Transaction, names: Sequence[str], path: Path) -> int:
 
 def _batches(tx: Transaction, names: Sequence[str]) -> Iterator[pl.DataFrame]:
     query = (
-        select(campaigns.c.name, *(ticks.c[name] for name in list(_STORED)[1:]))
+        select(campaigns.c.name, *(ticks.c[name] for name in list(_STORED)[1:]), campaigns.c.id)
         .join_from(ticks, campaigns, campaigns.c.id == ticks.c.campaign_id)
         .order_by(ticks.c.tick, ticks.c.campaign_id)
     )
     if names:
         query = query.where(campaigns.c.name.in_(names))
     yield _frame([])  # So that an empty history still has its columns.
+    totals = ChannelTotals(tx, names)
     for rows in tx.execute(query.execution_options(yield_per=_BATCH)).partitions():
-        yield _frame([tuple(row) for row in rows])
+        yield _frame([(*row[:-1], totals.of(row.tick, row.id)) for row in rows])
 
 
 def _frame(rows: list[tuple[object, ...]]) -> pl.DataFrame:
     amounts = pl.col("amounts").str.json_decode(_NUMBERS)
-    return pl.DataFrame(rows, _STORED, orient="row").select(
+    return pl.DataFrame(rows, _COLUMNS, orient="row").select(
         "campaign",
         "tick",
         pl.col("issued_at").cast(pl.Datetime("us", "UTC")),
@@ -80,6 +83,7 @@ def _frame(rows: list[tuple[object, ...]]) -> pl.DataFrame:
         amounts,
         pl.col("pivot").str.json_decode(_NUMBERS),
         "clicks",
+        "by_channel",
     )
 
 

@@ -122,7 +122,8 @@ class _Replay:
         keys = [(self._trails[at].start + step, self._trails[at].id) for step, at in wanted]
         found = self._tx.lookup(tables.ticks, "tick campaign_id", _COLUMNS, keys)
         rows = {row[:2]: row for row in found}
-        altered = altered_ticks(self._tx, {key: row[-1] for key, row in rows.items()})
+        packed, settings_ids = ({key: row[at] for key, row in rows.items()} for at in (-1, 2))
+        altered = altered_ticks(self._tx, packed, settings_ids)
         for _, pairs in groupby(zip(wanted, keys, strict=True), lambda pair: pair[0][0]):
             together = [key for _, key in pairs]
             for tick, number in together:

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from bidder.messages import AMOUNTS
-from bidder.messages.adjustments import Stated, in_force
+from bidder.messages.adjustments import Stated
 from bidder.rewards.entries import SETTLEMENT
-from bidder.store import entry_formats
+from bidder.store import entry_formats, roster
+from bidder.store.inbox import counted
 from bidder.store.restatements import Restatements
 from bidder.store.tables import events
 from bidder.store.transaction import Transaction
@@ -14,7 +15,9 @@ from bidder.store.transaction import Transaction
 Key = tuple[int, int]  # a tick and its campaign's id
 
 
-def altered_ticks(tx: Transaction, packed: Mapping[Key, bytes | None]) -> dict[Key, str]:
+def altered_ticks(
+    tx: Transaction, packed: Mapping[Key, bytes | None], settings_ids: Mapping[Key, int]
+) -> dict[Key, str]:
     """For each tick that heard something other than its events say, the first such case.
 
     An event that has been pruned cannot be compared, nor can the amounts of a restated one.
@@ -28,20 +31,29 @@ def altered_ticks(tx: Transaction, packed: Mapping[Key, bytes | None]) -> dict[K
         except entry_formats.DamagedEntries:
             problems[key] = "its stored inputs are damaged"
     seqs = list({(seq,) for _, (seq, *_) in heard})
-    found = tx.lookup(events, "seq", f"seq campaign_id id type tick {' '.join(AMOUNTS)}", seqs)
+    found = tx.lookup(
+        events, "seq", f"seq campaign_id id type tick channel {' '.join(AMOUNTS)}", seqs
+    )
+    settings = roster.settings_by_id(tx, {settings_ids[key] for key, _ in heard})
+    numbers = {
+        settings_id: {name: at for at, name in enumerate(each.channels, 1)}
+        for settings_id, each in settings.items()
+    }
     stored = {seq: rest for seq, *rest in found}
-    for key, (seq, tick, _, kind, *amounts) in heard:
+    for key, (seq, tick, _, kind, *amounts, number) in heard:
         if seq not in stored or key in problems:
             continue
-        campaign, name, type_, event_tick, *stated = stored[seq]
+        campaign, name, type_, event_tick, channel, *stated = stored[seq]
         same = _agrees(type_, stated, kind, amounts) or _restated(tx, campaign, name, type_)
+        if type_ != "adjustment":  # That has the channel of the event that it restates.
+            same = same and number == numbers[settings_ids[key]].get(channel, 0)
         if not same or campaign != key[1] or event_tick not in (tick, None):
             problems[key] = f"it heard something other than what the stored event {name!r} says"
     return problems
 
 
 def _agrees(type_: str, stated: Stated, kind: int, heard: list[float]) -> bool:
-    value, cost, *bought = in_force(stated, None)
+    value, cost, *bought = counted(type_, stated, None)
     if type_ == "conversion":
         return heard == [value, cost, *bought]
     if type_ == "spend":  # It costs nothing where the bid is the price, or a settlement states one.

@@ -16,9 +16,9 @@ def sale(**fields):
     return json.dumps({**SALE, **fields}).encode()
 
 
-def outcome(payload):
+def outcome(payload, needs_value=True):
     try:
-        return decode_event(payload)
+        return decode_event(payload, needs_value)
     except InvalidEvent as error:
         return str(error)
 
@@ -174,6 +174,22 @@ def test_the_fast_and_the_slow_path_agree_on_any_fields(kind, fields):
     check_storable(outcome(payload))
     # A byte-order mark is enough to send an event down the slow path.
     assert outcome(payload) == outcome(b"\xef\xbb\xbf" + payload)
+
+
+@seeded
+@given(st.dictionaries(st.sampled_from(Event.__struct_fields__), VALUES, max_size=3))
+def test_the_two_paths_agree_where_a_sale_needs_no_value(fields):
+    payload = sale(**{"value": None, "channel": "search", **fields})
+    assert outcome(payload, False) == outcome(b"\xef\xbb\xbf" + payload, False)
+
+
+@pytest.mark.parametrize(
+    ("sent", "name"), [("video", "video"), (2, "2"), (2.0, "2"), ("", None), ({}, "an object")]
+)
+def test_any_channel_is_read_as_text(sent, name):
+    assert decode_event(sale(channel=sent)).channel == name
+    assert decode_event(sale(channel=sent, type="spend", cost=1)).channel == name
+    assert decode_event(sale(channel=sent, type="settlement")).channel is None
 
 
 @seeded

@@ -28,7 +28,7 @@ def validator(name):
 
 def decodes(event):
     try:
-        decode_event(json.dumps(event).encode())
+        decode_event(json.dumps(event).encode(), needs_value=False)
     except InvalidEvent:
         return False
     return True
@@ -41,7 +41,14 @@ def test_the_stored_schemas_match_the_types():
 
 @pytest.mark.parametrize(
     ("kind", "value"),
-    [("conversion", 1), ("settlement", 1), ("spend", 1), ("adjustment", 1), ("adjustment", None)],
+    [
+        ("conversion", 1),
+        ("conversion", None),
+        ("settlement", 1),
+        ("spend", 1),
+        ("adjustment", 1),
+        ("adjustment", None),
+    ],
 )
 def test_the_schema_and_the_decoder_agree(kind, value):
     schema = validator("event")
@@ -77,5 +84,5 @@ def test_the_manual_names_every_key():
 def test_the_manuals_example_events_are_accepted():
     page = (ROOT / "docs" / "events.md").read_text("utf-8")
     examples = re.findall(r'(?m)^\{"id": .*\}$', page)
-    kinds = {decode_event(example.encode()).type for example in examples}
+    kinds = {decode_event(example.encode(), needs_value=False).type for example in examples}
     assert kinds == {"conversion", "settlement", "spend", "adjustment"}

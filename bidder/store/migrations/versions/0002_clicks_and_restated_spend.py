@@ -1,4 +1,4 @@
-"""Clicks, and restatements of spend events.
+"""Clicks, channels, and restatements of spend events.
 
 Neither database rewrites a table to add a column with a constant default. Only `restatements`, with
 a row for each adjusted sale, is copied, since its key grows.
@@ -15,6 +15,7 @@ NAME = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
 
 def upgrade() -> None:
     op.add_column("events", sa.Column("clicks", sa.Double(), nullable=True))
+    op.add_column("events", sa.Column("channel", NAME, nullable=True))
     op.add_column(
         "ticks", sa.Column("clicks", sa.Double(), server_default=sa.text("0"), nullable=False)
     )
