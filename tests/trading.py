@@ -33,3 +33,19 @@ def sell(shop, ticks, names=("shoes",)):
 def audited(shop):
     with shop.bidder.database.read() as tx:
         return audit(tx)
+
+
+def buy_clicks(shop, ticks, order=40.0):
+    """Tick in a market where a bid of b wins 10·b clicks at b/2 each, and one in 20 sells."""
+    owed = {}
+    for _ in range(ticks):
+        shop.tick()
+        bid, events = shop.bid(), []
+        for channel, amount in zip(bid["channels"], bid["amounts"], strict=True):
+            name, clicks = f"{bid['tick']}-{channel}", 10 * amount
+            where = {"tick": bid["tick"], "channel": channel}
+            spend = {"type": "spend", "cost": clicks * amount / 2, "clicks": clicks}
+            sales, owed[channel] = divmod(owed.get(channel, 0) + clicks / 20, 1)
+            events.append({"id": name} | spend | where)
+            events += [{"id": f"{name}-{n}", "value": order} | where for n in range(int(sales))]
+        assert not shop.post(*events).rejected

@@ -1,5 +1,7 @@
 """How campaigns are doing, as the HTTP routes and `gold-bidder status` tell it."""
 
+from typing import Literal
+
 from msgspec import Struct
 
 
@@ -8,6 +10,71 @@ class DelayPoint(Struct):
 
     age_seconds: float
     share: float
+
+
+class Estimate(Struct):
+    """A figure, and a range that holds the truth 9 times in 10. Null stands for no bound."""
+
+    estimate: float | None
+    low: float | None
+    high: float | None
+
+
+class TargetProgress(Struct):
+    """Progress toward a target since it was set, with the sales that are still to come."""
+
+    key: Literal["target_roas", "target_cpa"]
+    target: float
+    achieved: Estimate | None
+    verdict: str
+
+
+class Plan(Struct):
+    """What today may cost, the part that is due by the last tick, and the share by each hour."""
+
+    today: float
+    by_now: float
+    share_by_hour: list[float]
+
+
+class Flight(Struct):
+    """When the campaign bids, and its cost against `total_budget`. `ends` is exclusive."""
+
+    starts: str | None
+    ends: str | None
+    total_budget: float | None
+    spent: float
+
+
+class ChannelFigures(Struct):
+    """A channel's bid, and the learner's totals of the events that named it."""
+
+    name: str
+    amount: float
+    pivot: float
+    cost: float
+    clicks: float
+    sales: float
+    value: float
+
+
+class ForecastPoint(Struct):
+    """An average day with every channel's pivot times `factor`, and no budget."""
+
+    factor: float
+    bid: float
+    cost: Estimate
+    value: Estimate | None
+    sales: Estimate | None
+
+
+class Forecast(Struct):
+    """What a day would cost and earn at other bids. Without points, `reason` says why."""
+
+    campaign: str
+    tick: int
+    points: list[ForecastPoint]
+    reason: str | None
 
 
 class CampaignSummary(Struct):
@@ -54,3 +121,10 @@ class CampaignStatus(CampaignSummary):
     delay_curve: list[DelayPoint]
     guarantee: str
     warnings: list[str]
+    goal: Literal["profit", "value", "conversions"]
+    targets: list[TargetProgress]
+    limit: str
+    limit_text: str
+    plan: Plan | None
+    flight: Flight | None
+    by_channel: list[ChannelFigures]

@@ -3,8 +3,10 @@
 import msgspec
 from sqlalchemy import func, select
 
+from bidder.config.descriptions import describe, has_goal_or_flight
 from bidder.messages import format_time
 from bidder.messages.status import CampaignList, CampaignSummary
+from bidder.store import roster
 from bidder.store.tables import campaigns, progress
 from bidder.store.transaction import Transaction
 
@@ -43,3 +45,12 @@ def list_campaigns(
         for row in rows
     ]
     return CampaignList(total, summaries)
+
+
+def goals_by_name(tx: Transaction) -> dict[str, str]:
+    """Each campaign's goal and flight in words, or nothing if all simply maximise profit."""
+    members = [member for member in roster.members(tx) if member.active]
+    settings = roster.settings_by_id(tx, (member.settings_id for member in members))
+    if not any(map(has_goal_or_flight, settings.values())):
+        return {}
+    return {member.name: describe(settings[member.settings_id]) for member in members}

@@ -1,16 +1,17 @@
 """What the store can tell of a campaign, whichever instance owns it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 from sqlalchemy import bindparam, select
 
 from bidder.config import Settings, format_duration, guarantee
+from bidder.engine.outlook import outlook_of
 from bidder.engine.state import Campaign
 from bidder.messages import format_time
-from bidder.messages.status import CampaignStatus, DelayPoint
+from bidder.messages.status import CampaignStatus, DelayPoint, Forecast
 from bidder.rewards import curve
-from bidder.store import checkpoints
+from bidder.store import checkpoints, outlook
 from bidder.store.inbox import Claim
 from bidder.store.outbox import bid_message
 from bidder.store.tables import campaigns, progress, settings
@@ -31,6 +32,12 @@ class UnknownCampaign(LookupError):
         super().__init__(f"no campaign is named {name!r}")
 
 
+class Report(NamedTuple):
+    status: CampaignStatus
+    forecast: Forecast
+    settings: Settings  # of its last tick
+
+
 def _find(tx: Transaction, name: str) -> Any:
     row = None if "\0" in name else tx.connection.execute(_CAMPAIGN, {"name": name}).first()
     if row is None:
@@ -47,6 +54,10 @@ def current_bid(tx: Transaction, name: str) -> bytes | None:
 
 
 def campaign_status(tx: Transaction, name: str) -> CampaignStatus:
+    return campaign_report(tx, name).status
+
+
+def campaign_report(tx: Transaction, name: str) -> Report:
     """The totals count every accepted event, even one that no tick has claimed yet."""
     row = _find(tx, name)
     _, engine = checkpoints.restore(tx, [row.campaign_id])
@@ -55,7 +66,9 @@ def campaign_status(tx: Transaction, name: str) -> CampaignStatus:
         tx, {row.campaign_id: campaign.reported}, lambda _: chosen.channels
     ).ledger.totals
     events, value, cost = waiting.get(row.campaign_id, (0, 0.0, 0.0))
-    return CampaignStatus(
+    ahead = outlook_of(engine.snapshot(0), row.issued_at)
+    targets = outlook.targets(ahead)
+    status = CampaignStatus(
         campaign=name,
         state=row.state or "learning",
         paused=row.paused,
@@ -82,8 +95,18 @@ def campaign_status(tx: Transaction, name: str) -> CampaignStatus:
             for age, share in curve.points(campaign.value_curve)
         ],
         guarantee=guarantee(chosen),
-        warnings=_warnings(campaign, chosen),
+        warnings=[*_warnings(campaign, chosen), *outlook.target_warnings(targets)],
+        goal=chosen.goal,
+        targets=targets,
+        limit=ahead.limit if row.tick else "learning",
+        limit_text=outlook.limit_text(ahead, chosen, row.state == "paused")
+        if row.tick
+        else "It has made no bid yet.",
+        plan=outlook.plan(ahead) if row.tick else None,
+        flight=outlook.flight(ahead, chosen),
+        by_channel=outlook.by_channel(ahead),
     )
+    return Report(status, outlook.forecast(ahead, chosen, row.tick), chosen)
 
 
 def _warnings(campaign: Campaign, chosen: Settings) -> list[str]:

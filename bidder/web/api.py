@@ -12,7 +12,7 @@ from bidder.store import status
 from bidder.store.overview import list_campaigns
 from bidder.web.answers import Liveness, Readiness, json_response
 from bidder.web.backend import Backend
-from bidder.web.control import control_routes
+from bidder.web.control import VerbRoute, control_routes
 from bidder.web.inputs import read_body, read_listing
 from bidder.web.openapi import openapi
 
@@ -27,6 +27,7 @@ class Api:
             Route("/v1/events", self.events, methods=["POST"]),
             *control_routes(self._backend),
             Route("/v1/campaigns", self.campaigns),
+            VerbRoute("/v1/campaigns/{campaign:path}/forecast", self.forecast),
             Route("/v1/campaigns/{campaign:path}", self.campaign),
             Route("/metrics", self.metrics),
             Route("/openapi.json", self.document),
@@ -54,6 +55,11 @@ class Api:
     def campaign(self, request: Request) -> Response:
         with self._backend.database.read() as tx:
             return json_response(status.campaign_status(tx, request.path_params["campaign"]))
+
+    def forecast(self, request: Request) -> Response:
+        with self._backend.database.read() as tx:
+            report = status.campaign_report(tx, request.path_params["campaign"])
+        return json_response(report.forecast)
 
     def metrics(self, _: Request) -> Response:
         text = generate_latest(self._backend.metrics.registry)

@@ -18,7 +18,7 @@ from bidder.web.inputs import read_body
 log = logging.getLogger(__name__)
 
 
-class _VerbRoute(Route):
+class VerbRoute(Route):
     """Tells `shoes/pause`, an order, from `shoes%2Fpause`, a campaign, whatever the method."""
 
     def matches(self, scope: Scope) -> tuple[Match, Scope]:
@@ -30,7 +30,7 @@ class _VerbRoute(Route):
 
 def control_routes(backend: Backend) -> list[Route]:
     return [
-        _VerbRoute(f"{base}/{verb}", partial(_order, backend, verb), methods=["POST"], name=verb)
+        VerbRoute(f"{base}/{verb}", partial(_order, backend, verb), methods=["POST"], name=verb)
         for base in ("/v1", "/v1/campaigns/{campaign:path}")
         for verb in ("pause", "resume")
     ]

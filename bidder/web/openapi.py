@@ -8,11 +8,21 @@ import msgspec
 from bidder.config.tables import MAX_NAME_LENGTH
 from bidder.messages import MAX_BATCH, Bid, Receipt
 from bidder.messages.event_schema import Schema, event_schema
-from bidder.messages.status import CampaignList, CampaignStatus
+from bidder.messages.status import CampaignList, CampaignStatus, Forecast
 from bidder.web.answers import OPEN_PATHS, Error, Liveness, PauseReceipt, Readiness
 from bidder.web.inputs import Listing
 
-_TYPES = (Bid, Receipt, CampaignList, CampaignStatus, PauseReceipt, Liveness, Readiness, Error)
+_TYPES = (
+    Bid,
+    Receipt,
+    CampaignList,
+    CampaignStatus,
+    Forecast,
+    PauseReceipt,
+    Liveness,
+    Readiness,
+    Error,
+)
 _ERRORS = {
     400: "The query or the body can't be used. Nothing was changed.",
     401: "The token is missing or wrong.",
@@ -86,6 +96,9 @@ def _operations() -> dict[str, Schema]:
         | {"parameters": _query(Listing)},
         "GET /v1/campaigns/{campaign}": _operation(
             "getCampaign", "A campaign's status", _json(CampaignStatus), [503]
+        ),
+        "GET /v1/campaigns/{campaign}/forecast": _operation(
+            "getForecast", "What other bids would cost and earn in a day", _json(Forecast), [503]
         ),
         **_control("pause", "Bid zero from the next tick"),
         **_control("resume", "Bid again from the next tick"),

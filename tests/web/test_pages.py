@@ -11,7 +11,7 @@ from bidder.clock import wall_clock
 from bidder.store.tables import campaigns
 from tests.deployment import MINUTE, PAPER
 from tests.replay.commands import gold_replay
-from tests.trading import sell
+from tests.trading import buy_clicks, sell
 
 ODD_NAMES = ["...", "a/../<img src=x>&amp; 50%?page=2#a+b\"'{{ 7*7 }}", "靴" * 60]
 
@@ -66,7 +66,7 @@ def test_a_campaign_shows_its_totals_and_charts_and_loads_nothing_else(site, pag
     shown = [float(n.replace(",", "")) for n in page.locator(".number").all_inner_texts()[1:3]]
     assert shown == pytest.approx([cost, value], rel=1e-3)
     assert page.locator("#bids .chart .dots").get_attribute("d").count("M") == 30
-    assert page.get_by_role("img").count() == 4
+    assert page.get_by_role("img").count() == 5
     assert page.locator("progress").get_attribute("max") == "90000.0"
     assert "used" in page.inner_text("#pool table")
     assert fits(page)
@@ -108,6 +108,48 @@ def test_any_name_stays_text_and_leads_to_its_own_page(site, page):
         assert page.inner_text("h1") == name
         assert page.locator("img, b").count() == 0
         assert fits(page)
+
+
+@pytest.mark.parametrize(
+    ("target", "name"), [({"target_roas": 4}, "ROAS"), ({"target_cpa": 10}, "CPA")]
+)
+def test_a_target_a_plan_and_a_forecast_are_drawn(serve, page, target, name):
+    keys = {"pricing": "reported", "max_bid": 4, "start_bid": 1, "daily_budget": 500}
+    shop, http = serve(keys | target, tick="30m")
+    shop.now = wall_clock() - 143 * 30 * MINUTE
+    buy_clicks(shop, 144)
+    shop.step(wall_clock() - shop.now + 30 * MINUTE)
+    page.goto(f"{http.base_url}/?campaign=shoes")
+    assert page.inner_text("#limit") == shop.status().limit_text
+    assert page.inner_text("#targets .achieved").startswith(name)
+    assert "500.00 by midnight" in page.inner_text("#plan")
+    assert page.locator("#forecast .chart .band").count() == 2
+    assert fits(page)
+
+
+def test_a_thousand_channels_can_be_sorted_paged_and_searched(site, page):
+    shop, url = site({"channels": 1000, "pricing": "reported"})
+    shop.tick()
+    spend = {"type": "spend", "tick": 1, "clicks": 1}
+    shop.post(*({"id": n, "channel": n, "cost": n / 100} | spend for n in range(1, 1001)))
+    shop.tick(2)
+
+    def names():
+        return [int(name) for name in page.locator("#channels tbody th").all_inner_texts()]
+
+    def click(name):
+        with page.expect_navigation():
+            page.locator("#channels").get_by_role("link", name=name).click()
+
+    page.goto(f"{url}/?campaign=shoes&sort=nonsense&page=-1")
+    assert (names(), fits(page)) == ([*range(1000, 975, -1)], True)
+    click("Spend")
+    click("Next")
+    assert names() == [*range(26, 51)]
+    page.get_by_role("searchbox").fill("99")
+    with page.expect_navigation():
+        page.get_by_role("button").click()
+    assert names() == [n for n in range(1, 1001) if "99" in str(n)]
 
 
 def test_a_search_is_kept_from_page_to_page(site, page):

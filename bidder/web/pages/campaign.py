@@ -1,33 +1,41 @@
 """All that one campaign's page shows."""
 
+from collections.abc import Mapping
 from typing import Any
 
+from bidder.config.descriptions import describe_flight, describe_goal
 from bidder.config.durations import parse_duration
 from bidder.engine.days import day_around
 from bidder.messages import parse_time
 from bidder.store.history import History
-from bidder.store.status import campaign_status
+from bidder.store.status import campaign_report
 from bidder.store.transaction import Transaction
 from bidder.web.pages import words
 from bidder.web.pages.arrivals import Arrivals
-from bidder.web.pages.plots import Timeline, delay_curve
+from bidder.web.pages.channels import ChannelTable
+from bidder.web.pages.plots import Timeline, delay_curve, gauge, spend_against_plan, what_if
 
 PERIODS = {period: parse_duration(period) for period in ("1m", "1h", "1d", "7d", "30d")}
 _FEWEST_TICKS = 5  # in a period worth offering
 
 
-def describe(tx: Transaction, name: str, period: str, now: int) -> dict[str, Any]:
-    """The charts cover `period`, or all the ticks kept if it is not one of those on offer."""
-    status, history = campaign_status(tx, name), History(tx, name)
-    settings, kept = history.settings, len(history.kept)
+def describe(tx: Transaction, name: str, query: Mapping[str, str], now: int) -> dict[str, Any]:
+    """The charts cover the period `last`, or all the ticks kept if that is not on offer."""
+    (status, forecast, settings), history = campaign_report(tx, name), History(tx, name)
+    period, kept = query.get("last", ""), len(history.kept)
     counts = {label: length // settings.tick_us for label, length in PERIODS.items()}
     periods = {label: count for label, count in counts.items() if _FEWEST_TICKS <= count < kept}
     stretches = history.evenly(periods.get(period, kept))
     arrivals = Arrivals(status, settings.tick_us, history.unfinished())
     # The totals already count the sales heard since the last tick.
     fresh = min(max(status.value - history.value, 0), max(arrivals.total, 0))
-    day_began = day_around(now, settings.time_zone)[0]
-    ticked_today = status.issued_at is not None and parse_time(status.issued_at) >= day_began
+    day = day_around(now, settings.time_zone)
+    into_day = parse_time(status.issued_at) - day[0] if status.issued_at else -1
+    ticked_today, today = into_day >= 0, None
+    if status.plan and ticked_today:
+        so_far = history.evenly(into_day // settings.tick_us + 1)
+        today = spend_against_plan(status.plan, status.spent_today, so_far, day, settings.time_zone)
+    money = {"cost": "amber"} | ({} if settings.goal == "conversions" else {"value": "blue"})
     return {
         "status": status,
         "settings": settings,
@@ -41,4 +49,12 @@ def describe(tx: Transaction, name: str, period: str, now: int) -> dict[str, Any
         "timeline": Timeline(stretches, settings) if stretches else None,
         "delays": delay_curve(status.delay_curve, settings.tick_us) if status.delay_curve else None,
         "pool": history.latest_in_pool(),
+        "goal": describe_goal(settings),
+        "flight": describe_flight(settings),
+        "targets": [(each, gauge(each)) for each in status.targets],
+        "today": today,
+        "forecast": forecast,
+        "what_if_money": what_if(forecast.points, money),
+        "what_if_sales": None if "value" in money else what_if(forecast.points, {"sales": "green"}),
+        "channels": ChannelTable(status, settings, query),
     }

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from datetime import datetime
+from itertools import accumulate
 from statistics import fmean
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from bidder.config import Settings
 from bidder.config.durations import DAY, SECOND
-from bidder.messages.status import DelayPoint
+from bidder.messages.status import DelayPoint, ForecastPoint, Plan, TargetProgress
 from bidder.store.history import Sample, Stretch
 from bidder.web.pages import words
 from bidder.web.pages.arrivals import Arrivals
@@ -84,3 +86,71 @@ def delay_curve(points: Sequence[DelayPoint], tick_us: int) -> Chart:
     marks = sorted({places[0] + (places[-1] - places[0]) * k / 3 for k in range(4)})
     labels = [(x, words.duration(math.expm1(x) * tick_us / 1e6) if x else "0") for x in marks]
     return draw([Series("share of value heard", "blue", shares)], labels, "{:.0%}".format)
+
+
+def spend_against_plan(
+    plan: Plan, spent: float, stretches: Sequence[Stretch], day: tuple[int, int], time_zone: str
+) -> Chart:
+    """The day's running cost. The samples give its shape, and `spent` its exact height."""
+    start, end = day
+    hours = len(plan.share_by_hour)
+    planned = [
+        (start + (end - start) * hour / hours, plan.today * share)
+        for hour, share in enumerate([0.0, *plan.share_by_hour])
+    ]
+    costs = [
+        (sample.issued_at, sample.cost * len(stretch.ticks) / len(stretch.samples))
+        for stretch in stretches
+        for sample in stretch.samples
+        if start <= sample.issued_at < end
+    ]
+    totals = list(accumulate(cost for _, cost in costs))
+    scale = spent / totals[-1] if totals and totals[-1] > 0 else 0.0
+    running = [(time, scale * total) for (time, _), total in zip(costs, totals, strict=True)]
+    zone = ZoneInfo(time_zone)
+    marks = [start + (end - start) * quarter // 4 for quarter in range(4)]
+    labels = [(t, datetime.fromtimestamp(t / 1e6, zone).strftime("%H:%M")) for t in marks]
+    series = [
+        Series("spent", "amber", [(costs[0][0] if costs else start, 0.0), *running]),
+        Series("plan", "dashed ink", planned),
+    ]
+    return draw(series, [*labels, (end, "24:00")])
+
+
+def what_if(points: Sequence[ForecastPoint], colours: dict[str, str]) -> Chart | None:
+    """Some of a forecast's figures against the bid, each within the band of its interval."""
+    bands, lines = [], []
+    for name, colour in colours.items():
+        known = [
+            (point.factor, each.estimate, each.low, each.high)
+            for point in points
+            if (each := getattr(point, name)) and None not in (each.estimate, each.low, each.high)
+        ]
+        if known:
+            edge = [(x, low) for x, _, low, _ in known] + [(x, top) for x, *_, top in known[::-1]]
+            bands.append(Series(f"{name}, 9 times in 10", f"band {colour}", edge))
+            lines.append(Series(f"{name} a day", colour, [(x, y) for x, y, *_ in known]))
+    if not lines:
+        return None
+    marks = sorted({points[0].factor, 1.0, points[-1].factor})
+    labels = [(x, words.change(x)) for x in marks if points[0].factor <= x <= points[-1].factor]
+    return draw([*bands, *lines], labels)
+
+
+class Gauge(NamedTuple):
+    """Places on a scale from zero, in percentages."""
+
+    target: float
+    estimate: float
+    low: float
+    high: float
+
+
+def gauge(progress: TargetProgress) -> Gauge | None:
+    achieved = progress.achieved
+    if achieved is None or achieved.estimate is None:
+        return None
+    top = 1.5 * max(progress.target, achieved.estimate)
+    ends = (achieved.low or 0.0, top if achieved.high is None else achieved.high)
+    figures = (progress.target, achieved.estimate, *ends)
+    return Gauge(*(round(100 * min(max(each / top, 0), 1), 2) for each in figures))

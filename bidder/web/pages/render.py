@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from starlette.responses import HTMLResponse
 
+from bidder.config.descriptions import target_figure
 from bidder.store.transaction import as_datetime
 from bidder.web.pages import words
 
@@ -30,8 +31,10 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals.update(style=Markup(_STYLE), words=words)
-_templates.filters.update(amount=words.amount, duration=words.duration, whole="{:,}".format)
+_templates.globals.update(style=Markup(_STYLE), words=words, target_figure=target_figure)
+_templates.filters.update(
+    amount=words.amount, quantity=words.count, duration=words.duration, whole="{:,}".format
+)
 
 
 def render(template: str, now: int, code: int = 200, **content: Any) -> HTMLResponse:

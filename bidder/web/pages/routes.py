@@ -1,6 +1,7 @@
 """The routes for people. A name goes in the query: in a path, a browser would resolve `..`."""
 
 import math
+from collections.abc import Mapping
 
 from starlette.requests import Request
 from starlette.responses import Response
@@ -28,7 +29,7 @@ class Pages:
         query = request.query_params
         try:
             if "campaign" in query:
-                return self._campaign(query["campaign"], query.get("last", ""))
+                return self._campaign(query["campaign"], query)
             return self._list(query.get("search", "").strip(), query.get("page", "1"))
         except UnknownCampaign as error:
             return self._problem(404, "No such campaign", f"In this bidder, {error}.")
@@ -36,10 +37,10 @@ class Pages:
             self._backend.metrics.errors.labels("database").inc()
             return self._problem(503, "The database can't be read", "Try again, or see the log.")
 
-    def _campaign(self, name: str, period: str) -> Response:
+    def _campaign(self, name: str, query: Mapping[str, str]) -> Response:
         with self._backend.database.read() as tx:
             now = self._clock()
-            content = describe(tx, name, period, now)
+            content = describe(tx, name, query, now)
         return render("campaign.html", now, **content)
 
     def _list(self, search: str, wanted: str) -> Response:

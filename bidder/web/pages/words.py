@@ -16,10 +16,13 @@ STATES = {
         "Events are behind, or no sales are coming. It bids, and does not learn.",
     ),
     "paused": ("idle", "It bids zero and learns nothing. Late sales still count."),
+    "not started": ("idle", "Its flight has not begun, so it bids zero."),
+    "ended": ("idle", "Its flight is over, so it bids zero. Late sales still count."),
     "pausing": ("idle", "It will bid zero from its next tick."),
     "resuming": ("busy", "It will bid again from its next tick."),
     "starting": ("idle", "It has not made its first bid yet."),
 }
+VERDICTS = {"on track": "good", "missed": "warn", "out of reach": "bad"}
 _GRACE_US = 1_000_000  # A shorter lapse is over before anyone has read of it.
 _UNITS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 0.001))
 
@@ -46,6 +49,16 @@ def amount(number: float) -> str:
     else:
         text = f"{size:,.{0 if size >= 1000 or size == 0 else 2}f}"
     return "\N{MINUS SIGN}" * (number < 0) + text
+
+
+def count(number: float) -> str:
+    """Clicks or sales, which can be fractions."""
+    return f"{number:,.{0 if abs(number) >= 100 else 1}f}".removesuffix(".0")
+
+
+def change(factor: float) -> str:
+    percent = round(100 * (factor - 1))
+    return f"{percent:+}%".replace("-", "\N{MINUS SIGN}") if percent else "now"
 
 
 def brief(number: float) -> str:
