@@ -1,5 +1,6 @@
 """Every Prometheus metric. Counters count what this instance did since it started."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -25,6 +26,7 @@ _PER_CAMPAIGN = {
     "cost": "Money that the campaign has spent.",
     "budget_used_ratio": "The campaign's spend today over its daily_budget; 0 if it has none.",
     "pool_size": "Ticks in the campaign's pool.",
+    "target_return_ratio": "The campaign's return over its target; under 1 is a shortfall.",
 }
 
 
@@ -99,6 +101,9 @@ class Metrics:
         self.budget_used = self._gauge(
             "budget_highest_used_ratio", "The highest spend today over daily_budget."
         )
+        self.missed_targets = self._gauge(
+            "missed_target_campaigns", "Campaigns that are bidding and missing a target."
+        )
         self.bids = self._gauge("bid_amount", "The bids in force, summed over all campaigns.")
         self.pivots = self._gauge("pivot_amount", "The pivots, summed over all campaigns.")
         self.capped = self._gauge("capped_campaigns", "Campaigns with a pivot at its max_bid.")
@@ -167,5 +172,6 @@ class CampaignGauges(Collector):
         for key, text in _PER_CAMPAIGN.items():
             family = GaugeMetricFamily(f"gold_campaign_{key}", text, labels=["campaign"])
             for name, value in zip(names, columns[key], strict=True):
-                family.add_metric([name], value)
+                if not math.isnan(value):  # It does not apply to this campaign.
+                    family.add_metric([name], value)
             yield family

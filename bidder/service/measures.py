@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidder.engine import Engine
+from bidder.engine.outlook import missed_targets, return_over_target
 from bidder.engine.state import FATES, TickInput
 from bidder.engine.summary import STATES, states_of
 from bidder.gold.compiled import Floats, Ints, Rows
@@ -23,7 +24,9 @@ log = logging.getLogger(__name__)
 NEAR_CAP = 0.98  # of max_bid
 # The alerts cannot name a campaign, so the log does, by the time that they fire.
 OVERSPENT, STUCK_TICKS, NAMES_LOGGED = 1.05, 10, 10
-_MEMORY = np.dtype([(name, np.int64) for name in ("id", "behind", "hold", "capped", "overspent")])
+_IDLE = ("paused", "not started", "ended")
+_REMEMBERED = ("id", "behind", "hold", "capped", "overspent", "missed")
+_MEMORY = np.dtype([(name, np.int64) for name in _REMEMBERED])
 
 
 class Measures:
@@ -68,7 +71,8 @@ class Measures:
 
     def _survey(self, fleet: Fleet, now: int, ticked: Ints) -> None:
         metrics, engine = self._metrics, fleet.engine
-        self._count_states(fleet)
+        states = self._count_states(fleet)
+        self._count_missed(fleet, states)
         self._time_next_tick(fleet, now)
         self._count_capped(fleet, ticked)
         pools, used = engine.campaigns["pool"]["entered"].copy(), self._budgets_used(fleet)
@@ -82,14 +86,25 @@ class Measures:
         metrics.pivots.set(engine.pivots.sum())
         self._label(fleet, pools, used)
 
-    def _count_states(self, fleet: Fleet) -> None:
+    def _count_states(self, fleet: Fleet) -> NDArray[Any]:
         tick_inputs = Engine.blank_inputs(np.arange(len(self._memory)))
         tick_inputs["paused"][:] = fleet.paused
         for name in ("behind", "hold"):
             tick_inputs[name][:] = self._memory[name]
-        counts = Counter(states_of(fleet.engine.campaigns, tick_inputs).tolist())
+        tick_inputs["time"][:] = fleet.standings["issued_at"]
+        states = states_of(fleet.engine.campaigns, tick_inputs)
+        counts = Counter(states.tolist())
         for state in STATES:
             self._metrics.campaigns.labels(state).set(counts[state])
+        return states
+
+    def _count_missed(self, fleet: Fleet, states: NDArray[Any]) -> None:
+        """A campaign that does not bid cannot mend its miss, so it would never stop alerting."""
+        missed = np.array(missed_targets(fleet.engine.campaigns))
+        missed[missed] = [state not in _IDLE for state in states[missed]]
+        _warn(fleet, np.flatnonzero(missed > self._memory["missed"]), "missing a target")
+        self._memory["missed"] = missed
+        self._metrics.missed_targets.set(missed.sum())
 
     def _time_next_tick(self, fleet: Fleet, now: int) -> None:
         """A new campaign is due from when it was first seen, however often its tick is retried."""
@@ -134,6 +149,7 @@ class Measures:
             "cost": fleet.standings["cost"][places].tolist(),
             "budget_used_ratio": used[places].tolist(),
             "pool_size": pools[places].tolist(),
+            "target_return_ratio": return_over_target(engine.campaigns[places]).tolist(),
         }
         self._metrics.per_campaign.set([engine.settings[i].name for i in places], columns)
 

@@ -60,3 +60,11 @@ groups:
           severity: warning
         annotations:
           summary: A campaign's pivot has stayed at its max_bid, which may be holding back profit.
+
+      - alert: GoldTargetMissed
+        expr: sum by (job) (gold_missed_target_campaigns) > 0
+        for: 1h
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value }} campaign(s) are missing a target ROAS or CPA."

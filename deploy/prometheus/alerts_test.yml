@@ -228,3 +228,21 @@ tests:
     alert_rule_test:
       - {alertname: GoldBidStuckAtCap, eval_time: 4m, exp_alerts: []}
       - {alertname: GoldBidStuckAtCap, eval_time: 6m, exp_alerts: *GoldBidStuckAtCap}
+
+  - name: a target is missed briefly, and then for hours on two instances
+    interval: 1m
+    input_series:
+      - series: gold_missed_target_campaigns{job="gold-bidder", instance="a"}
+        values: 1x30 0x29 1x120 0x10
+      - series: gold_missed_target_campaigns{job="gold-bidder", instance="b"}
+        values: 0x90 2x90 0x10
+    alert_rule_test:
+      - {alertname: GoldTargetMissed, eval_time: 30m, exp_alerts: []}
+      - {alertname: GoldTargetMissed, eval_time: 110m, exp_alerts: []}
+      - alertname: GoldTargetMissed
+        eval_time: 130m
+        exp_alerts:
+          - exp_labels: {job: gold-bidder, severity: warning}
+            exp_annotations:
+              summary: 3 campaign(s) are missing a target ROAS or CPA.
+      - {alertname: GoldTargetMissed, eval_time: 190m, exp_alerts: []}
