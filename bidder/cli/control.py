@@ -9,26 +9,29 @@ from bidder.cli.output import AsJson, ConfigPath, deployment, fail, print_json
 from bidder.clock import wall_clock
 
 if TYPE_CHECKING:
-    from bidder.messages.status import CampaignList, CampaignStatus
+    from bidder.messages.status import CampaignList
+    from bidder.store.status import Report
 
 Name = Annotated[str | None, typer.Argument(metavar="[CAMPAIGN]", help="One campaign's name.")]
 Everyone = Annotated[bool, typer.Option("--all", help="Every campaign.")]
+_CHANNELS_SHOWN = 20
 
 
 def status(path: ConfigPath, name: Name = None, as_json: AsJson = False) -> None:
     """Show how the campaigns are doing, or one of them in detail."""
-    from bidder.store.overview import list_campaigns
-    from bidder.store.status import campaign_status
+    from bidder.store.overview import goals_by_name, list_campaigns
+    from bidder.store.status import campaign_report
 
     with deployment(path) as (config, database), database.read() as tx:
-        one = None if name is None else campaign_status(tx, name)
+        one = None if name is None else campaign_report(tx, name)
         listed = list_campaigns(tx) if one is None else None
+        goals = goals_by_name(tx) if listed and not as_json else {}
     if as_json:
-        print_json(one or listed)
+        print_json(one.status if one else listed)
     elif one:
         _show_one(one, config.tick_us)
     elif listed:
-        _show_list(listed, config.tick_us)
+        _show_list(listed, goals, config.tick_us)
 
 
 def pause(path: ConfigPath, name: Name = None, everyone: Everyone = False) -> None:
@@ -54,7 +57,7 @@ def _money(amount: float) -> str:
     return f"{amount:,.2f}" if abs(amount) >= 1 or amount == 0 else f"{amount:.3g}"
 
 
-def _show_list(listed: "CampaignList", tick_us: int) -> None:
+def _show_list(listed: "CampaignList", goals: dict[str, str], tick_us: int) -> None:
     from rich.cells import cell_len
 
     table: list[tuple[str, ...]] = [
@@ -64,16 +67,24 @@ def _show_list(listed: "CampaignList", tick_us: int) -> None:
         money = (sum(each.amounts), sum(each.pivot), each.spent_today, each.profit)
         table.append((each.campaign, each.state_now, str(each.tick), *map(_money, money)))
     widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
-    for row in table:
+    notes = ["goal" if goals else "", *(goals.get(each.campaign, "") for each in listed.campaigns)]
+    for row, note in zip(table, notes, strict=True):
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
         cells = [cell + gaps[i] if i < 2 else gaps[i] + cell for i, cell in enumerate(row)]
-        typer.echo("  ".join(cells))
+        typer.echo("  ".join([*cells, note] if note else cells))
     _warn_if_stale(max((each.issued_at or "" for each in listed.campaigns), default=""), tick_us)
 
 
-def _show_one(one: "CampaignStatus", tick_us: int) -> None:
+def _show_one(report: "Report", tick_us: int) -> None:
+    from bidder.config.descriptions import describe_flight, describe_goal
+    from bidder.store.outlook import progress_text
+
+    one, _, settings = report
+
     def by_channel(values: list[float]) -> str:
         named = [f"{c} {_money(v)}" for c, v in zip(one.channels, values, strict=True)]
+        if len(named) > _CHANNELS_SHOWN:
+            named[_CHANNELS_SHOWN:] = [f"and {len(named) - _CHANNELS_SHOWN:,} more (see --json)"]
         return ", ".join(named) if len(values) > 1 else _money(values[0])
 
     budget = "" if one.daily_budget is None else f" of {_money(one.daily_budget)}"
@@ -88,7 +99,15 @@ def _show_one(one: "CampaignStatus", tick_us: int) -> None:
         "events": f"{one.events:,}",
         "pool": f"{one.pool:,} waiting, after {one.updates:,} updates",
     }
-    for label, text in [*lines.items(), *(("warning", each) for each in one.warnings)]:
+    more = [("goal", describe_goal(settings)), ("limit", one.limit_text)]
+    more += [("target", f"{each.verdict}: {progress_text(each)}") for each in one.targets]
+    if plan := one.plan:
+        more.append(("plan", f"{_money(plan.by_now)} by now, of {_money(plan.today)} today"))
+    if flight := one.flight:
+        cap = "" if flight.total_budget is None else f" of {_money(flight.total_budget)}"
+        dates = describe_flight(settings) or "no dates"
+        more.append(("flight", f"{dates}; spent {_money(flight.spent)}{cap}"))
+    for label, text in [*lines.items(), *more, *(("warning", each) for each in one.warnings)]:
         typer.echo(f"{label:13}{text}")
     _warn_if_stale(one.issued_at or "", tick_us)
 

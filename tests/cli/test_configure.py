@@ -7,6 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from bidder.cli import app
+from bidder.config import load
 from tests.deployment import Deployment, dead_address, write_config
 
 CONFIG = Path("gold.toml")
@@ -26,6 +27,50 @@ def test_init_writes_a_config_that_check_passes_without_making_a_database(tmp_pa
     checked = command("check", CONFIG)
     assert (checked.exit_code, "`run` will set up" in checked.stdout) == (0, True)
     assert [path.name for path in tmp_path.iterdir()] == ["gold.toml"]
+
+
+@pytest.mark.parametrize("roas", ["4", "400%", " 400 % "])
+def test_init_writes_a_target_and_a_budget(roas):
+    result = command("init", "--target-roas", roas, "--daily-budget", 500, "--pay-per-click")
+    [c] = load(CONFIG).campaigns
+    assert (c.goal, c.target_roas, c.daily_budget, c.pricing) == ("value", 4, 500, "reported")
+    assert (c.max_bid, "max_bid = 10 is a guess" in result.stdout) == ((10,), True)
+    assert "ROAS of at least 400%, for up to 500 a day" in command("check", CONFIG).stdout
+
+
+def test_init_writes_every_option_and_any_name():
+    name = 'größe "9" # \\1 👟'
+    options = "--target-cpa 12.5 --max-bid 1e-5 --goal profit --time-zone Asia/Tokyo"
+    flight = "--starts 2999-03-01 --ends 2999-03-02 --total-budget 900"
+    assert command("init", "--name", name, *options.split(), *flight.split()).exit_code == 0
+    [c] = load(CONFIG).campaigns
+    assert (c.name, c.target_cpa, c.max_bid, c.goal) == (name, 12.5, (1e-5,), "profit")
+    assert (c.time_zone, c.ends - c.starts, c.total_budget) == ("Asia/Tokyo", 1728 * 10**8, 900)
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ("--target-roas 400", "write 400% or 4"),
+        ("--target-roas lots", "such as 400%"),
+        ("--target-roas nan", "target_roas: found nan"),
+        ("--daily-budget 0", "daily_budget: found 0"),
+        ("--goal value", "has no limit"),
+        ("--ends soon", "ends: found"),
+    ],
+)
+def test_init_writes_nothing_for_a_wrong_option(options, reason):
+    result = command("init", *options.split())
+    assert (result.exit_code, reason in result.stderr, CONFIG.exists()) == (2, True, False)
+
+
+def test_check_warns_of_an_ended_flight_and_of_a_percentage():
+    write_config(CONFIG, [{"ends": "2020-01-31"}, {"name": "hats", "target_roas": 400}])
+    result = command("check", CONFIG)
+    assert result.exit_code == 0
+    assert "through 2020-01-31 (UTC), has ended" in result.stdout
+    assert "for 400%, write 4" in result.stdout
+    assert len(json.loads(command("check", CONFIG, "--json").stdout)["warnings"]) == 2
 
 
 def test_init_overwrites_nothing_and_explains_a_missing_folder():

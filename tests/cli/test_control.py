@@ -90,3 +90,16 @@ def test_sighup_reloads_the_campaigns_and_a_bad_file_changes_nothing(tmp_path):
         reload([{}], "needs a restart", tick="1s")
         assert next_bid("shoes") <= 2 < next_bid("hats")
         assert "gold_config_reload_failed 1.0" in child.http.get("/metrics").text
+
+
+def test_status_shows_goals_and_flights(deploy, tmp_path):
+    flight = {"name": "hats", "starts": "2027-03-01", "ends": "2027-03-31", "total_budget": 900}
+    deploy({"target_roas": 4, "daily_budget": 500}, flight).tick(2)
+    _, hats, shoes = run(tmp_path, "status").stdout.splitlines()[:3]
+    assert "not started" in hats
+    assert hats.endswith("from 2027-03-01 through 2027-03-31 (UTC)")
+    assert shoes.endswith("at a ROAS of at least 400%, for up to 500 a day")
+    assert "spent 0.00 of 900.00" in run(tmp_path, "status", "hats").stdout
+    detail = run(tmp_path, "status", "shoes").stdout
+    assert "against a target of 400%" in detail
+    assert "of 500.00 today" in detail
