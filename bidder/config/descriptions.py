@@ -18,7 +18,7 @@ def target_figure(key: str, amount: float) -> str:
     """An amount in the unit of `target_roas` or `target_cpa`."""
     if key == "target_cpa":
         return figure(amount)
-    return f"{100 * amount:,.1f}".removesuffix(".0") + "%"
+    return f"{100 * amount:,.{0 if amount >= 1 else 1}f}".removesuffix(".0") + "%"
 
 
 def has_goal_or_flight(settings: Settings) -> bool:

@@ -31,9 +31,8 @@ def read_aims(keys: Mapping[str, Any]) -> Aims:
     implied = "value" if roas else "conversions" if cpa else "profit"
     goal = choice("goal", keys.get("goal", implied), GOALS)
     if keys.get("tuning") == "paper" and (goal != "profit" or roas or cpa):
-        raise ConfigError(
-            'tuning = "paper" can only maximise profit; remove it, or remove the goal and targets'
-        )
+        given = " and ".join(key for key in Aims._fields if key in keys)
+        raise ConfigError(f'tuning = "paper" can only maximise profit; remove it, or {given}')
     has_budget = "daily_budget" in keys or "tick_budget" in keys
     if goal != "profit" and not (roas or cpa or has_budget or {"total_budget", "ends"} <= {*keys}):
         target = "target_roas" if goal == "value" else "target_cpa"

@@ -128,11 +128,11 @@ def test_a_target_a_plan_and_a_forecast_are_drawn(serve, page, target, name):
 
 
 def test_a_thousand_channels_can_be_sorted_paged_and_searched(site, page):
-    shop, url = site({"channels": 1000, "pricing": "reported"})
+    shop, url = site({"channels": 1000, "pricing": "reported", "learn_after": 1})
     shop.tick()
     spend = {"type": "spend", "tick": 1, "clicks": 1}
     shop.post(*({"id": n, "channel": n, "cost": n / 100} | spend for n in range(1, 1001)))
-    shop.tick(2)
+    shop.tick(3)
 
     def names():
         return [int(name) for name in page.locator("#channels tbody th").all_inner_texts()]

@@ -19,10 +19,15 @@ PERIODS = {period: parse_duration(period) for period in ("1m", "1h", "1d", "7d",
 _FEWEST_TICKS = 5  # in a period worth offering
 
 
-def describe(tx: Transaction, name: str, query: Mapping[str, str], now: int) -> dict[str, Any]:
-    """The charts cover the period `last`, or all the ticks kept if that is not on offer."""
+def describe(
+    tx: Transaction, name: str, period: str, now: int, query: Mapping[str, str] | None = None
+) -> dict[str, Any]:
+    """The charts cover `period`, or all the ticks kept if it is not one of those on offer.
+
+    `query` chooses the page of channels.
+    """
     (status, forecast, settings), history = campaign_report(tx, name), History(tx, name)
-    period, kept = query.get("last", ""), len(history.kept)
+    kept = len(history.kept)
     counts = {label: length // settings.tick_us for label, length in PERIODS.items()}
     periods = {label: count for label, count in counts.items() if _FEWEST_TICKS <= count < kept}
     stretches = history.evenly(periods.get(period, kept))
@@ -56,5 +61,5 @@ def describe(tx: Transaction, name: str, query: Mapping[str, str], now: int) -> 
         "forecast": forecast,
         "what_if_money": what_if(forecast.points, money),
         "what_if_sales": None if "value" in money else what_if(forecast.points, {"sales": "green"}),
-        "channels": ChannelTable(status, settings, query),
+        "channels": ChannelTable(status, settings, query or {}),
     }

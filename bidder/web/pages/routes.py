@@ -40,7 +40,7 @@ class Pages:
     def _campaign(self, name: str, query: Mapping[str, str]) -> Response:
         with self._backend.database.read() as tx:
             now = self._clock()
-            content = describe(tx, name, query, now)
+            content = describe(tx, name, query.get("last", ""), now, query)
         return render("campaign.html", now, **content)
 
     def _list(self, search: str, wanted: str) -> Response:
