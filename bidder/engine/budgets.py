@@ -32,7 +32,7 @@ def receive(campaign: Campaign, entry: Entry, cost: float) -> None:
             pacing.receive_cost(campaign.forecast, entry.age, cost)
         return
     if campaign.reported:
-        money = costs.receive(campaign.costs, entry.age, cost, campaign.auto.cost.noise)
+        money = costs.receive(campaign.costs, entry.age, cost)
     elif is_paced(campaign):
         money = learner.winsorized_outcome(campaign, entry)
     else:
@@ -124,18 +124,21 @@ def _weighted(channels: Rows[Channel], last: bool) -> float:
 
 @kernel
 def _learn_traffic(campaign: Campaign, behind: int) -> None:
-    week, model, noise = campaign.week, campaign.costs, campaign.auto.cost.noise
+    week, model = campaign.week, campaign.costs
     if campaign.reported:
-        costs.advance(model, behind, noise)
+        costs.advance(model, behind)
     if week.start == campaign.day.start and week.shares[0]:
         return
     if not campaign.reported:
         noise, power, campaign.slope = learner.response_to_spend(campaign)
-        traffic.end_day(week, campaign.day.start, noise, power, False)
+        traffic.end_day(week, campaign.day.start, noise, power, 0.0, False)
         return
-    traffic.end_day(week, campaign.day.start, noise or model.typical, 1.0, True)
+    late = costs.delay(model) * campaign.tick_us / traffic.HOUR
+    traffic.end_day(week, campaign.day.start, costs.report_size(model), 1.0, late, True)
     if week.usual > 0:
         week.usual *= model.index
+        for hour in range(24):
+            week.held[hour] /= model.index
         costs.begin_day(model, week.usual)
     model.pending_today = 0.0
 

@@ -33,6 +33,9 @@ class Costs:
     pending_today: float
     last: float  # the last tick's exposure
     typical: float  # money in a tick that has reports
+    noise: float  # the variance of a tick's money for each unit of it
+    gap: float  # ticks since the last report
+    usual_gap: float
     aged_money: float  # for the mean delay
     timed_money: float
     slow: Rate
@@ -48,15 +51,27 @@ def level(costs: Costs) -> float:
 
 
 @kernel
-def receive(costs: Costs, age: int, cost: float, noise: float) -> float:
+def receive(costs: Costs, age: int, cost: float) -> float:
     """Count a report, winsorized so that a wrong amount moves the level little. Returns that."""
     if costs.typical > 0:
-        most = 4 * level(costs) * costs.pending + 6 * max(noise, costs.typical)
+        most = 4 * level(costs) * costs.pending + 6 * max(costs.noise, costs.typical)
         cost = min(cost, most - costs.fresh)
     cost = max(cost, 0.0)
     costs.fresh += cost
     costs.fresh_aged += cost * age
     return cost
+
+
+@kernel
+def delay(costs: Costs) -> float:
+    """The mean age of a report, in ticks."""
+    return costs.aged_money / costs.timed_money if costs.timed_money > 0 else 0.0
+
+
+@kernel
+def report_size(costs: Costs) -> float:
+    """The noise, with a floor so that even an exact feed is averaged over some ticks."""
+    return max(costs.noise, costs.typical / 20)
 
 
 @kernel
@@ -67,11 +82,16 @@ def note_bid(costs: Costs, share: float, step: float, elasticity: float) -> None
     costs.last = share * costs.index
     costs.pending += costs.last
     costs.pending_today += costs.last
+    if costs.typical > 0:  # The elasticity is uncertain, so a large step makes the past count less.
+        size = max(report_size(costs), costs.typical * delay(costs))
+        for rate in (costs.slow, costs.fast):
+            keep = 1 / (1 + rate.money / size * (step / 2) ** 2)
+            rate.money, rate.exposure = keep * rate.money, keep * rate.exposure
 
 
 @kernel
-def advance(costs: Costs, behind: int, noise: float) -> None:
-    """Take in what was reported during a tick. `noise` is the size of a report, or 0 if unknown."""
+def advance(costs: Costs, behind: int) -> None:
+    """Take in what was reported during a tick."""
     money = costs.fresh
     if costs.timed_money > 1e-100:
         costs.aged_money *= DELAY_KEEP
@@ -79,11 +99,14 @@ def advance(costs: Costs, behind: int, noise: float) -> None:
     costs.aged_money += costs.fresh_aged
     costs.timed_money += money
     costs.fresh = costs.fresh_aged = 0.0
+    costs.gap += costs.last > 0 and not behind
     if money > 0:
         costs.typical += (money - costs.typical) / 10 if costs.typical else money
+        costs.usual_gap += (costs.gap - costs.usual_gap) / 5 if costs.usual_gap else costs.gap
+        costs.gap = 0.0
     if costs.typical <= 0:
         return
-    wait = 1 + costs.aged_money / costs.timed_money
+    wait = 1 + delay(costs)
     # Nothing can have been reported for the ticks that the feed is behind by.
     flow = max(costs.pending - behind * costs.last, 0.0) / wait
     if not costs.slow.exposure:  # The first report answers for all that was bid before its delay.
@@ -91,22 +114,28 @@ def advance(costs: Costs, behind: int, noise: float) -> None:
     if flow > 0:
         costs.pending_today *= 1 - flow / costs.pending
         costs.pending -= flow
-    unit = max(noise or costs.typical, costs.typical / 10)
-    reports = max(money, level(costs) * flow) / unit
+    _fit_level(costs, money, flow, wait)
+
+
+@kernel
+def _fit_level(costs: Costs, money: float, flow: float, wait: float) -> None:
+    expected, past = level(costs) * flow, min(costs.slow.money, 30 * costs.typical)
+    if past + money > 0:
+        costs.noise = (costs.noise * past + (money - expected) ** 2) / (past + money)
+    unit = report_size(costs)
     for rate, memory in ((costs.slow, PACE_REPORTS), (costs.fast, PACE_REPORTS / 10)):
-        keep = max(1 / (1 + reports / memory), 1 - 1 / wait)
+        keep = max(1 / (1 + max(money, expected) / unit / memory), 1 - 1 / (4 * wait - 3))
         rate.money, rate.exposure = keep * rate.money + money, keep * rate.exposure + flow
+        if costs.gap > 4 * costs.usual_gap:  # It may have gone below the market: come back.
+            rate.money *= math.exp(clip(costs.above, -1.0, 0.0) / 2)
     if money > 0:
-        costs.above *= 1 - money / costs.fast.money
+        costs.above *= 1 - min(money / costs.fast.money, 1.0)
     if costs.fast.exposure > 0:
         root, per_report = math.sqrt(costs.fast.money / unit), unit / costs.fast.exposure
-        low, high = (
-            max(root - THREE_SDS, 0.0) ** 2 * per_report,
-            (root + THREE_SDS) ** 2 * per_report,
-        )
-        if not low <= level(costs) <= high:
-            costs.slow.money, costs.slow.exposure = costs.fast.money, costs.fast.exposure
-            costs.slow.money = max(costs.slow.money, unit / 4)
+        low, high = max(root - THREE_SDS, 0.0) ** 2, (root + THREE_SDS) ** 2
+        if not low <= level(costs) / per_report <= high:
+            costs.slow.money = max(costs.fast.money, unit / 4)
+            costs.slow.exposure = costs.fast.exposure
 
 
 @kernel

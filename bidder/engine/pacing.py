@@ -1,4 +1,4 @@
-"""The cost of a bid under `paper`, where costs are reported: in proportion to its amounts."""
+"""What a bid will cost under `paper`, where costs are reported: in proportion to its amounts."""
 
 from bidder.gold.compiled import kernel
 

@@ -5,6 +5,7 @@ Kalman filter for each hour takes in that ratio over the day's. Under `pricing =
 nothing of traffic, so the money is value.
 """
 
+import math
 from typing import Annotated
 
 from bidder.gold.auto.constants import NIGHT_DIP
@@ -24,6 +25,7 @@ class Week:
     scatter: float  # the variance of the log of a day's money around that
     money: Annotated[Floats, 24]  # reported today, by the hour of its bid
     exposure: Annotated[Floats, 24]
+    held: Annotated[Floats, 24]  # yesterday's exposure whose money comes today
     hours: Annotated[Floats, 24]  # each with a mean of 1
     variances: Annotated[Floats, 24]
     shares: Annotated[Floats, 24]  # what the budget follows: `hours` to a power
@@ -73,15 +75,21 @@ def _hours_until(week: Week, time: int) -> float:
 
 
 @kernel
-def end_day(week: Week, start: int, noise: float, power: float, of_cost: bool) -> None:
+def end_day(week: Week, start: int, noise: float, power: float, late: float, of_cost: bool) -> None:
     """Learn from the day that has ended, and begin the one at `start`.
 
-    `noise` is the size of one report.
+    `noise` is the size of one report. The money of the last `late` hours is still to come, so
+    their exposure is kept for the next day.
     """
     if not week.shares[0]:
         _assume_quiet_nights(week, of_cost)
     money = exposure = expected = hours_seen = 0.0
     for hour in range(24):
+        held = week.exposure[hour] * clip(hour + 1 + late - 24, 0.0, 1.0)
+        week.exposure[hour] += week.held[hour] - held
+        week.held[hour] = held
+        if week.exposure[hour] < held / 10:
+            week.exposure[hour] = 0.0
         if week.exposure[hour] > 0:
             money += week.money[hour]
             exposure += week.money[hour] / week.exposure[hour]
@@ -109,12 +117,16 @@ def _assume_quiet_nights(week: Week, of_cost: bool) -> None:
 
 @kernel
 def _fit_hours(week: Week, rate: float, noise: float, power: float, first_variance: float) -> None:
-    total = powers = 0.0
+    total = powers = typical = 0.0
+    for hour in range(24):
+        typical += week.exposure[hour] / 24
     for hour in range(24):
         if week.exposure[hour] > 0:
             average, share = rate * week.exposure[hour], week.hours[hour]
             variance = week.variances[hour]
-            gain = variance / (variance + DAY_TO_DAY + noise / average)
+            # An hour with unusual bids leans on the elasticity, which is uncertain.
+            error = (math.log(week.exposure[hour] / typical) / 3) ** 2
+            gain = variance / (variance + DAY_TO_DAY + error + noise / average)
             week.hours[hour] = max(share + gain * (week.money[hour] / average - share), LEAST_SHARE)
             week.variances[hour] = variance * (1 - gain) + first_variance / 500
         total += week.hours[hour]

@@ -59,8 +59,8 @@ def test_the_replay_gives_the_spend_the_pool_and_the_pivot(deploy, tuning, budge
     before = restored(shop)
     age(shop)
     after = restored(shop)
-    same = ["tick", "day", "forecast", "updates", "folded", "retired", "tick_budget", "paper"]
-    for name in same + ["schedule", "value_curve", "cost_curve", "pool"] * bool(tuning):
+    same = ["tick", "day", "updates", "folded", "retired", "tick_budget", "paper"]
+    for name in same + ["schedule", "forecast", "value_curve", "cost_curve", "pool"] * bool(tuning):
         assert after.campaign[name] == before.campaign[name], name
     for name in ("low", "high", "pivot", "amount"):
         assert after.channels[name].tolist() == before.channels[name].tolist(), name

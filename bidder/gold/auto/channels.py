@@ -52,6 +52,7 @@ class Parent:
     slope_noise: float  # of volume or, without that, of the outcome
     cost_noise: float
     spread: float  # the variance of worth between channels
+    quality: float  # d log value / d log volume, as far as the mix of channels explains it
 
 
 @kernel
@@ -122,6 +123,7 @@ def fit(parent: Parent, channels: Rows[Channel], periods: Rows[Period]) -> None:
     """Move each channel's target toward one marginal return for all, and keep their cost."""
     fall = 1.0 if parent.by_click else max((1 - parent.slope) * parent.elasticity, 0.25)
     _fit_worths(parent, channels, periods, fall)
+    parent.quality = _quality(parent, channels, periods) if parent.counted else 1.0
     mean_price = known = mean = 0.0
     for channel in channels:
         _fit_price(parent, channel, periods, fall)
@@ -141,6 +143,27 @@ def fit(parent: Parent, channels: Rows[Channel], periods: Rows[Period]) -> None:
         mean += channel.weight * channel.pivot * channel.step
     for channel in channels:
         channel.target *= math.exp(clip((channel.step - mean) / max(parent.curvature, 1.0), -1, 1))
+
+
+@kernel
+def _quality(parent: Parent, channels: Rows[Channel], periods: Rows[Period]) -> float:
+    """The contrast of volume weighed by worth, over the plain one, shrunk toward 1.
+
+    It is under 1 where the best channels already win everything, so more volume is poorer volume.
+    """
+    volume = lead = worth = worth_lead = cost = 0.0
+    for channel in channels:
+        for index in range(len(periods)):
+            weight, sums = _nearness(channel, periods, index), channel.sums[index]
+            cost += weight * sums[OWN + COST]
+            volume += weight * sums[OWN + VOLUME]
+            lead += weight * sums[LEAD + VOLUME]
+            worth += weight * channel.relative_return.value * sums[OWN + VOLUME]
+            worth_lead += weight * channel.relative_return.value * sums[LEAD + VOLUME]
+    if min(volume, lead, cost) <= 0:
+        return 1.0
+    plain, variance = lead / volume, parent.cost_noise / cost
+    return clip(1 + (worth_lead / worth - plain) * plain / (plain**2 + variance), 0.1, 2.0)
 
 
 @kernel

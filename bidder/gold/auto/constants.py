@@ -1,12 +1,12 @@
 """The constants of `auto`, each with its unit and what changing it costs.
 
-A point is 1% of the best fixed bid's profit. The costs are those of halving or doubling one
-constant, in `gold-replay bench learning` on the nine click markets, by the worst of the three kinds
-of spend event, unless another benchmark is named. "Flat" means under half a point either way.
+A point is 1% of the best fixed bid's profit. The costs are rough guides, from halving or doubling one
+constant at a time while tuning: on the nine click markets of `gold-replay bench learning`, by the
+worst kind of spend event, unless another is named. "Flat" means under half a point either way.
 """
 
 # Memory
-PERIODS = 20  # Each one adds 368 bytes to a campaign, and a twentieth to the time of a fit.
+PERIODS = 20  # Each one adds 420 bytes to a campaign, and a twentieth to the time of a fit.
 DRIFT = 0.04  # sd of the log of a level, per root day. Doubled, it costs 0.7 points.
 ROUGHNESS = 0.4  # change in a slope per log of the bid, in prior sds. Doubled, 0.8 points.
 BREAK_DAYS = 200.0  # days between jumps of the market. Halved, it costs 0.6 points.
@@ -16,7 +16,7 @@ BREAK_SIZE = 0.5  # sd of the log of such a jump. Flat.
 PRIOR_SALES = 3.0  # sales that the starting bid is worth as evidence. Halved, 1.1 points.
 TICKS_PER_SALE = 150.0  # paid ticks whose cost one sale is worth, until one is seen. Flat.
 COST_ELASTICITY = 1.5  # d log cost / d log bid, and its sd. With cost alone, 5 or 9 points.
-SLOPE_SD = 0.15  # of a slope: of volume to cost, or of value to volume. Doubled, 3.7 points.
+SLOPE_SD = 0.15  # of a slope: of volume to cost, or of value to volume. Doubled, 4 points.
 SATURATION = 0.6  # -d log(slope) / d log(average return), where a tick costs its bid. Flat.
 SPLIT_SD = 0.5  # of a channel's return over its campaign's. Doubled, four channels lose 13% more.
 
@@ -41,9 +41,9 @@ HEADROOM = 4.0  # sds of the level that an idle campaign may rise by. At 0, it c
 
 # Targets. Their costs are on the rows of `--only tuning-goals`.
 TARGET_FALL = 0.65  # -d log(average return) / d log(bid): its prior, and the least for a step.
-CATCH_UP_DAYS = 7.0  # days in which a shortfall is worked off. Shorter, the bid chases luck.
+CATCH_UP_DAYS = 5.0  # days in which a shortfall is worked off. Shorter, the bid chases luck.
 CATCH_UP_SALES = 300.0  # sales at which the results so far weigh as much as the model. Flat.
-MARGIN = 0.1  # share of the sales to come that is not relied on. At 0, targets end 2% lower.
+MARGIN = 0.6  # added to a target, times the squared share of sales to come. At 0, it ends 2% short.
 TRUST_ODDS = 10.0  # that a prediction is right. At 3, one-day campaigns lose a point.
 GOAL_PROBE = 0.1  # change in cost that a probe makes under a limit. Doubled, up to 3 points.
 

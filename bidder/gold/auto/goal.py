@@ -6,7 +6,7 @@ falls with the bid at the rate k = (1 - slope) x elasticity of cost, so the targ
     pivot x (A / T')^(1 / k),  where  T' = T + gain x (T - achieved)
 
 `achieved` is the return since the target was set, with the sales that are still to come. The gain
-rises to 1 over the first week.
+is the time since then over CATCH_UP_DAYS, and less while sales are few.
 """
 
 import math
@@ -76,12 +76,12 @@ def step_to_target(
     )
     # Sales to come are a guess, and a miss is worse than a small surplus.
     aim = goal.least_return * (
-        1 + MARGIN * clip(guessed / max(outcome, 1e-100), 0.0, 1.0) * (1 - goal.trust)
+        1 + MARGIN * clip(guessed / max(outcome, 1e-100), 0.0, 1.0) ** 2 * (1 - goal.trust)
     )
     # Luck in a few sales is in the level already, and must not count a second time.
     count = modelled / sales.noise
     outcome += (modelled - outcome) * CATCH_UP_SALES / (CATCH_UP_SALES + count)
     shortfall = 1 - outcome / cost / aim if cost > 0 else 0.0
-    gain = min(days / CATCH_UP_DAYS, 1.0) * count / (count + CATCH_UP_SALES / 10)
+    gain = days / CATCH_UP_DAYS * count / (count + CATCH_UP_SALES)
     wanted = aim * clip(1 + gain * shortfall, 0.75, 1.3)
     return math.log(average / wanted) / fall

@@ -155,13 +155,14 @@ def sales_link(learner: Learner) -> Link:
 @kernel
 def _fit_slopes(learner: Learner, periods: Rows[Period]) -> None:
     link, average, counted = learner.volume, average_return(learner), total_of(periods, VOLUME) > 0
+    quality = (learner.parent.quality or 1.0) if learner.parent.named else 1.0
     if learner.counted != counted:
         learner.counted, link.level.precision, link.slope.precision = counted, 0.0, 0.0
     if learner.priced:
         fit_slope(learner.cost, periods, COST, TICKS, COST_ELASTICITY, COST_ELASTICITY, 1.0)
         elasticity = learner.cost.slope.value
         # Cost per click has an elasticity of 0.5 to 1, so most of a steep rise in cost is volume.
-        mean = elasticity / (elasticity + COST_ELASTICITY)
+        mean = elasticity / (elasticity + COST_ELASTICITY) / max(quality, 0.3)
     else:
         learner.cost.slope.value = 1.0
         for period in periods:
@@ -174,7 +175,7 @@ def _fit_slopes(learner: Learner, periods: Rows[Period]) -> None:
         link, periods, VOLUME if counted else learner.goal.outcome, COST, mean, SLOPE_SD, kept
     )
     if counted:
-        fit_slope(learner.value, periods, learner.goal.outcome, VOLUME, 1.0, SLOPE_SD, 1.0)
+        fit_slope(learner.value, periods, learner.goal.outcome, VOLUME, quality, SLOPE_SD, 1.0)
 
 
 @kernel
