@@ -1,8 +1,8 @@
 """The constants of `auto`, each with its unit and what changing it costs.
 
-A point is 1% of the best fixed bid's profit. The costs are rough guides, from halving or doubling one
-constant at a time while tuning: on the nine click markets of `gold-replay bench learning`, by the
-worst kind of spend event, unless another is named. "Flat" means under half a point either way.
+A point is 1% of the best fixed bid's profit. The costs are rough guides, from halving or doubling
+one constant at a time while tuning: on the nine click markets of `gold-replay bench learning`, by
+the worst kind of spend event, unless another is named. "Flat" is under half a point either way.
 """
 
 # Memory
