@@ -1,4 +1,4 @@
-"""What the engine asks of a learner. Only this file knows that there are two."""
+"""What the engine asks of a learner, whichever of the two it is."""
 
 import math
 
