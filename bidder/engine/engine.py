@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
+from msgspec.structs import replace
 
 from bidder.config import Settings
 from bidder.engine.days import DAY, day_around
@@ -12,6 +13,7 @@ from bidder.engine.snapshot import Snapshot, fresh
 from bidder.engine.state import Campaign, Move, State, TickInput
 from bidder.engine.tick import CLOSE, OPEN, run
 from bidder.gold.compiled import Floats, Ints, Rows, dtype_of, rows
+from bidder.gold.directions import key_of
 from bidder.gold.pool import GONE, Probe, Slot
 from bidder.gold.space import Channel
 from bidder.rewards.entries import Entry
@@ -49,7 +51,13 @@ class Engine:
     @classmethod
     def start(cls, settings: Sequence[Settings]) -> Self:
         """An engine of new campaigns."""
-        return cls([fresh(each) for each in settings])
+        alike = [replace(each, name="", seed=0) for each in settings]
+        made = {each: fresh(each) for each in set(alike)}
+        engine = cls(
+            [made[key]._replace(settings=s) for key, s in zip(alike, settings, strict=True)]
+        )
+        engine.campaigns["key"][:] = [key_of(each.seed, each.name) for each in settings]
+        return engine
 
     @staticmethod
     def blank_inputs(campaigns: Ints) -> Rows[TickInput]:
@@ -158,7 +166,8 @@ class Engine:
 
 def _join(record: type, parts: Sequence[Rows[Any]]) -> Any:
     # Many times quicker than concatenate(), which compares the layouts field by field.
-    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), dtype_of(record))
+    joined = np.frombuffer(b"".join(part.tobytes() for part in parts), np.uint8)
+    return joined.copy().view(dtype_of(record))  # NumPy asks for huge pages for its own arrays.
 
 
 def _starts(counts: Ints) -> Ints:

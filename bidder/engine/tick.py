@@ -6,6 +6,7 @@ from bidder.engine.opening import make_room, open_tick
 from bidder.engine.receiving import receive
 from bidder.engine.state import Campaign, State, TickInput
 from bidder.gold.auto.learner import Learner
+from bidder.gold.auto.periods import Period
 from bidder.gold.compiled import Rows, dtype_of, entry_point, kernel, offset_of, prefetch
 from bidder.gold.pool import Probe, Slot
 from bidder.rewards.entries import Entry
@@ -43,6 +44,7 @@ def run(
 # With a thousand campaigns, a tick mostly waits for memory. A campaign's own record says where the
 # rest of it lies, so that is fetched a step earlier.
 _HEAD = offset_of(Campaign, "auto") + offset_of(Learner, "periods")
+_PERIOD, _SUMS = dtype_of(Period).itemsize, offset_of(Period, "ignored")
 _SLOT, _PROBE = dtype_of(Slot).itemsize, dtype_of(Probe).itemsize
 
 
@@ -59,8 +61,10 @@ def _prefetch_for_ticks(state: State, near: TickInput, far: TickInput) -> None:
     prefetch(state.campaigns[far.campaign], _HEAD)
     campaign = state.campaigns[near.campaign]
     place, pool = campaign.place, campaign.pool
-    prefetch(state.channels[place.channels_at], 64)
-    prefetch(campaign.auto.periods[max(campaign.auto.count - 1, 0)], 256)
+    prefetch(state.channels[place.channels_at], 96)
+    if campaign.auto.ticks_to_fit == 1:
+        prefetch(campaign.auto.periods[0], _PERIOD * campaign.auto.count)
+    prefetch(campaign.auto.periods[max(campaign.auto.count - 1, 0)], _SUMS)
     for index in (pool.oldest, pool.ripening, pool.length):
         index = min(index, place.capacity - 1)
         prefetch(state.slots[place.slots_at + index], _SLOT)

@@ -20,7 +20,7 @@ def move(learner: Learner, channels: Rows[Channel], budget: float, ceiling: floa
     `budget` limits the plain sum of the channels, and `ceiling` their weighted sum.
     """
     idle = learner.idle / (learner.idle + PATIENCE * learner.day)
-    wished = scale = math.exp(learner.headroom * idle**2)
+    wished = scale = math.exp(learner.headroom * idle**2) if idle else 1.0
     if budget < math.inf:
         scale = _scale_within(channels, scale, budget, False)
     if ceiling < math.inf:
