@@ -231,3 +231,6 @@ rejected = Table(
     _required("times", BigInteger),
     sqlite_autoincrement=True,
 )
+
+# The instances that may join the consumer group. Any other member belongs to another deployment.
+instances = Table("instances", metadata, _key("owner", Name), _required("seen_at", BigInteger))

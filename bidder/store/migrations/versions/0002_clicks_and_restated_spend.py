@@ -41,3 +41,9 @@ def upgrade() -> None:
         "FROM restatements_0001"
     )
     op.drop_table("restatements_0001")
+    op.create_table(
+        "instances",
+        sa.Column("owner", NAME, autoincrement=False, nullable=False),
+        sa.Column("seen_at", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("owner"),
+    )
