@@ -117,6 +117,10 @@ class Metrics:
         self.reload_failed = self._gauge(
             "config_reload_failed", "1 if the last reload was refused."
         )
+        self.restored_at = self._gauge(
+            "database_restored_timestamp_seconds", "When the database last went back; 0 if never."
+        )
+        self.damaged = self._gauge("damaged_campaigns", "Campaigns owned that cannot be loaded.")
         self.fenced = self._counter("fenced", "Ticks rolled back because the owner had changed.")
         self.errors = self._counter(
             "errors", "Failed attempts that will be retried.", part=("database", "kafka")
@@ -147,10 +151,10 @@ class BulkHistogram(Collector):
         self._name, self._text, self._bounds = name, text, np.array([*bounds, np.inf])
         self._seen = np.zeros(len(self._bounds), np.int64), 0.0  # replaced whole, for scrapes
 
-    def observe(self, values: NDArray[Any]) -> None:
+    def observe(self, values: NDArray[Any], times: NDArray[Any]) -> None:
         counts, total = self._seen
-        added = np.bincount(np.searchsorted(self._bounds, values), minlength=len(counts))
-        self._seen = counts + added, total + float(values.sum())
+        added = np.bincount(np.searchsorted(self._bounds, values), times, len(counts))
+        self._seen = counts + added.astype(np.int64), total + float(values @ times)
 
     def collect(self) -> Iterator[Metric]:
         counts, total = self._seen

@@ -47,6 +47,20 @@ def own_postgres():
 
 
 @pytest.fixture
+def replicated_postgres():
+    """A server for this test alone, with `.stall_replica()` and `.fail_over()`."""
+    with _or_skip(servers.postgres.replicated_postgres()) as server:
+        yield server
+
+
+@pytest.fixture
+def pooled_url(postgres_url):
+    """An empty database, behind PgBouncer in transaction mode."""
+    with _or_skip(servers.postgres.pgbouncer(postgres_url)) as url:
+        yield url
+
+
+@pytest.fixture
 def postgres_url(postgres):
     """The SQLAlchemy URL of an empty database."""
     with postgres.database() as url:

@@ -99,7 +99,8 @@ def check(path: ConfigPath, as_json: AsJson = False) -> None:
     from bidder.service.check import Finding, check
 
     summary = f"{len(config.campaigns)} campaign(s), a tick every {format_duration(config.tick_us)}"
-    findings = [Finding("config", True, summary), *check(config)]
+    with clear_errors():
+        findings = [Finding("config", True, summary), *check(config)]
     guarantees = Counter(guarantee(campaign) for campaign in config.campaigns)
     goals, now = {campaign.name: describe(campaign) for campaign in config.campaigns}, wall_clock()
     warnings = [

@@ -1,11 +1,11 @@
-"""gold-bidder status, pause and resume. They work on the database, so no bidder need be running."""
+"""gold-bidder status, pause, resume, reset and restored. They need only the database."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bidder.cli.output import AsJson, ConfigPath, deployment, fail, print_json
+from bidder.cli.output import AsJson, ConfigPath, fail, opened, print_json, printable
 from bidder.clock import wall_clock
 
 if TYPE_CHECKING:
@@ -15,23 +15,28 @@ if TYPE_CHECKING:
 Name = Annotated[str | None, typer.Argument(metavar="[CAMPAIGN]", help="One campaign's name.")]
 Everyone = Annotated[bool, typer.Option("--all", help="Every campaign.")]
 _CHANNELS_SHOWN = 20
+_RESTORE_SHOWN_US = 7 * 86_400_000_000
 
 
 def status(path: ConfigPath, name: Name = None, as_json: AsJson = False) -> None:
     """Show how the campaigns are doing, or one of them in detail."""
-    from bidder.store.overview import goals_by_name, list_campaigns
+    from bidder.store import recovery
+    from bidder.store.overview import goals_by_name, list_campaigns, tick_length
     from bidder.store.status import campaign_report
 
-    with deployment(path) as (config, database), database.read() as tx:
+    with opened(path) as database, database.read() as tx:
+        restore, tick_us = recovery.latest(tx), tick_length(tx)
         one = None if name is None else campaign_report(tx, name)
         listed = list_campaigns(tx) if one is None else None
         goals = goals_by_name(tx) if listed and not as_json else {}
     if as_json:
         print_json(one.status if one else listed)
     elif one:
-        _show_one(one, config.tick_us)
+        _show_one(one, tick_us)
     elif listed:
-        _show_list(listed, goals, config.tick_us)
+        _show_list(listed, goals, tick_us)
+    if restore and not as_json and wall_clock() - restore.noticed_at < _RESTORE_SHOWN_US:
+        typer.echo(str(restore))
 
 
 def pause(path: ConfigPath, name: Name = None, everyone: Everyone = False) -> None:
@@ -44,13 +49,35 @@ def resume(path: ConfigPath, name: Name = None, everyone: Everyone = False) -> N
     typer.echo(f"Resumed {_set(path, name, everyone, False)} campaign(s) from the next tick.")
 
 
+def reset(
+    path: ConfigPath, name: Annotated[str, typer.Argument(metavar="CAMPAIGN", help="Its name.")]
+) -> None:
+    """Forget what a campaign has learned. Its totals, and what its budgets have spent, stay."""
+    from bidder.store import control
+
+    with opened(path) as database:
+        settings = control.reset(database, name)
+    start = _money(sum(settings.start_bid))
+    typer.echo(f"Reset {printable(name)}: its next tick starts again from start_bid, {start}.")
+
+
+def restored(path: ConfigPath) -> None:
+    """Say that the database was restored from a backup, so that no tick's number is used twice."""
+    from bidder.store import recovery
+
+    with opened(path) as database, database.write() as tx:
+        recovery.declare(tx)
+    typer.echo("Noted. Each campaign's next tick skips the numbers that lost bids may have had.")
+
+
 def _set(path: Path, name: str | None, everyone: bool, paused: bool) -> int:
     if everyone == (name is not None):
         fail("give either a campaign's name or --all", 2)
-    from bidder.store.control import set_paused
+    from bidder.store.control import PATIENCE_SECONDS, set_paused
 
-    with deployment(path) as (_, database):
-        return set_paused(database, name, paused)
+    # A bidder of an earlier release may still be running, and pauses are stored alike in all.
+    with opened(path, any_format=True) as database:
+        return set_paused(database, name, paused, PATIENCE_SECONDS)
 
 
 def _money(amount: float) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bidder.cli.output import AsJson, ConfigPath, deployment, print_json, printable
+from bidder.cli.output import AsJson, ConfigPath, clear_errors, opened, print_json, printable
 from bidder.clock import wall_clock
 
 SHOWN_BYTES = 300
@@ -24,7 +24,7 @@ def rejected(
     from bidder.store import rejected as kept
     from bidder.store.retry import retry_rejected
 
-    with deployment(path) as (_, database):
+    with opened(path) as database:
         retried = retry_rejected(database, ids or ()) if retry else None
         with database.read() as tx:
             total, newest = kept.count(tx, ids or ()), kept.newest(tx, ids or (), limit)
@@ -45,12 +45,15 @@ def prune(path: ConfigPath, as_json: AsJson = False) -> None:
     """Delete rows older than `retention` now. A running bidder also does this by itself."""
     import time
 
+    from bidder.config import load
     from bidder.service.janitor import BREATH
     from bidder.store.prune import prune
 
     deleted: Counter[str] = Counter()
-    with deployment(path) as (config, database):
-        for counts in prune(database, wall_clock() - config.retention_us):
+    with clear_errors():
+        config = load(path)
+    with opened(path) as database:
+        for counts in prune(database, wall_clock(), config.retention_us):
             deleted += counts
             time.sleep(BREATH)
     if as_json:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 
 if TYPE_CHECKING:
-    from bidder.config import Config
     from bidder.store.database import Database
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The TOML configuration file.")]
@@ -54,14 +53,13 @@ def clear_errors() -> Iterator[None]:
 
 
 @contextmanager
-def deployment(path: Path) -> Iterator[tuple["Config", "Database"]]:
-    """A configuration and its database, which a bidder must have set up."""
-    from bidder.config import load
+def opened(path: Path, *, any_format: bool = False) -> Iterator["Database"]:
+    """A configuration's database, which a bidder must have set up. No other key is read."""
+    from bidder.config import load_database
     from bidder.store import schema
     from bidder.store.database import Database
 
-    with clear_errors():
-        config = load(path)
-        with closing(Database(config.database)) as database:
+    with clear_errors(), closing(Database(load_database(path))) as database:
+        if not (any_format and schema.version(database)):
             schema.require_current(database)
-            yield config, database
+        yield database

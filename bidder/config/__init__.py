@@ -2,7 +2,7 @@
 
 from bidder.config.campaign import FOREVER, Settings, resolve
 from bidder.config.durations import format_duration, parse_duration
-from bidder.config.file import Config, load, template
+from bidder.config.file import Config, load, load_database, template
 from bidder.config.guarantees import guarantee
 from bidder.config.kafka import KafkaConfig
 from bidder.config.values import ConfigError
@@ -16,6 +16,7 @@ __all__ = [
     "format_duration",
     "guarantee",
     "load",
+    "load_database",
     "parse_duration",
     "resolve",
     "template",

@@ -44,8 +44,8 @@ def read_channels(value: Any) -> tuple[str, ...]:
 
 def read_bounds(
     keys: Mapping[str, Any], count: int, budget: float | None, paper: bool
-) -> tuple[Amounts, Amounts, Amounts]:
-    """Return min_bid, max_bid and start_bid for `count` channels."""
+) -> tuple[Amounts, Amounts, Amounts, str | None]:
+    """Return min_bid, max_bid and start_bid, and why start_bid had to be moved to fit, if so."""
     if "max_bid" not in keys:
         raise ConfigError("max_bid is missing; add the highest bid allowed, such as max_bid = 50")
     high = _amounts("max_bid", keys["max_bid"], count, above=True)
@@ -61,18 +61,24 @@ def read_bounds(
     if paper and budget is not None and budget <= sum(low):
         raise wrong("tick_budget", budget, f"more than the sum of min_bid ({sum(low):g})")
     if "start_bid" not in keys:
-        return low, high, _default_start(low, high, budget)
+        return low, high, _fit(tuple(top / 2 for top in high), low, high, budget), None
     start = _amounts("start_bid", keys["start_bid"], count)
+    problem = _start_problem(start, low, high, budget)
+    return low, high, _fit(start, low, high, budget) if problem else start, problem
+
+
+def _start_problem(start: Amounts, low: Amounts, high: Amounts, budget: float | None) -> str | None:
     for bottom, amount, top in zip(low, start, high, strict=True):
         if not bottom <= amount <= top:
-            raise wrong("start_bid", amount, f"from min_bid ({bottom:g}) to max_bid ({top:g})")
+            limits = f"from min_bid ({bottom:g}) to max_bid ({top:g})"
+            return str(wrong("start_bid", amount, limits))
     # The slack forgives rounding, as in 0.1 + 0.2 against 0.3.
     if budget is not None and sum(start) > budget * (1 + 1e-12):
-        raise ConfigError(
+        return (
             f"start_bid: found a sum of {sum(start):g}; expected at most tick_budget ({budget:g}). "
             "Leave start_bid out for a start that fits"
         )
-    return low, high, start
+    return None
 
 
 def _amounts(key: str, value: Any, count: int, above: bool = False) -> Amounts:
@@ -84,8 +90,8 @@ def _amounts(key: str, value: Any, count: int, above: bool = False) -> Amounts:
     return tuple(number(key, item, 0, MAX_MONEY, above=above) for item in value)
 
 
-def _default_start(low: Amounts, high: Amounts, budget: float | None) -> Amounts:
-    start = tuple(max(bottom, top / 2) for bottom, top in zip(low, high, strict=True))
+def _fit(start: Amounts, low: Amounts, high: Amounts, budget: float | None) -> Amounts:
+    start = tuple(map(min, map(max, start, low), high))
     if budget is None or sum(start) <= budget:
         return start
     factor = budget / sum(start)

@@ -48,31 +48,42 @@ class Settings(Struct, frozen=True, gc=False):
     starts: int | None = None  # Unix microseconds
     ends: int | None = None  # the first moment after the flight
     total_budget: float | None = None
+    resets: int = 0  # so far; the store counts them
+    start_problem: str | None = None  # It holds up only a campaign that has yet to start.
 
 
 def resolve(
-    keys: Mapping[str, Any], *, tick_us: int = 60_000_000, seed: int = 0, dated: bool = False
+    keys: Mapping[str, Any],
+    *,
+    tick_us: int = 60_000_000,
+    seed: int = 0,
+    dated: bool = False,
+    resumed: bool = False,
 ) -> Settings:
     """Check one campaign's keys and fill in the defaults, or raise ConfigError.
 
     A key set to None counts as absent. A campaign without a name is called "default".
-    `dated` says that its ticks have real times, as in the service.
+    `dated` says that its ticks have real times, as in the service. `resumed` says that it may have
+    started already: a start_bid that no longer fits is then moved, and noted in `start_problem`.
     """
     given = {key: value for key, value in keys.items() if value is not None}
     tick_us, seed = whole("tick_us", tick_us, 1, LONGEST), whole("seed", seed, 0, MAX_SEED)
     try:
         check_keys(keys, CAMPAIGN_KEYS)
-        return _settings(given, tick_us, seed, dated)
+        settings = _settings(given, tick_us, seed, dated)
+        if settings.start_problem and not resumed:
+            raise ConfigError(settings.start_problem)
     except ConfigError as error:
         where = f"campaign {show(given['name'])}: " if "name" in given else ""
         raise ConfigError(f"{where}{error}") from None
+    return settings
 
 
 def _settings(keys: Mapping[str, Any], tick_us: int, seed: int, dated: bool) -> Settings:
     tuning = choice("tuning", keys.get("tuning", "auto"), ("auto", "paper"))
     channels = read_channels(keys.get("channels", 1))
     budget = _budget(keys, "tick_budget")
-    low, high, start = read_bounds(keys, len(channels), budget, tuning == "paper")
+    low, high, start, start_problem = read_bounds(keys, len(channels), budget, tuning == "paper")
     window, window_us = read_window(keys.get("window", "30d"), tick_us)
     step, radius, step_decay, radius_decay = (
         _paper_schedule(keys, low, high, budget) if tuning == "paper" else _no_schedule(keys)
@@ -105,6 +116,7 @@ def _settings(keys: Mapping[str, Any], tick_us: int, seed: int, dated: bool) -> 
         starts=starts,
         ends=ends,
         total_budget=_budget(keys, "total_budget"),
+        start_problem=start_problem,
     )
 
 

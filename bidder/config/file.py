@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,10 @@ from bidder.config.addresses import read_database, read_listen, read_token, with
 from bidder.config.campaign import Settings, resolve
 from bidder.config.durations import DAY, LONGEST, duration, format_duration
 from bidder.config.kafka import KafkaConfig, read_kafka
-from bidder.config.tables import CAMPAIGN_KEYS, MAX_SEED, TOP_KEYS, check_keys
-from bidder.config.values import ConfigError, show, whole, wrong
+from bidder.config.tables import CAMPAIGN_KEYS, KAFKA_KEYS, MAX_SEED, TOP_KEYS, check_keys
+from bidder.config.values import ConfigError, show, suggestion, whole, wrong
+
+DEFAULT_DATABASE = "sqlite:///gold.db"
 
 
 class Config(Struct, frozen=True):
@@ -56,6 +59,37 @@ def load(path: str | os.PathLike[str]) -> Config:
         return _config(parse_toml(read_text(Path(path))))
     except ConfigError as error:
         raise ConfigError(f"{os.fspath(path)}: {error}") from None
+
+
+def load_database(path: str | os.PathLike[str]) -> str:
+    """Return just the database's URL, whatever else is wrong in the file."""
+    try:
+        try:
+            text = read_text(Path(path))
+        except ConfigError:
+            if not os.access(path, os.R_OK) or not os.path.isfile(path):
+                raise
+            text = Path(path).read_text("utf-8-sig", "replace")
+        return read_database(_database_in(text))
+    except ConfigError as error:
+        raise ConfigError(f"{os.fspath(path)}: {error}") from None
+
+
+def _database_in(text: str) -> Any:
+    with suppress(ConfigError):
+        if "database" in (table := parse_toml(text)):
+            return table["database"]
+    # It may stand in a broken file, or in the wrong table.
+    found = list(re.finditer(r"""^[ \t]*["']?(\w+)["']?[ \t]*[=:].*""", text, re.MULTILINE))
+    lines = [line for line in found if line[1] == "database"]
+    if len(lines) > 1:
+        raise ConfigError("database stands more than once; keep the one that the bidder runs with")
+    if lines:
+        return parse_toml("\n" * text.count("\n", 0, lines[0].start()) + lines[0][0])["database"]
+    for key in {line[1] for line in found}:  # The default could be another deployment's file.
+        if "database" in suggestion(key, TOP_KEYS | KAFKA_KEYS | CAMPAIGN_KEYS):
+            check_keys({key: None}, TOP_KEYS)
+    return DEFAULT_DATABASE
 
 
 def read_text(path: Path) -> str:
@@ -117,7 +151,7 @@ def _config(table: Mapping[str, Any]) -> Config:
     host, port = read_listen(table.get("listen", "127.0.0.1:8080"))
     return Config(
         tick_us=tick_us,
-        database=read_database(table.get("database", "sqlite:///gold.db")),
+        database=read_database(table.get("database", DEFAULT_DATABASE)),
         host=host,
         port=port,
         token=read_token(table.get("token"), host),
@@ -138,7 +172,7 @@ def _campaigns(tables: Any, tick_us: int, seed: int) -> tuple[Settings, ...]:
     for place, table in enumerate(tables, 1):
         if "name" not in table:
             raise _nameless(place, table)
-        settings = resolve(table, tick_us=tick_us, seed=seed, dated=True)
+        settings = resolve(table, tick_us=tick_us, seed=seed, dated=True, resumed=True)
         first = places.setdefault(settings.name, place)
         if first != place:
             raise ConfigError(

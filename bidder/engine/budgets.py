@@ -11,7 +11,7 @@ from bidder.engine.state import Campaign, TickInput
 from bidder.gold.auto.constants import PACE_STEP, PATIENCE, SPREE
 from bidder.gold.compiled import Rows, clip, kernel
 from bidder.gold.space import Channel, total_pivot
-from bidder.rewards.entries import Entry
+from bidder.rewards.entries import LOST, Entry
 
 NEVER = 2**62
 MARGIN = 1e-9  # of a budget, so that the bids fit it in whichever order they are added up
@@ -27,6 +27,8 @@ def receive(campaign: Campaign, entry: Entry, cost: float) -> None:
     week = campaign.week
     if campaign.reported:
         _spend(campaign, entry.tick, cost)
+    if entry.kind == LOST:
+        return
     if campaign.paper:
         if campaign.reported:
             pacing.receive_cost(campaign.forecast, entry.age, cost)
@@ -46,6 +48,33 @@ def receive(campaign: Campaign, entry: Entry, cost: float) -> None:
 def _spend(campaign: Campaign, tick: int, cost: float) -> None:
     campaign.day.spent += cost if tick >= campaign.day.first_tick else 0.0
     campaign.flight.spent += cost if tick >= campaign.flight.first_tick else 0.0
+
+
+@kernel
+def allow_for_lost_bids(campaign: Campaign, channels: Rows[Channel], tick_input: TickInput) -> None:
+    """Where a bid is its own cost, charge the budgets all that the skipped ticks could have spent.
+
+    Reported costs need no guess, since their events are sent again.
+    """
+    day, flight, week, time = campaign.day, campaign.flight, campaign.week, tick_input.time
+    today = min(tick_input.skipped, (time - day.start) // campaign.tick_us + 1)
+    if today < tick_input.skipped:
+        day.first_tick = campaign.tick + tick_input.skipped - today + 1
+    if campaign.reported or tick_input.paused or not flight.starts <= time < flight.ends:
+        return
+    highest = 0.0
+    for channel in channels:
+        highest += channel.high
+    highest = min(highest, campaign.tick_budget)
+    if campaign.daily_budget < math.inf:
+        since = max(time - today * campaign.tick_us, day.start)
+        ahead = traffic.ticks_until(week, time, day.end, campaign.tick_us)
+        share = 1 - ahead / traffic.ticks_until(week, since, day.end, campaign.tick_us)
+        left = campaign.daily_budget - day.spent
+        day.spent += clip(left * share, 0.0, today * highest)
+    if flight.budget < math.inf:
+        most = tick_input.skipped * min(highest, campaign.paced_rate)
+        flight.spent += clip(flight.budget - flight.spent, 0.0, most)
 
 
 @kernel

@@ -77,13 +77,22 @@ class Engine:
 
         Returns the pool's moves, in order, if the engine keeps them.
         """
+        return self._run_for_moves(tick_inputs, entries, CLOSE | OPEN)
+
+    def receive(self, tick_inputs: Rows[TickInput], entries: Rows[Entry]) -> Rows[Move]:
+        """Receive the first part of a tick's entries, where they are too many to hold at once."""
+        return self._run_for_moves(tick_inputs, entries, 0)
+
+    def _run_for_moves(
+        self, tick_inputs: Rows[TickInput], entries: Rows[Entry], phases: int
+    ) -> Rows[Move]:
         self.turn_days(tick_inputs["campaign"], tick_inputs["time"])
         if self._keep_moves:
             # Each unused tick can enter and leave, and each entry can settle one more.
             room = 2 * int(self.campaigns["pool"]["unused"].sum()) + len(entries)
             moves: Any = np.empty(room, dtype_of(Move))  # Pages that stay unused cost nothing.
             self._journal = self._journal._replace(moves=moves)
-        self.run(tick_inputs, entries, CLOSE | OPEN)
+        self.run(tick_inputs, entries, phases)
         return self._journal.moves[: self._journal.length[0]]
 
     def run(self, tick_inputs: Rows[TickInput], entries: Rows[Entry], phases: int) -> None:

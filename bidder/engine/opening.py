@@ -18,8 +18,10 @@ SETTLED_ERROR = 0.1  # of the pivot, as a share of it
 
 @kernel
 def open_tick(state: State, campaign: Campaign, tick_input: TickInput) -> None:
-    campaign.tick += 1
     channels = channels_of(state, campaign)
+    if tick_input.skipped:
+        budgets.allow_for_lost_bids(campaign, channels, tick_input)
+    campaign.tick += 1 + tick_input.skipped
     budget = budgets.allowance(campaign, channels, tick_input)
     campaign.held_by_budget = (
         learner.is_held_back(campaign) or total_pivot(channels) > 0.99 * budget

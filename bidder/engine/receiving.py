@@ -15,7 +15,7 @@ from bidder.engine.state import (
 from bidder.gold import pool
 from bidder.gold.compiled import kernel
 from bidder.gold.pool import MATURED, SETTLED, WAITING
-from bidder.rewards.entries import SETTLEMENT, Entry
+from bidder.rewards.entries import LOST, SETTLEMENT, Entry
 
 
 @kernel
@@ -23,6 +23,8 @@ def receive(state: State, campaign: Campaign, entry: Entry, time: int, journal: 
     cost = 0.0 if math.isnan(entry.cost) else entry.cost
     paid = cost if campaign.reported else 0.0
     budgets.receive(campaign, entry, cost)
+    if entry.kind == LOST:
+        return
     # A sale that was stuck in a broken feed says nothing about the usual delay.
     blind = campaign.blind_from <= entry.tick <= campaign.blind_until
     if not blind:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidder.config import ConfigError, Settings
+from bidder.config import ConfigError, Settings, format_duration
 from bidder.engine.budgets import NEVER
-from bidder.engine.days import DAY
+from bidder.engine.days import DAY, day_around
 from bidder.engine.state import Campaign
 from bidder.gold.auto import learner
 from bidder.gold.auto.channels import LEAD
@@ -103,11 +103,59 @@ def check_change(old: Settings, new: Settings) -> None:
         )
 
 
+def check_rate(old: Settings, new: Settings, pivot: float) -> None:
+    """Raise ConfigError if a shorter tick would force the spend up, from this sum of pivots."""
+    if new.pricing == "reported" or new.tick_us >= old.tick_us:
+        return
+    least, before = (sum(each.min_bid) + each.radius for each in (new, old))
+    affordable = max(pivot, before) * new.tick_us / old.tick_us
+    if least > 2 * affordable:
+        keys = "min_bid and radius" if new.radius else "min_bid"
+        raise ConfigError(
+            f'campaign "{new.name}": a bid is the money for one tick, so a tick of '
+            f"{format_duration(new.tick_us)} in place of {format_duration(old.tick_us)} would "
+            f"spend {least / affordable:.3g} times as fast. Lower {keys} to a sum of "
+            f"{affordable:.3g}, which keeps the rate, and max_bid in proportion."
+        )
+
+
+def resumed(settings: Settings, tick: int, time: int, spent_today: float, cost: float) -> Snapshot:
+    """A campaign whose state cannot be read, with its budgets as far spent as its totals say."""
+    snapshot = fresh(settings)
+    campaign = snapshot.campaign[0]
+    campaign.tick, campaign.time = tick, time
+    campaign.day.start, campaign.day.end = day_around(time, settings.time_zone)
+    campaign.day.first_tick = tick - (time - campaign.day.start) // settings.tick_us
+    campaign.day.spent = spent_today
+    campaign.flight.begun, campaign.flight.spent = time >= campaign.flight.starts, cost
+    return _forget(snapshot, settings)
+
+
+def _forget(old: Snapshot, settings: Settings) -> Snapshot:
+    """Only its counts and what its budgets have spent stay."""
+    new = fresh(settings)._replace(slots=old.slots.copy())
+    for name in ("tick", "time", "updates", "folded", "retired", "pool", "day", "other_day"):
+        new.campaign[name][:] = old.campaign[name]
+    campaign, was = new.campaign[0], old.campaign[0]
+    campaign.flight.begun = was.flight.begun and old.settings.starts == settings.starts
+    campaign.flight.first_tick, campaign.flight.spent = was.flight.first_tick, was.flight.spent
+    campaign.blind_until, campaign.auto.goal.since = campaign.tick, campaign.tick + 1
+    for name, prior in (("value_curve", settings.delay_prior), ("cost_curve", ())):
+        new.campaign[name][:] = np.zeros(1, new.campaign[name].dtype)
+        ages = (settings.learn_after, settings.window)
+        curve.start(getattr(campaign, name), *ages, prior, campaign.tick)
+    return _void_unused_ticks(new)
+
+
 def carry_over(old: Snapshot, settings: Settings) -> Snapshot:
     """The same campaign under new settings, with all that it learned that still applies."""
     before = old.settings
     check_change(before, settings)
+    if settings.resets != before.resets:
+        return _forget(old, settings)
     blank = fresh(settings)
+    # Where a bid is the money for one tick, the money for an hour must stay as it was.
+    stretch = settings.tick_us / before.tick_us if settings.pricing == "bid" else 1.0
     new = blank._replace(
         campaign=old.campaign.copy(), slots=old.slots.copy(), probes=old.probes.copy()
     )
@@ -117,7 +165,7 @@ def carry_over(old: Snapshot, settings: Settings) -> Snapshot:
         if source is not None and comparable:
             new.channels[place] = old.channels[source]
         elif source is not None:
-            new.channels[place].pivot = old.channels[source].pivot
+            new.channels[place].pivot = old.channels[source].pivot * stretch
     campaign, was = new.campaign[0], old.campaign[0]
     regrouped = sources != list(range(len(before.channels)))
     named = was.auto.parent.named and len(sources) > 1 and sources.count(None) < len(sources)
@@ -131,7 +179,7 @@ def carry_over(old: Snapshot, settings: Settings) -> Snapshot:
     if not (before.daily_budget or before.total_budget):  # No amounts were set against its costs.
         new.campaign["forecast"][:] = blank.campaign["forecast"]
     elif settings.daily_budget is not None:  # The next update comes before the next allowance.
-        campaign.allowance = min(campaign.allowance, was.allowance)
+        campaign.allowance = min(campaign.allowance, was.allowance * stretch)
     ages = ("learn_after", "window", "tick_us", "delay_prior")
     new_ages = any(getattr(before, key) != getattr(settings, key) for key in ages)
     if campaign.paper:

@@ -103,6 +103,7 @@ class TickInput:
     behind: int  # the feed is complete up to this many ticks ago
     hold: int  # the feed has been silent or lost for this many ticks; 0 if it is sound
     paused: bool
+    skipped: int  # numbers to leave out first: bids that the database has lost may have had them
 
 
 POOLED, USED, FOLDED, RETIRED = range(4)

@@ -5,12 +5,9 @@ cannot depend on the campaign's neighbours, and one campaign costs as little eac
 Set NUMBA_DISABLE_JIT=1 to step through the same code in Python.
 """
 
-import hashlib
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any, Protocol, TypeVar, cast, get_args, get_origin, overload
 
 import numba
@@ -19,6 +16,8 @@ from llvmlite import ir
 from numba.extending import intrinsic
 from numba.extending import overload as compiled_form
 from numpy.typing import NDArray
+
+from bidder.gold import code_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Row = TypeVar("Row", covariant=True)
@@ -87,16 +86,14 @@ def view(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code for later runs."""
-    with _configured(CACHE_DIR=_cache_folder()):
-        try:
-            compiled: Any = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-        except RuntimeError:  # No folder is writable: compile at every start.
-            compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    folder = code_cache.folder(numba.config.CACHE_DIR)
+    with _configured(CACHE_DIR=str(folder or "")):
+        compiled: Any = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
     if hasattr(compiled, "compile"):
         # Loops here are over a few channels. Unrolled and vectorised, they take half as long again
         # to compile, and run no faster.
         light = _configured(OPT=type(numba.config.OPT)(1), LOOP_VECTORIZE=0)
-        compiled.compile = light(compiled.compile)
+        compiled.compile = light(code_cache.checked(compiled.compile, folder))
     return cast(Function, compiled)
 
 
@@ -109,18 +106,6 @@ def _configured(**options: Any) -> Iterator[None]:
         yield
     finally:
         vars(numba.config).update(usual)
-
-
-@cache
-def _cache_folder() -> str:
-    # Numba notices edits to an entry point's own file only, not to the kernels that it calls.
-    package, digest = Path(__file__).parent.parent, hashlib.sha256()
-    for folder in ("gold", "rewards", "engine"):
-        for path in sorted((package / folder).rglob("*.py")):
-            digest.update(path.read_bytes())
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    root = numba.config.CACHE_DIR or os.path.join(home, "gold-bidder", "compiled")
-    return os.path.join(root, digest.hexdigest()[:16])
 
 
 def prefetch(record: object, size: int) -> None:

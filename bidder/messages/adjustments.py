@@ -15,10 +15,15 @@ class Restatement(NamedTuple):
     amounts: Stated
 
     def overrides(self, earlier: "Restatement | None") -> bool:
-        """The latest `occurred_at` wins, and without both of those, the last to arrive."""
-        if earlier is None or earlier.occurred_at is None or self.occurred_at is None:
+        """The latest `occurred_at` wins, and without both of those, the last to be received.
+
+        An event that is retried counts as received when it was first refused.
+        """
+        if earlier is None:
             return True
-        return self.occurred_at >= earlier.occurred_at
+        if earlier.occurred_at is None or self.occurred_at is None:
+            return self.heard_at >= earlier.heard_at
+        return (self.occurred_at, self.heard_at) >= (earlier.occurred_at, earlier.heard_at)
 
 
 def restated_type(value: float | None) -> str:

@@ -2,6 +2,7 @@
 
 CHANGE = 0  # adds to the tick's value, cost, expected value and clicks
 SETTLEMENT = 1  # states the tick's value, and its cost unless that is NaN
+LOST = 2  # for a bid that the database has lost: it counts against budgets, and teaches nothing
 
 
 class Entry:

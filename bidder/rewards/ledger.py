@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from bidder.rewards.entries import CHANGE, SETTLEMENT
+from bidder.rewards.entries import CHANGE, LOST, SETTLEMENT
 
 OPEN, VALUE_SETTLED, ALL_SETTLED = range(3)
 
@@ -11,10 +11,11 @@ OPEN, VALUE_SETTLED, ALL_SETTLED = range(3)
 class Account:
     """One tick's totals so far."""
 
-    __slots__ = ("clicks", "cost", "settled", "value")
+    __slots__ = ("clicks", "cost", "lost", "settled", "value")
 
     def __init__(self, value: float, cost: float, clicks: float, settled: int) -> None:
         self.value, self.cost, self.clicks, self.settled = value, cost, clicks, settled
+        self.lost = False  # Nothing is known of its bid.
 
 
 class Source(NamedTuple):
@@ -37,12 +38,18 @@ class Ledger:
         self.totals.setdefault(campaign, [0, 0.0, 0.0])[0] += 1
 
     def add_value(
-        self, source: Source, account: Account, value: float, sales: float, channel: int
+        self,
+        source: Source,
+        account: Account,
+        value: float,
+        sales: float,
+        channel: int,
+        corrects_settlement: bool = False,
     ) -> None:
         """A sale, or the difference that an adjustment makes to one."""
-        if account.settled == OPEN:
+        if account.settled == OPEN or corrects_settlement:
             self._post(source, account, value, 0.0)
-            self._enter(source, CHANGE, value, 0.0, 0.0, 0.0, sales, channel)
+            self._enter(source, account, CHANGE, value, 0.0, 0.0, 0.0, sales, channel)
 
     def add_spend(
         self,
@@ -52,18 +59,19 @@ class Ledger:
         expected: float,
         clicks: float,
         channel: int,
+        corrects_settlement: bool = False,
     ) -> None:
         """A spend event, or the difference that an adjustment makes to one.
 
         A settlement can state a tick's cost but not what that bought, so the rest still counts.
         """
-        if account.settled == ALL_SETTLED:
+        if account.settled == ALL_SETTLED and not corrects_settlement:
             cost = 0.0
             if not (expected or clicks):
                 return
         self._post(source, account, 0.0, cost)
         account.clicks += clicks
-        self._enter(source, CHANGE, 0.0, cost, expected, clicks, 0.0, channel)
+        self._enter(source, account, CHANGE, 0.0, cost, expected, clicks, 0.0, channel)
 
     def settle(
         self, source: Source, account: Account, value: float, cost: float | None, reported: bool
@@ -71,8 +79,8 @@ class Ledger:
         """Replace the tick's conversions, and its cost too if one is given."""
         replaced_cost = account.cost if reported and cost is not None else 0.0
         if account.value or replaced_cost:
-            self._enter(source, CHANGE, -account.value, -replaced_cost)
-        self._enter(source, SETTLEMENT, value, math.nan if cost is None else cost)
+            self._enter(source, account, CHANGE, -account.value, -replaced_cost)
+        self._enter(source, account, SETTLEMENT, value, math.nan if cost is None else cost)
         self._post(
             source, account, value - account.value, 0 if cost is None else cost - account.cost
         )
@@ -81,6 +89,7 @@ class Ledger:
     def _enter(
         self,
         source: Source,
+        account: Account,
         kind: int,
         value: float,
         cost: float,
@@ -89,6 +98,7 @@ class Ledger:
         sales: float = 0.0,
         channel: int = 0,
     ) -> None:
+        kind = LOST if account.lost else kind
         self.entries.append((*source, kind, value, cost, expected, clicks, sales, channel))
 
     def _post(self, source: Source, account: Account, value: float, cost: float) -> None:

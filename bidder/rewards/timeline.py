@@ -11,6 +11,7 @@ class Span(NamedTuple):
     first_tick: int
     started_at: int
     tick_us: int
+    lost: bool = False  # The database went back, and any bids with these numbers are not in it.
 
 
 class Timeline:
@@ -25,7 +26,7 @@ class Timeline:
         """The last tick bid at or before `time`, or 0 if there is none."""
         last = self.tick
         # Newest first: where the clock was set back, a time means its latest occurrence.
-        for first_tick, started_at, tick_us in reversed(self.spans):
+        for first_tick, started_at, tick_us, _ in reversed(self.spans):
             if started_at <= time:
                 return min(first_tick + (time - started_at) // tick_us, last)
             last = first_tick - 1
@@ -37,7 +38,7 @@ class Timeline:
 
     def time_of(self, tick: int) -> int | None:
         """When `tick` was bid, or None if that is no longer known."""
-        for first_tick, started_at, tick_us in reversed(self.spans):
+        for first_tick, started_at, tick_us, _ in reversed(self.spans):
             if first_tick <= tick:
                 return started_at + (tick - first_tick) * tick_us
         return None

@@ -9,10 +9,10 @@ from bidder.clock import Clock, wall_clock
 from bidder.config import Config
 from bidder.metrics import Metrics
 from bidder.service.janitor import Janitor
-from bidder.service.jumps import WaryClock
 from bidder.service.ownership import Ownership
 from bidder.service.publisher import Publisher
 from bidder.service.reception import Reception
+from bidder.service.recovery import Recovery
 from bidder.service.ticker import Ticker
 from bidder.store import roster
 from bidder.store.database import Database, StoreError
@@ -26,7 +26,8 @@ class Bidder:
         self.config, self.clock = config, clock
         self.owner = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(4)}"
         self.database, self.metrics = Database(config.database), Metrics()
-        self.reception = Reception(self.database, config, self.metrics, clock)
+        recovery = Recovery(self.database, lambda: self.config, self.metrics, clock)
+        self.reception = Reception(self.database, config, recovery.witness, self.metrics, clock)
         self.consumer: EventConsumer | None = None
         self.publisher: Publisher | None = None
         shared = self.database.shared
@@ -38,9 +39,11 @@ class Bidder:
             self.metrics.consumer_lag.set_function(lambda: consumer.lag)
             producer = BidProducer(config.kafka)
             self.publisher = Publisher(self.database, producer, self.owner, self.metrics)
-        self.janitor = Janitor(self.database, config.retention_us, self.metrics, WaryClock(clock))
+        self.janitor = Janitor(self.database, config.retention_us, self.metrics, clock)
         ownership = Ownership(self.owner, config.tick_us, shared, self.consumer)
-        self.ticker = Ticker(self.database, config, self.owner, ownership, self.metrics, clock)
+        self.ticker = Ticker(
+            self.database, config, self.owner, ownership, recovery, self.metrics, clock
+        )
 
     def release(self) -> None:
         """Give the campaigns up at a clean stop. If that fails, others take them after a wait."""

@@ -23,7 +23,7 @@ class Janitor:
         wait = min(max(self._retention_us / 20e6, SHORTEST_WAIT), LONGEST_WAIT)
         while not stop.wait(wait):
             with self._retry.attempt(stop):
-                for counts in prune.prune(self._database, self._clock() - self._retention_us):
+                for counts in prune.prune(self._database, self._clock(), self._retention_us):
                     self._metrics.pruned.inc(counts.total())
                     if stop.wait(BREATH):
                         return

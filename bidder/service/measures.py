@@ -15,7 +15,6 @@ from bidder.engine.summary import STATES, states_of
 from bidder.gold.compiled import Floats, Ints, Rows
 from bidder.gold.pool import MATURED
 from bidder.metrics import LABELLED_CAMPAIGNS, Metrics
-from bidder.rewards.entries import SETTLEMENT
 from bidder.service import schedule
 from bidder.store.fleet import Fleet
 from bidder.store.ticking import Ticked
@@ -52,19 +51,19 @@ class Measures:
         active = [member.id for member in fleet.members if member.active]
         self._labelled = np.flatnonzero(np.isin(ids, sorted(active)[:LABELLED_CAMPAIGNS]))
         self._metrics.configured.set(len(active))
+        self._metrics.damaged.set(len(fleet.damaged))
         self._survey(fleet, now, np.zeros(0, np.int64))
 
     def record(self, fleet: Fleet, tick_inputs: Rows[TickInput], ticked: Ticked, now: int) -> None:
         """Take in a tick that has committed."""
-        metrics, places, entries = self._metrics, tick_inputs["campaign"], ticked.entries
+        metrics, places = self._metrics, tick_inputs["campaign"]
         metrics.ticks.inc(len(tick_inputs))
-        counts = np.bincount(ticked.moves["fate"], minlength=len(FATES))
-        for fate, count in zip(FATES[1:], counts[1:].tolist(), strict=True):
+        for fate, count in zip(FATES[1:], ticked.fates[1:].tolist(), strict=True):
             metrics.pool_exits.labels(fate).inc(count)
         for kind, change in (("value", ticked.value), ("cost", ticked.cost)):
             (metrics.booked if change >= 0 else metrics.reversed).labels(kind).inc(abs(change))
-        rewards = (entries["kind"] == SETTLEMENT) | (entries["value"] > 0)
-        metrics.reward_delay.observe(entries["age"][rewards] * (self._tick_us / 1e6))
+        for ages, times in ticked.reward_ages:
+            metrics.reward_delay.observe(ages * (self._tick_us / 1e6), times)
         for name in ("behind", "hold"):
             self._memory[name][places] = tick_inputs[name]
         self._survey(fleet, now, places)

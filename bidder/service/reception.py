@@ -12,6 +12,7 @@ from bidder.metrics import Metrics
 from bidder.store import feed
 from bidder.store.database import Database
 from bidder.store.intake import Batch, Intake, Outcome
+from bidder.store.recovery import Recovering, Witness
 from bidder.store.transaction import Transaction
 
 log = logging.getLogger(__name__)
@@ -21,7 +22,10 @@ QUIET_SECONDS = 60  # between log lines about rejected events
 class Reception:
     """Every method returns after its commit, or raises StoreError and can be called again."""
 
-    def __init__(self, database: Database, config: Config, metrics: Metrics, clock: Clock) -> None:
+    def __init__(
+        self, database: Database, config: Config, witness: Witness, metrics: Metrics, clock: Clock
+    ) -> None:
+        self._witness = witness
         self._database, self._metrics, self._clock = database, metrics, clock
         self._topic = config.kafka.events_topic if config.kafka else ""
         self._intake, self._tick_us = Intake(), config.tick_us
@@ -57,6 +61,8 @@ class Reception:
         log.error("Events were lost, so the ticks that await them will not be used: %s", reason)
 
     def _take(self, tx: Transaction, batch: Batch) -> Outcome:
+        if self._witness.went_back(tx):
+            raise Recovering
         outcome = self._intake.take(tx, batch)
         sales = [
             batch.heard_at[index]

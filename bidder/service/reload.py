@@ -38,7 +38,9 @@ class Reloader:
         if new.tick_us != old.tick_us:
             was = format_duration(old.tick_us)
             raise ConfigError(f"tick: it is running with {was}, and a new length needs a restart")
-        apply_config(self._bidder.database, replace(old, campaigns=new.campaigns))
+        reloaded = replace(old, campaigns=new.campaigns)
+        apply_config(self._bidder.database, reloaded)
+        self._bidder.config = reloaded
         log.info("Reloaded %d campaign(s); changes hold from the next tick", len(new.campaigns))
         keys = [k for k in old.__struct_fields__ if getattr(old, k) != getattr(new, k)]
         names = {_KEYS.get(key, key.removesuffix("_us")) for key in keys if key not in _LIVE}

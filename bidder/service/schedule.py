@@ -16,7 +16,7 @@ def due_times(fleet: Fleet, now: int) -> Ints:
     """When each campaign's next tick is due. A new one is due at once."""
     issued_at = fleet.standings["issued_at"]
     at_once = (fleet.standings["tick"] == 0) | (issued_at > now + SET_BACK_US)
-    return np.where(at_once, now, issued_at + fleet.engine.campaigns["tick_us"])
+    return np.where(at_once, now, issued_at + fleet.gaps_us)
 
 
 def is_after_downtime(fleet: Fleet, now: int, tick_us: int) -> bool:
@@ -45,5 +45,11 @@ def inputs_due(
     tick_inputs["hold"][:] = (standings["issued_at"] <= health.lost_at) & (health.lost_at <= now)
     if 0 < health.silence <= silence_limit:
         tick_inputs["hold"][:] = -(-health.silence // tick_us)
+    # After a restore: as many ticks as could have been made since the last that is stored.
+    could_be_lost = (standings["restored_at"] - standings["issued_at"]) // fleet.gaps_us[places]
+    skipped = np.where(standings["issued_at"] > 0, could_be_lost.clip(0), 0)
+    tick_inputs["skipped"][:] = skipped
+    tick_inputs["time"][skipped > 0] = now
+    tick_inputs["hold"][:] = np.maximum(tick_inputs["hold"], skipped > 0)
     tick_inputs["hold"][standings["tick"] == 0] = 0
     return tick_inputs, int(late.sum())

@@ -3,14 +3,19 @@
 from bidder.config import Config
 from bidder.store import outbox, roster, schema
 from bidder.store.database import Database
+from bidder.store.transaction import Transaction
 
 
 def apply_config(database: Database, config: Config) -> None:
     """Migrate, then store the campaigns' settings. A refused change raises, and stores none."""
     schema.migrate(database)
     with database.write() as tx:
-        roster.configure(tx, config.campaigns)
-        if config.kafka:
-            outbox.open_for_all(tx)
-        else:
-            outbox.close(tx)
+        store_campaigns(tx, config)
+
+
+def store_campaigns(tx: Transaction, config: Config) -> None:
+    roster.configure(tx, config.campaigns)
+    if config.kafka:
+        outbox.open_for_all(tx)
+    else:
+        outbox.close(tx)

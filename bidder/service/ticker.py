@@ -10,6 +10,7 @@ from bidder.metrics import Metrics
 from bidder.service import schedule
 from bidder.service.measures import Measures
 from bidder.service.ownership import Ownership
+from bidder.service.recovery import Recovery
 from bidder.service.retry import Retry
 from bidder.store import feed, roster, ticking
 from bidder.store.database import Database
@@ -26,14 +27,16 @@ class Ticker:
         config: Config,
         owner: str,
         ownership: Ownership,
+        recovery: Recovery,
         metrics: Metrics,
         clock: Clock,
     ) -> None:
-        self._database, self._ownership = database, ownership
+        self._database, self._ownership, self._recovery = database, ownership, recovery
         self._metrics, self._clock = metrics, clock
         self._topic = config.kafka.events_topic if config.kafka else None
         self._tick_us, self._silence_limit = config.tick_us, config.silence_limit_us
         self._in_doubt = self._silent = False
+        self._damaged: set[roster.Member] = set()
         self._measures = Measures(metrics, config.tick_us)
         self.fleet = Fleet(owner)
         self.retry = Retry("ticking", metrics)
@@ -51,6 +54,7 @@ class Ticker:
 
     def step(self) -> None:
         """Follow the roster, then tick whatever is due. Raises StoreError, and can be retried."""
+        self._recovery.ensure(self.fleet.members)
         if self._in_doubt:
             self.fleet, self._in_doubt = Fleet(self.fleet.owner), False
         self._follow_roster()
@@ -59,7 +63,7 @@ class Ticker:
             if (schedule.due_times(self.fleet, now) <= now).any() and not self._tick():
                 return
         except ticking.Fenced:
-            log.warning("Another instance has taken campaigns over; this tick was rolled back")
+            log.warning("Campaigns were taken over, or went back; this tick was rolled back")
             self._metrics.fenced.inc()
             return
         if self._database.write_problem:  # Nothing else may write until the next tick.
@@ -79,16 +83,28 @@ class Ticker:
             with self._database.read() as tx:
                 self.fleet.align(tx)
             log.info("Bidding for %d campaign(s)", len(self.fleet.standings))
+        self._report_damage()
         self._measures.follow(self.fleet, self._clock())
         if len(self.fleet.standings) == 0:  # No tick will come to say that the silence is over.
             self._silent = False
             self._metrics.feed_silent.set(0)
 
+    def _report_damage(self) -> None:
+        if new := self.fleet.damaged.keys() - self._damaged:
+            with self._database.write() as tx:
+                roster.mark_damaged(tx, new)
+        for member in new:
+            log.error(
+                "Campaign %r makes no bids: %s. `gold-bidder reset` starts it again.",
+                *(member.name, self.fleet.damaged[member]),
+            )
+        self._damaged = set(self.fleet.damaged)
+
     def _tick(self) -> bool:
         began = time.perf_counter()
         with self._database.write() as tx:
             tx.lock_roster(exclusive=False)
-            if roster.revision(tx) != self.fleet.revision:
+            if roster.revision(tx) != self.fleet.revision or self._recovery.witness.went_back(tx):
                 return False
             now = self._clock()
             if (self.fleet.standings["issued_at"] > now + SET_BACK_US).any():
@@ -102,6 +118,8 @@ class Ticker:
             self._in_doubt = True
             ticked = ticking.tick(tx, self.fleet, tick_inputs)
         self._in_doubt = False
+        last = self.fleet.standings[tick_inputs["campaign"][0]]
+        self._recovery.witness.note(int(last["campaign_id"]), int(last["tick"]))
         self.committed.set()
         self._metrics.tick_seconds.observe(time.perf_counter() - began)
         self._metrics.overruns.inc(late if self.has_run else 0)

@@ -1,5 +1,6 @@
 """Checkpoints, and a campaign's state rebuilt from its latest one and the ticks since."""
 
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 from typing import Any, NamedTuple
@@ -7,12 +8,14 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
+from bidder.config import Settings
 from bidder.engine import Engine, Snapshot, checkpoint, fresh
+from bidder.engine.snapshot import resumed
 from bidder.engine.state import LEARNER_VERSION
 from bidder.engine.upgrade import Outcome, StoredTick, catch_up, upgrade
 from bidder.gold.compiled import Ints
 from bidder.store import inputs, roster
-from bidder.store.database import StoreError
+from bidder.store.database import Damaged, StoreError
 from bidder.store.tables import checkpoints, layouts, progress, ticks
 from bidder.store.transaction import Transaction
 
@@ -33,6 +36,7 @@ class Standing(NamedTuple):
     events: int
     value: float
     cost: float
+    restored_at: int
 
 
 def due(ids: Ints, tick: Ints) -> np.ndarray:
@@ -78,22 +82,28 @@ def load(tx: Transaction, keys: Sequence[tuple[int, int]]) -> dict[int, Snapshot
         }
     except checkpoint.LayoutError as error:
         raise StoreError(str(error)) from None
+    except (KeyError, ValueError, SyntaxError, zlib.error) as error:
+        raise Damaged(f"a checkpoint cannot be read ({error!r})") from None
 
 
 def restore(tx: Transaction, ids: Sequence[int]) -> tuple[list[Standing], Engine]:
     """These campaigns as of their last tick, in the order of their ids.
 
-    A change of settings always takes a checkpoint, so none lies among the ticks to replay. A new
-    learner counts as such a change, so a campaign is upgraded only until its next tick.
+    A change of settings, a skip and a tick in parts each take a checkpoint, so none lies among the
+    ticks to replay. A new learner is such a change, so a campaign is upgraded until its next tick.
+    Raises Damaged if any of them cannot be rebuilt.
     """
     found = tx.lookup(progress, "campaign_id", " ".join(Standing._fields), [(i,) for i in ids])
     standings = sorted(Standing(*row) for row in found)
     saved = load(tx, [(each.campaign_id, each.checkpoint_tick) for each in standings])
     first = roster.settings_by_id(tx, (s.settings_id for s in standings if not s.checkpoint_tick))
-    snapshots = [
-        saved.pop(each.campaign_id) if each.checkpoint_tick else fresh(first[each.settings_id])
-        for each in standings
-    ]
+    try:
+        snapshots = [
+            saved.pop(each.campaign_id) if each.checkpoint_tick else fresh(first[each.settings_id])
+            for each in standings
+        ]
+    except KeyError:
+        raise Damaged("its checkpoint or its settings are missing") from None
     learners = roster.learner_by_id(tx, (each.settings_id for each in standings))
     current = dict(enumerate(standings))
     old = [at for at, s in current.items() if s.tick and learners[s.settings_id] < LEARNER_VERSION]
@@ -106,6 +116,14 @@ def restore(tx: Transaction, ids: Sequence[int]) -> tuple[list[Standing], Engine
     for places, rows in _ticks_since(tx, current, inputs.COLUMNS):
         engine.tick(*inputs.unpack(places, rows))
     return standings, engine
+
+
+def salvage(tx: Transaction, number: int, settings: Settings) -> tuple[Standing, Snapshot]:
+    """A damaged campaign, reset: only its row in `progress` is needed."""
+    columns = f"spent_today {' '.join(Standing._fields)}"
+    ((spent_today, *row),) = tx.lookup(progress, "campaign_id", columns, [(number,)])
+    at = Standing(*row)
+    return at, resumed(settings, at.tick, at.issued_at, spent_today, at.cost)
 
 
 def _catch_up(tx: Transaction, standings: list[Standing], saved: list[Snapshot]) -> list[Snapshot]:
@@ -145,5 +163,5 @@ def _ticks_since(
             return
         rows = sorted(tx.lookup(ticks, "tick campaign_id", f"campaign_id {columns}", keys))
         if len(rows) < len(keys):
-            raise StoreError("the ticks table has lost rows that a campaign's state depends on")
+            raise Damaged("rows of the ticks table are missing")
         yield np.array([places[row[0]] for row in rows]), [row[1:] for row in rows]

@@ -33,6 +33,14 @@ class Unavailable(StoreError):
     """
 
 
+class Busy(Unavailable):
+    """Another transaction holds a lock that this one needs."""
+
+
+class Damaged(StoreError):
+    """Rows that one campaign depends on are missing, or cannot be read."""
+
+
 class Database:
     def __init__(self, url: str) -> None:
         self._url = make_url(url)
@@ -41,6 +49,7 @@ class Database:
         self._reader = dialect.connect(self._url, writing=False)
         self._writer = dialect.connect(self._url, writing=True)
         self._kind = postgres.PostgresTransaction if self.shared else Transaction
+        self.witness_path = None if self.shared else sqlite.witness_path(self._url)
         self._turn = threading.Lock()
         self._write_failure: Unavailable | None = None
 
@@ -134,14 +143,20 @@ class Database:
             if isinstance(cause, psycopg.errors.LockNotAvailable):
                 with suppress(*_FAILURES):
                     postgres.evict_stalled_writers(self._reader)
-            reason = " ".join(str(cause).split())
-            raise (StoreError if _is_lasting(cause) else Unavailable)(f"{self}: {reason}") from None
+            if isinstance(cause, psycopg.errors.ReadOnlySqlTransaction):
+                # A connection stays with the server, and the default, that it began with.
+                self.close()
+            raise _kind_of(cause)(f"{self}: {' '.join(str(cause).split())}") from None
 
 
-def _is_lasting(cause: BaseException) -> bool:
-    """Is this a fault of the set-up, which waiting will not mend?"""
+def _kind_of(cause: BaseException) -> type[StoreError]:
+    """A plain StoreError is a fault of the set-up, which waiting will not mend."""
     if isinstance(cause, sqlite3.Error):
-        lasting = (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR)
-        return getattr(cause, "sqlite_errorcode", sqlite3.SQLITE_ERROR) in lasting
-    refused = any(words in str(cause) for words in ("authentication failed", "does not exist"))
-    return refused or isinstance(cause, psycopg.ProgrammingError | psycopg.DataError)
+        code = getattr(cause, "sqlite_errorcode", sqlite3.SQLITE_ERROR)
+        lasting = code in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR)
+        busy = code == sqlite3.SQLITE_BUSY
+    else:
+        lasting = any(words in str(cause) for words in ("authentication failed", "does not exist"))
+        lasting |= isinstance(cause, psycopg.ProgrammingError | psycopg.DataError)
+        busy = isinstance(cause, psycopg.errors.LockNotAvailable)
+    return StoreError if lasting else Busy if busy else Unavailable

@@ -6,18 +6,22 @@ from sqlalchemy import select
 
 from bidder.config import Settings
 from bidder.rewards.timeline import Span, Timeline
-from bidder.store import roster
+from bidder.store import recovery, roster
 from bidder.store.tables import progress, pruned, spans
 from bidder.store.transaction import Transaction
 
 
 class Listing:
-    __slots__ = ("_channels", "active", "cleared", "id", "settings", "settings_id", "timeline")
+    __slots__ = (
+        *("_channels", "active", "cleared", "id"),
+        *("recovering", "settings", "settings_id", "timeline"),
+    )
 
     def __init__(self, member: roster.Member, settings: Settings, timeline: Timeline) -> None:
         self.id, self.active, self.settings_id = member.id, member.active, member.settings_id
         self.settings, self.timeline = settings, timeline
         self.cleared = 0  # Ticks up to here had been pruned when the settings last changed.
+        self.recovering = False  # Its timeline lacks ticks that the database may have lost.
         self._channels: frozenset[str] | None = None
 
     def has_channel(self, name: str) -> bool:
@@ -31,6 +35,7 @@ class Directory:
 
     def __init__(self) -> None:
         self._revision = -1
+        self._restore: recovery.Restore | None = None
         self._listings: dict[str, Listing] = {}
 
     def find(self, tx: Transaction, names: Iterable[str]) -> dict[str, Listing]:
@@ -41,11 +46,13 @@ class Directory:
         found = {name: self._listings[name] for name in names if name in self._listings}
         by_id = {listing.id: listing for listing in found.values()}
         keys, stale = [(number,) for number in by_id], []
-        for number, tick, span in tx.lookup(
-            progress, "campaign_id", "campaign_id tick span_tick", keys
+        columns = "campaign_id tick span_tick issued_at restored_at"
+        for number, tick, span, issued_at, restored_at in tx.lookup(
+            progress, "campaign_id", columns, keys
         ):
-            timeline = by_id[number].timeline
-            timeline.tick = tick
+            listing = by_id[number]
+            timeline, next_due = listing.timeline, issued_at + listing.settings.tick_us
+            timeline.tick, listing.recovering = tick, listing.active and next_due <= restored_at
             if span != (timeline.spans[-1].first_tick if timeline.spans else 0):
                 stale.append((number,))
         if stale:
@@ -53,6 +60,8 @@ class Directory:
         return found
 
     def _read_roster(self, tx: Transaction) -> None:
+        if (restore := recovery.latest(tx)) != self._restore:  # Ids may now mean something else.
+            self._restore, self._listings = restore, {}
         members, old = roster.members(tx), self._listings
         known = {listing.settings_id: listing.settings for listing in old.values()}
         new = (member.settings_id for member in members if member.settings_id not in known)
@@ -64,6 +73,7 @@ class Directory:
                 old[member.name].timeline if member.name in old else Timeline([], 0),
             )
             for member in members
+            if member.settings_id in known
         }
         cleared = dict(tx.execute(select(pruned)).all())
         for listing in self._listings.values():
@@ -71,7 +81,7 @@ class Directory:
 
 
 def _read_spans(tx: Transaction, by_id: dict[int, Listing], stale: list[tuple[int]]) -> None:
-    found = tx.lookup(spans, "campaign_id", "campaign_id first_tick started_at tick_us", stale)
+    found = tx.lookup(spans, "campaign_id", f"campaign_id {' '.join(Span._fields)}", stale)
     fresh: dict[int, list[Span]] = {number: [] for (number,) in stale}
     shared: dict[Span, Span] = {}  # Campaigns that tick together have the same spans.
     for number, *fields in sorted(found):

@@ -11,10 +11,11 @@ from bidder.gold.compiled import Ints, Rows, rows
 from bidder.rewards.entries import Entry
 from bidder.rewards.ledger import Ledger
 from bidder.store import entry_formats
-from bidder.store.database import StoreError
-from bidder.store.entry_formats import FIELDS, STORED_ENTRY
+from bidder.store.database import Damaged
+from bidder.store.entry_formats import STORED_ENTRY
 
-COLUMNS = "issued_at behind hold paused entries"
+FIELDS = ("time", "behind", "hold", "paused", "skipped")  # of a TickInput, as in COLUMNS
+COLUMNS = "issued_at behind hold paused skipped entries"
 _POSTED = np.dtype([("campaign", "<i8"), *STORED_ENTRY.descr])
 
 
@@ -32,10 +33,10 @@ def entries_of(places: Ints, packed: Sequence[bytes | None]) -> Rows[Entry]:
     try:
         stored, counts = entry_formats.decode(packed)
     except entry_formats.DamagedEntries as error:
-        raise StoreError(f"a row of the ticks table is damaged: {error}") from None
+        raise Damaged(f"a row of the ticks table cannot be read: {error}") from None
     entries = rows(Entry, len(stored))
     entries["campaign"][:] = places.repeat(counts)
-    for name in FIELDS:
+    for name in entry_formats.FIELDS:
         if name != "event":
             entries[name][:] = stored[name]
     return entries
@@ -45,6 +46,6 @@ def unpack(places: Ints, stored: Sequence[Sequence[Any]]) -> tuple[Rows[TickInpu
     """What to tick the campaigns at these places with, from a row of COLUMNS for each."""
     *columns, packed = zip(*stored, strict=True)
     tick_inputs = Engine.blank_inputs(places)
-    for name, column in zip(("time", "behind", "hold", "paused"), columns, strict=True):
+    for name, column in zip(FIELDS, columns, strict=True):
         tick_inputs[name][:] = column
     return tick_inputs, entries_of(places, packed)

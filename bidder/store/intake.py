@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
 
-from sqlalchemy import func, insert, select
+from sqlalchemy import insert, select
 
 from bidder.config.bounds import UNLISTED
 from bidder.config.values import show
@@ -16,6 +16,7 @@ from bidder.messages.adjustments import mismatch, restated_type
 from bidder.rewards import attribution
 from bidder.store import rejected
 from bidder.store.directory import Directory, Listing
+from bidder.store.recovery import Recovering
 from bidder.store.tables import events, inbox
 from bidder.store.transaction import Transaction, collector_paused
 
@@ -62,6 +63,8 @@ class Intake:
         outcome, mark = Outcome(rejected=dict(batch.unreadable)), secrets.randbits(31)
         with self._turn:
             listings = self._directory.find(tx, {e.campaign for e in batch.events.values()})
+            if any(listing.recovering for listing in listings.values()):
+                raise Recovering
             _check_against_settings(batch, listings, outcome)
             adjusted = _adjusted(tx, batch, listings)
             rows = _attribute(batch, listings, adjusted, mark, outcome)
@@ -181,7 +184,7 @@ def _insert(tx: Transaction, rows: dict[int, tuple[Any, ...]], mark: int) -> dic
     """Store and queue the rows. Returns the index and tick of those that a unique index stopped."""
     if not rows:
         return {}
-    last = tx.execute(select(func.max(events.c.seq))).scalar() or 0
+    last = tx.last_serial(events)
     count = tx.insert_new(events, _COLUMNS, list(rows.values()))
     ours = (events.c.seq > last, events.c.batch == mark)
     queued = select(events.c.seq, events.c.campaign_id).where(*ours)

@@ -54,3 +54,10 @@ def goals_by_name(tx: Transaction) -> dict[str, str]:
     if not any(map(has_goal_or_flight, settings.values())):
         return {}
     return {member.name: describe(settings[member.settings_id]) for member in members}
+
+
+def tick_length(tx: Transaction) -> int:
+    """In microseconds, as the configuration that was loaded last has it."""
+    newest = select(func.max(campaigns.c.settings_id)).where(campaigns.c.active)
+    settings = roster.settings_by_id(tx, [tx.execute(newest).scalar() or 0])
+    return next((each.tick_us for each in settings.values()), 0)

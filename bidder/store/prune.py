@@ -5,12 +5,13 @@ known; bids that are not yet published; and a checkpoint to audit the rest from.
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 from sqlalchemy import delete, exists, func, select
 
+from bidder.rewards.timeline import Timeline
 from bidder.store import checkpoints, roster, tables
 from bidder.store.database import Database
 from bidder.store.directory import Directory, Listing
@@ -26,13 +27,15 @@ class _Plan(NamedTuple):
     target: int  # and up to this one may go.
 
 
-def prune(database: Database, cutoff: int) -> Iterator[Counter[str]]:
-    """Delete rows from before `cutoff`, and yield each transaction's counts by table.
+def prune(database: Database, now: int, retention_us: int) -> Iterator[Counter[str]]:
+    """Delete rows from before the retention, and yield each transaction's counts by table.
 
     It can be stopped at any yield, and run by several instances at once.
     """
     with database.read() as tx:
-        plans = _plans(tx, cutoff)
+        listings = Directory().find(tx, [member.name for member in roster.members(tx)]).values()
+        cutoff = _cutoff([listing.timeline for listing in listings], now, retention_us)
+        plans = _plans(tx, listings, cutoff)
     targets = {plan.listing.id: plan.target for plan in plans}
     while plans := [plan for plan in plans if plan.cleared < plan.target]:
         # Many campaigns and few ticks at a time: rows lie in the order of their ticks.
@@ -51,12 +54,35 @@ def prune(database: Database, cutoff: int) -> Iterator[Counter[str]]:
     yield counts
 
 
-def _plans(tx: Transaction, cutoff: int) -> list[_Plan]:
-    listings = Directory().find(tx, [member.name for member in roster.members(tx)])
+def _cutoff(timelines: list[Timeline], now: int, retention_us: int) -> int:
+    """The time since which bids have been made for as long as the retention.
+
+    Time without bids does not count, so a clock that is far ahead ages nothing.
+    """
+    bidding = {
+        (span.started_at + (end - span.first_tick) * span.tick_us, span.started_at)
+        for timeline in timelines
+        for span, end in zip(
+            timeline.spans,
+            [*(later.first_tick for later in timeline.spans[1:]), timeline.tick + 1],
+            strict=False,
+        )
+        if not span.lost
+    }
+    reached, left = now, retention_us
+    for end, start in sorted(bidding, reverse=True):
+        end = min(end, reached)
+        if end - start >= left:
+            return end - left
+        reached, left = min(start, reached), left - max(end - start, 0)
+    return 0
+
+
+def _plans(tx: Transaction, listings: Iterable[Listing], cutoff: int) -> list[_Plan]:
     saved = dict(tx.execute(select(*progress.c["campaign_id", "checkpoint_tick"])).all())
     published = dict(tx.execute(select(outbox)).all())
     plans = []
-    for listing in listings.values():
+    for listing in listings:
         settings, timeline, number = listing.settings, listing.timeline, listing.id
         closed = (
             min(timeline.tick_at(cutoff - settings.tick_us), timeline.tick - settings.window) - 1
@@ -116,4 +142,7 @@ def _clear_leftovers(tx: Transaction, cutoff: int) -> Counter[str]:
     )
     spent = delete(restatements).where(restatements.c.heard_at < cutoff, ~adjusted)
     refused = delete(tables.rejected).where(tables.rejected.c.heard_at < as_datetime(cutoff))
+    for table in (tables.tick_parts, tables.lost_ticks):
+        cleared = select(pruned.c.cleared).where(pruned.c.campaign_id == table.c.campaign_id)
+        tx.execute(delete(table).where(table.c.tick <= cleared.scalar_subquery()))
     return Counter(restatements=tx.execute(spent).rowcount, rejected=tx.execute(refused).rowcount)

@@ -59,6 +59,9 @@ def _read(tx: Transaction, where: ColumnElement[bool], order: Any, limit: int) -
 
 def keep(tx: Transaction, refusals: Sequence[Refusal]) -> None:
     """Store each payload once, and count its repeats."""
+    if not refusals:
+        return
+    tx.last_serial(rejected)
     digests = [_digest(refusal.payload) for refusal in refusals]
     times, first = Counter(digests), dict(zip(digests[::-1], refusals[::-1], strict=True))
     times.update(dict(tx.lookup(rejected, "digest", "digest times", [(d,) for d in times])))

@@ -1,19 +1,28 @@
 """Which campaigns there are, with their settings, pauses and owners."""
 
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import msgspec
+from msgspec.structs import replace
 from sqlalchemy import func, select, update
 
-from bidder.config import Settings
-from bidder.engine.snapshot import check_change
+from bidder.config import ConfigError, Settings
+from bidder.config.values import show
+from bidder.engine.snapshot import check_change, check_rate
 from bidder.engine.state import LEARNER_VERSION
 from bidder.store import tables
+from bidder.store.database import Damaged
 from bidder.store.tables import campaigns, deployment, progress
 from bidder.store.transaction import Transaction
 
 _decode = msgspec.json.Decoder(Settings).decode
+DAMAGED = "damaged"  # the state of a campaign that cannot be loaded
+
+
+class StartError(ConfigError):
+    """A start_bid is wrong, and the campaign has not started."""
 
 
 class Member(NamedTuple):
@@ -40,8 +49,12 @@ def members(tx: Transaction) -> list[Member]:
 
 
 def settings_by_id(tx: Transaction, ids: Iterable[int]) -> dict[int, Settings]:
-    found = tx.lookup(tables.settings, "id", "id document", [(each,) for each in set(ids)])
-    return {number: _decode(document) for number, document in found}
+    """Any that cannot be read are left out, so that they stop no other campaign."""
+    found, settings = tx.lookup(tables.settings, "id", "id document", [(i,) for i in set(ids)]), {}
+    for number, document in found:
+        with suppress(msgspec.DecodeError):
+            settings[number] = _decode(document)
+    return settings
 
 
 def learner_by_id(tx: Transaction, ids: Iterable[int]) -> dict[int, int]:
@@ -58,11 +71,7 @@ def configure(tx: Transaction, wanted: Sequence[Settings]) -> None:
     """Make these the campaigns. Others stop bidding and keep their data, in case they return."""
     _begin_change(tx)
     known = {member.name: member for member in members(tx)}
-    last = tx.execute(select(func.max(tables.settings.c.id))).scalar() or 0
-    changed = list(enumerate(_changes(tx, known, wanted), last + 1))
-    documents = [(i, LEARNER_VERSION, msgspec.json.encode(each).decode()) for i, each in changed]
-    tx.insert(tables.settings, "id learner document", documents)
-
+    changed = _add_settings(tx, _changes(tx, known, wanted))
     edited = [(known[each.name].id, i) for i, each in changed if each.name in known]
     tx.update(campaigns, "id", "settings_id", edited)
     names = {each.name for each in wanted}
@@ -76,21 +85,68 @@ def configure(tx: Transaction, wanted: Sequence[Settings]) -> None:
     tx.insert(progress, "campaign_id settings_id", [(number, i) for number, (i, _) in added])
 
 
+def _add_settings(tx: Transaction, versions: Sequence[Settings]) -> list[tuple[int, Settings]]:
+    last = tx.execute(select(func.max(tables.settings.c.id))).scalar() or 0
+    numbered = list(enumerate(versions, last + 1))
+    documents = [(i, LEARNER_VERSION, msgspec.json.encode(each).decode()) for i, each in numbered]
+    tx.insert(tables.settings, "id learner document", documents)
+    return numbered
+
+
 def _changes(
     tx: Transaction, known: dict[str, Member], wanted: Sequence[Settings]
 ) -> list[Settings]:
     ids = [member.settings_id for member in known.values()]
     stored, learners = settings_by_id(tx, ids), learner_by_id(tx, ids)
-    started = set(tx.execute(select(progress.c.campaign_id).where(progress.c.tick > 0)).scalars())
-    changed = []
+    started = select(progress.c.campaign_id, progress.c.pivot).where(progress.c.tick > 0)
+    pivots, changed = dict(tx.execute(started).all()), []
     for settings in wanted:
         member = known.get(settings.name)
-        if member and member.id in started:
-            check_change(stored[member.settings_id], settings)
-        found = member and (stored[member.settings_id], learners[member.settings_id])
-        if found != (settings, LEARNER_VERSION):
+        old = stored.get(member.settings_id) if member else None
+        if member is None or member.id not in pivots:
+            check_start(settings)
+        elif old:
+            check_change(old, settings)
+            if settings.tick_us != old.tick_us:
+                check_rate(old, settings, sum(msgspec.json.decode(pivots[member.id])))
+        if old and old.resets:
+            settings = replace(settings, resets=old.resets)
+        if member is None or (old, learners.get(member.settings_id)) != (settings, LEARNER_VERSION):
             changed.append(settings)
     return changed
+
+
+def check_start(settings: Settings) -> None:
+    """For a campaign that has yet to bid."""
+    if settings.start_problem:
+        raise StartError(f"campaign {show(settings.name)}: {settings.start_problem}")
+
+
+def reset(tx: Transaction, name: str) -> Settings | None:
+    """Have a campaign forget what it has learned at its next tick. Returns its settings."""
+    _begin_change(tx)
+    named = (campaigns.c.name == name) & campaigns.c.active
+    number = tx.execute(select(campaigns.c.settings_id).where(named)).scalar()
+    if number is None:
+        return None
+    if not (old := settings_by_id(tx, [number]).get(number)):
+        raise Damaged(f"the settings of {name!r} cannot be read; reload the bidder to store them")
+    ((number, new),) = _add_settings(tx, [replace(old, resets=old.resets + 1)])
+    tx.execute(update(campaigns).where(named).values(settings_id=number))
+    return new
+
+
+def awaiting_reset(tx: Transaction, member: Member) -> Settings | None:
+    """The settings for a campaign's next tick, if it has been reset since its last."""
+    ((last,),) = tx.lookup(progress, "campaign_id", "settings_id", [(member.id,)])
+    found = settings_by_id(tx, [last, member.settings_id])
+    old, new = found.get(last), found.get(member.settings_id)
+    return new if new and new.resets != (old.resets if old else 0) else None
+
+
+def mark_damaged(tx: Transaction, damaged: Collection[Member]) -> None:
+    rows = [(member.id, member.epoch, DAMAGED) for member in damaged]
+    tx.update(progress, "campaign_id epoch", "state", rows)
 
 
 def set_paused(tx: Transaction, name: str | None, paused: bool) -> int:

@@ -7,8 +7,10 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
+from sqlalchemy import inspect
 
 from bidder.store.database import Database, StoreError
+from bidder.store.tables import metadata
 from bidder.store.transaction import Transaction
 
 VERSION_TABLE = "gold_version"
@@ -49,6 +51,19 @@ def version(database: Database) -> str | None:
             f"{current()}. It was left untouched. Upgrade gold-bidder."
         )
     return found
+
+
+def check_names_are_free(database: Database) -> None:
+    """For a database that holds no bidder's data: raise if it has tables with our names."""
+    if not database.exists():
+        return
+    with database.read() as tx:
+        taken = metadata.tables.keys() & inspect(tx.connection).get_table_names()
+    if taken:
+        raise StoreError(
+            f"{database} has a table of its own named {min(taken)}. "
+            "Give the bidder a database, or a schema, to itself."
+        )
 
 
 def migrate(database: Database) -> None:

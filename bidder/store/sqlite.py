@@ -1,4 +1,4 @@
-"""What is particular to SQLite: connections, and the lock that keeps a second bidder out."""
+"""What is particular to SQLite: connections, and the files beside the database."""
 
 from pathlib import Path
 from typing import Any
@@ -37,6 +37,11 @@ def connect(url: URL, *, writing: bool) -> Engine:
         connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
 
     return engine
+
+
+def witness_path(url: URL) -> Path:
+    """A file that notes the latest tick. A backup leaves it out, so it tells of a restore."""
+    return Path(f"{path_of(url)}.tick")
 
 
 def run_lock(url: URL) -> BaseFileLock:

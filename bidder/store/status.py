@@ -12,7 +12,8 @@ from bidder.messages import format_time
 from bidder.messages.status import CampaignStatus, DelayPoint, Forecast
 from bidder.rewards import curve
 from bidder.store import checkpoints, outlook
-from bidder.store.inbox import Claim
+from bidder.store.database import Damaged
+from bidder.store.inbox import BATCH, Claim
 from bidder.store.outbox import bid_message
 from bidder.store.tables import campaigns, progress, settings
 from bidder.store.transaction import Transaction
@@ -60,12 +61,14 @@ def campaign_status(tx: Transaction, name: str) -> CampaignStatus:
 def campaign_report(tx: Transaction, name: str) -> Report:
     """The totals count every accepted event, even one that no tick has claimed yet."""
     row = _find(tx, name)
-    _, engine = checkpoints.restore(tx, [row.campaign_id])
+    try:
+        _, engine = checkpoints.restore(tx, [row.campaign_id])
+    except Damaged as error:
+        advice = "`gold-bidder reset` starts it again"
+        raise Damaged(f"campaign {name!r} is damaged: {error}. {advice}") from None
     campaign, chosen = engine.campaigns[0], engine.settings[0]
-    waiting = Claim(
-        tx, {row.campaign_id: campaign.reported}, lambda _: chosen.channels
-    ).ledger.totals
-    events, value, cost = waiting.get(row.campaign_id, (0, 0.0, 0.0))
+    waiting = Claim(tx, {row.campaign_id: campaign.reported}, lambda _: chosen.channels)
+    events, value, cost = waiting.ledger.totals.get(row.campaign_id, (0, 0.0, 0.0))
     ahead = outlook_of(engine.snapshot(0), row.issued_at)
     targets = outlook.targets(ahead)
     status = CampaignStatus(
@@ -106,6 +109,8 @@ def campaign_report(tx: Transaction, name: str) -> Report:
         flight=outlook.flight(ahead, chosen),
         by_channel=outlook.by_channel(ahead),
     )
+    if waiting.more_after:
+        status.warnings.append(f"Over {BATCH:,} events await the next tick; the totals lack those.")
     return Report(status, outlook.forecast(ahead, chosen, row.tick), chosen)
 
 

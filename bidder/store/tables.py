@@ -19,6 +19,7 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    false,
     text,
 )
 
@@ -46,7 +47,18 @@ def _amounts() -> list[Column[Any]]:
 
 
 # One row. The revision rises with each change to campaigns or their owners.
-deployment = Table("deployment", metadata, _key("id", Integer), _zero("revision", BigInteger))
+deployment = Table(
+    "deployment",
+    metadata,
+    _key("id", Integer),
+    _zero("revision", BigInteger),
+    Column("lineage", Text),  # of the database that these tables were last written in
+)
+
+# Each time that the database was found to have gone back. What came after `since` may be lost.
+restores = Table(
+    "restores", metadata, _key("noticed_at", BigInteger), _required("since", BigInteger)
+)
 
 # One row: the health of the event feed as a whole.
 feed = Table(
@@ -111,6 +123,7 @@ progress = Table(
     _zero("value", Double),
     _zero("cost", Double),
     _zero("spent_today", Double),
+    _zero("restored_at", BigInteger),  # until its next tick: bids up to this time may be lost
 )
 
 # A bid, the inputs that it was made from, and what it has earned and cost so far.
@@ -131,7 +144,30 @@ ticks = Table(
     _zero("cost", Double),
     _zero("settled", Integer),
     _zero("clicks", Double),
+    _zero("skipped", BigInteger),
     sqlite_with_rowid=False,
+)
+
+# The entries of a tick that had too many for its row. They come before those that are there.
+tick_parts = Table(
+    "tick_parts",
+    metadata,
+    _key("tick", BigInteger),
+    _key("campaign_id", Integer),
+    _key("part", Integer),
+    _required("entries", LargeBinary),
+)
+
+# What has been reported for a tick whose bid the database lost.
+lost_ticks = Table(
+    "lost_ticks",
+    metadata,
+    _key("tick", BigInteger),
+    _key("campaign_id", Integer),
+    _zero("value", Double),
+    _zero("cost", Double),
+    _zero("settled", Integer),
+    _zero("clicks", Double),
 )
 
 spans = Table(
@@ -141,6 +177,7 @@ spans = Table(
     _key("first_tick", BigInteger),
     _required("started_at", BigInteger),
     _required("tick_us", BigInteger),
+    Column("lost", Boolean, nullable=False, server_default=false()),
     sqlite_with_rowid=False,
 )
 
@@ -176,7 +213,7 @@ outbox = Table("outbox", metadata, _key("campaign_id", Integer), _required("publ
 # Each campaign's ticks up to `cleared` have been deleted.
 pruned = Table("pruned", metadata, _key("campaign_id", Integer), _required("cleared", BigInteger))
 
-_SETTLES = text("type = 'settlement'")
+SETTLES = text("type = 'settlement'")
 events = Table(
     "events",
     metadata,
@@ -198,8 +235,8 @@ events = Table(
         "tick",
         "campaign_id",
         unique=True,
-        sqlite_where=_SETTLES,
-        postgresql_where=_SETTLES,
+        sqlite_where=SETTLES,
+        postgresql_where=SETTLES,
     ),
 )
 

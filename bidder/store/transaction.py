@@ -7,10 +7,10 @@ from datetime import UTC, datetime, timedelta
 from itertools import chain
 from typing import Any
 
-from sqlalchemy import Connection, CursorResult, Executable, Table
+from sqlalchemy import Connection, CursorResult, Executable, Table, func, select
 
 Rows = Sequence[Sequence[Any]]
-SKIP_CONFLICTS = "ON CONFLICT DO NOTHING"
+_SKIP_CONFLICTS = "ON CONFLICT DO NOTHING"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -57,6 +57,15 @@ class Transaction:
         """Order this transaction against changes to campaigns and owners. Ticks share the lock."""
         # SQLite has one writer at a time already.
 
+    def lineage(self) -> str:
+        """Text that changes when the tables are moved to another server, as in a failover."""
+        return "sqlite"
+
+    def last_serial(self, table: Table) -> int:
+        """The highest key of a table that numbers its own rows. New rows get higher ones."""
+        (column,) = table.primary_key
+        return self.execute(select(func.max(column))).scalar() or 0
+
     def timestamp(self, time: int) -> Any:
         """A time as the bulk methods must be given it for a DateTime column."""
         return as_datetime(time).strftime("%Y-%m-%d %H:%M:%S.%f")
@@ -66,7 +75,7 @@ class Transaction:
 
     def insert_new(self, table: Table, columns: str, rows: Rows) -> int:
         """Insert the rows that break no unique index, in order, and count them."""
-        return self._change(table, columns, rows, _insert(table, columns, SKIP_CONFLICTS))
+        return self._change(table, columns, rows, _insert(table, columns, _SKIP_CONFLICTS))
 
     def upsert(self, table: Table, columns: str, rows: Rows) -> None:
         """Insert or replace by primary key. No key may be given twice."""

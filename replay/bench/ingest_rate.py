@@ -14,6 +14,7 @@ from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 from bidder.config import KafkaConfig
 from bidder.service.reception import Reception
 from bidder.service.setup import apply_config
+from bidder.store.recovery import Witness
 from bidder.streams import EventConsumer, StreamError, ensure_topics, probe
 from bidder.streams.clients import open_admin
 from replay.bench.results import Section, at_least
@@ -113,7 +114,9 @@ def _store(kafka: KafkaConfig, template: Template, count: int) -> float:
         bidder = driven.bidder
         config = msgspec.structs.replace(bidder.config, kafka=kafka)
         apply_config(bidder.database, config)
-        sink: Any = _Timed(Reception(bidder.database, config, bidder.metrics, bidder.clock), count)
+        witness = Witness(bidder.database)
+        reception = Reception(bidder.database, config, witness, bidder.metrics, bidder.clock)
+        sink: Any = _Timed(reception, count)
         deadline = threading.Timer(_PATIENCE_SECONDS, sink.done.set)
         deadline.start()
         try:

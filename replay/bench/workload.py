@@ -135,7 +135,8 @@ def make_template(workload: Workload, server: str | None, stack: ExitStack) -> T
     driven = stack.enter_context(warmed_up(workload, server))
     driven.bidder.release()
     driven.bidder.database.close()
-    if server:
-        with driven.database.bare() as connection:
+    with driven.database.bare() as connection:
+        connection.execute("UPDATE deployment SET lineage = NULL")  # A copy is not a restore.
+        if server:
             connection.execute("VACUUM ANALYZE")  # Autovacuum keeps up with one-minute ticks.
     return Template(workload, server, driven.database, driven.since)

@@ -1,6 +1,7 @@
 import json
 import signal
 
+import pytest
 from typer.testing import CliRunner
 
 from bidder.cli import app
@@ -103,3 +104,30 @@ def test_status_shows_goals_and_flights(deploy, tmp_path):
     detail = run(tmp_path, "status", "shoes").stdout
     assert "against a target of 400%" in detail
     assert "of 500.00 today" in detail
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda text: text + "max_bdi = 3\n",
+        lambda text: 'token = "${GOLD_UNSET_TOKEN}"\n' + text,
+        lambda text: "tick = 1m\n" + text + "[[campaign\n",
+        lambda text: "[kafka]\n" + text,
+        lambda text: text + "# caf\udce9\n",
+    ],
+)
+def test_the_controls_need_only_the_database(deploy, tmp_path, edit):
+    shop, path = deploy(), tmp_path / "gold.toml"
+    shop.tick()
+    path.write_text(edit(path.read_text()), errors="surrogateescape")
+    assert run(tmp_path, "check").exit_code == 2
+    assert run(tmp_path, "pause", "--all").exit_code == 0
+    assert shop.status().paused
+    for words in (["status"], ["resume", "shoes"], ["reset", "shoes"], ["rejected"]):
+        assert run(tmp_path, *words).exit_code == 0
+    assert not shop.status().paused
+
+
+def test_a_misspelt_database_key_does_not_pause_the_default_file(tmp_path):
+    write_config(tmp_path / "gold.toml", databse="sqlite:///other.db")
+    assert 'did you mean "database"' in run(tmp_path, "pause", "--all").stderr

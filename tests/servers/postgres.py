@@ -49,10 +49,90 @@ class Postgres(Server):
         finally:
             self._execute(f"DROP DATABASE {name} WITH (FORCE)")
 
+    @contextmanager
+    def read_only(self):
+        """Connections are cut, and those made meanwhile stay read-only afterwards."""
+        self._execute("ALTER SYSTEM SET default_transaction_read_only = on")
+        self._execute("SELECT pg_reload_conf(), pg_sleep(0.2)")
+        self._execute(
+            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity "
+            "WHERE application_name LIKE 'gold-bidder%'"
+        )
+        try:
+            yield
+        finally:
+            self._execute("ALTER SYSTEM RESET default_transaction_read_only")
+            self._execute("SELECT pg_reload_conf(), pg_sleep(0.2)")
+
     def _execute(self, statement):
         url = self.url.replace("+psycopg", "", 1)
         with psycopg.connect(url, autocommit=True, connect_timeout=10) as connection:
             connection.execute(statement)
+
+
+class Replicated(Postgres):
+    """A primary that can be lost, for a replica that then takes over its address."""
+
+    def __init__(self, url, runner):
+        super().__init__(url, runner)
+        self._folder = runner.folder
+
+    def stall_replica(self):
+        """Make a replica, which receives nothing more."""
+        backup = [self._runner.programs / "pg_basebackup", "-D", self._folder / "replica"]
+        backup += ["-h", "127.0.0.1", "-p", str(self._url.port), "-U", "postgres", "-Nc", "fast"]
+        subprocess.run(backup, cwd=self._folder, check=True, **self._runner.user)
+        (self._folder / "replica" / "standby.signal").touch()
+
+    def fail_over(self):
+        self.kill()
+        shutil.rmtree(self._folder / "data")
+        (self._folder / "replica").rename(self._folder / "data")
+        self.start()
+        self._execute("SELECT pg_promote()")
+
+
+@contextmanager
+def replicated_postgres():
+    port = free_port()
+    with _local(port) as runner, _started(Replicated(_url_at(port), runner)) as postgres:
+        yield postgres
+
+
+@contextmanager
+def pgbouncer(url):
+    """The URL of the same database, through PgBouncer in transaction mode."""
+    program = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin")
+    if not program:
+        raise Unavailable("this test needs pgbouncer")
+    target, port = make_url(url), free_port()
+    with scratch_folder("gold-pgbouncer-") as folder:
+        user = _unprivileged_owner(folder)
+        login = f"user={target.username}" + (f" password={pw}" if (pw := target.password) else "")
+        (folder / "pool.ini").write_text(
+            f"[databases]\n{target.database} = host={target.host} port={target.port} {login}\n"
+            f"postgres = host={target.host} port={target.port} {login}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "auth_type = any\npool_mode = transaction\n"
+            # Each transaction then finds a connection with nothing left from the last.
+            "server_reset_query_always = 1\n"
+        )
+        runner = Process([program, "pool.ini"], folder, signal.SIGTERM, signal.SIGKILL, **user)
+        with _started(Postgres(_url_at(port), runner)):
+            yield target.set(host="127.0.0.1", port=port).render_as_string(hide_password=False)
+
+
+def _url_at(port):
+    return f"postgresql://postgres@127.0.0.1:{port}/postgres"
+
+
+@contextmanager
+def _started(postgres):
+    try:
+        postgres.start()
+        yield postgres
+    finally:
+        postgres.kill()
 
 
 @contextmanager
@@ -69,13 +149,11 @@ def shared_postgres():
 def private_postgres():
     """An empty, running server. Nothing of it is left afterwards."""
     port = free_port()
-    with (_in_docker if docker_answers() else _local)(port) as runner:
-        postgres = Postgres(f"postgresql://postgres@127.0.0.1:{port}/postgres", runner)
-        try:
-            postgres.start()
-            yield postgres
-        finally:
-            postgres.kill()
+    with (
+        (_in_docker if docker_answers() else _local)(port) as runner,
+        _started(Postgres(_url_at(port), runner)) as postgres,
+    ):
+        yield postgres
 
 
 def system_programs():
@@ -102,7 +180,9 @@ def _local(port):
         server = [programs / "postgres", *data, "-h", "127.0.0.1", "-p", str(port), "-k", ""]
         server += ["-c", "fsync=off"]  # Tests crash the server, and never the machine.
         # SIGINT is PostgreSQL's fast shutdown. After SIGQUIT it recovers as from a crash.
-        yield Process(server, folder, signal.SIGINT, signal.SIGQUIT, **user)
+        runner = Process(server, folder, signal.SIGINT, signal.SIGQUIT, **user)
+        runner.folder, runner.programs, runner.user = folder, programs, user
+        yield runner
 
 
 def _wheel_programs(folder):

@@ -4,7 +4,7 @@ import pytest
 
 from bidder.config import ConfigError
 from bidder.store.status import UnknownCampaign
-from tests.deployment import PAPER
+from tests.deployment import MINUTE, PAPER
 from tests.trading import audited, sell, trade
 
 SHOES = {"learn_after": 2, "window": 40}
@@ -103,3 +103,40 @@ def test_a_new_time_zone_does_not_bring_a_second_budget(deploy):
     for _ in range(4):
         shop.tick()
         assert shop.bid()["amounts"] == pytest.approx([2])
+
+
+def test_a_start_bid_that_no_longer_fits_holds_up_only_a_new_campaign(deploy):
+    shop = deploy({"start_bid": 40})
+    shop.tick(2)
+    shop.restart([{"start_bid": 40, "max_bid": 10}])
+    shop.tick()
+    assert 0 < shop.bid()["amounts"][0] <= 10
+    with pytest.raises(ConfigError, match=r'"hats": start_bid: found 40.* max_bid \(10\)'):
+        shop.restart([{"name": "hats", "start_bid": 40, "max_bid": 10}])
+
+
+def test_a_shorter_tick_keeps_the_rate_of_spend(deploy):
+    shop = deploy({"start_bid": 12}, tick="1h")
+    shop.tick(4)
+    before = shop.status().cost
+    shop.restart(tick="1m")
+    shop.tick(60)
+    assert shop.status().cost - before == pytest.approx(before / 4, rel=0.3)
+    assert audited(shop).ok
+
+
+def test_a_shorter_tick_is_refused_where_min_bid_would_raise_the_spend(deploy):
+    shop = deploy({"start_bid": 12, "min_bid": 6}, tick="1h")
+    shop.tick()
+    with pytest.raises(ConfigError, match=r"30 times as fast. Lower min_bid to a sum of 0.2,"):
+        shop.restart(tick="1m")
+
+
+def test_a_longer_tick_begins_before_the_last_bid_expires(deploy):
+    shop = deploy()
+    shop.tick(2)
+    shop.restart(tick="1h")
+    shop.step(after=MINUTE)
+    assert shop.bid()["tick"] == 3
+    shop.step(after=59 * MINUTE)
+    assert shop.bid()["tick"] == 3

@@ -4,6 +4,7 @@ import itertools
 
 import pytest
 
+from bidder.store.retry import retry_rejected
 from tests.deployment import PAPER, settlement
 
 REPORTED = {"pricing": "reported"}
@@ -176,3 +177,32 @@ def test_a_campaign_says_when_its_budget_holds_it_back(deploy):
     shop = deploy({"name": "shoes", "max_bid": 50, "daily_budget": 100})
     shop.tick(2)
     assert (shop.status().state, shop.status().held_by_budget) == ("held by its budget", True)
+
+
+def test_a_refund_after_a_settlement_counts_unless_it_happened_before_it(deploy):
+    shop = deploy()
+    shop.tick()
+    shop.post(*({"id": name, "tick": 1, "value": 30} for name in "ab"), settlement(1, 70))
+    shop.tick()
+    refund = {"type": "adjustment", "value": 0}
+    shop.post(refund | {"id": "known", "adjusts": "a", "occurred_at": "2026-12-21T08:59:59Z"})
+    assert shop.status().value == 70
+    shop.post(refund | {"id": "new", "adjusts": "b"}, {"id": "part", "tick": 1, "value": -5})
+    shop.tick()
+    assert shop.status().value == 35
+    assert shop.rows("SELECT value FROM ticks WHERE tick = 1") == [(35,)]
+
+
+def test_a_retried_adjustment_does_not_override_a_newer_one(deploy):
+    shop = deploy({}, {"name": "hats"})
+    shop.tick()
+    shop.post({"id": "sale", "tick": 1, "value": 30})
+    shop.restart([{"name": "hats"}])
+    restate = {"type": "adjustment", "adjusts": "sale"}
+    assert shop.post(restate | {"id": "old", "value": 20}).rejected
+    shop.restart([{}, {"name": "hats"}])
+    shop.tick()
+    shop.post(restate | {"id": "new", "value": 10})
+    assert retry_rejected(shop.bidder.database, ()).accepted == 1
+    shop.tick()
+    assert shop.status().value == 10

@@ -9,7 +9,7 @@ TABLES = ("ticks", "pool", "events", "checkpoints", "spans", "restatements", "re
 
 
 def prune_all(shop, minutes=15):
-    for _ in prune.prune(shop.bidder.database, shop.now - minutes * MINUTE):
+    for _ in prune.prune(shop.bidder.database, shop.now, minutes * MINUTE):
         yield
 
 
@@ -72,3 +72,15 @@ def test_a_longer_window_does_not_count_pruned_sales_again(deploy):
     receipt = shop.post(*({"id": f"sale-{t}", "tick": t, "value": 1} for t in range(1, 81)))
     assert receipt.accepted == 0
     assert "pruned" in receipt.rejected[0].reason
+
+
+def test_a_start_with_a_clock_far_ahead_prunes_nothing(deploy):
+    shop = deploy(*CAMPAIGNS)
+    trade(shop, 100)
+    shop.post({"id": "early", "type": "adjustment", "adjusts": "to-come", "value": 1}, b"garbage")
+    shop.now += 10**6 * MINUTE
+    shop.restart()
+    shop.tick(3)
+    before = sizes(shop)
+    list(prune_all(shop, minutes=200))
+    assert sizes(shop) == before

@@ -1,8 +1,10 @@
-"""Clicks, channels, and restatements of spend events.
+"""Clicks, channels, restatements of spend events, and recovery from a restore.
 
 Neither database rewrites a table to add a column with a constant default. Only `restatements`, with
 a row for each adjusted sale, is copied, since its key grows.
 """
+
+from typing import Any
 
 import sqlalchemy as sa
 from alembic import op
@@ -46,4 +48,43 @@ def upgrade() -> None:
         sa.Column("owner", NAME, autoincrement=False, nullable=False),
         sa.Column("seen_at", sa.BigInteger(), nullable=False),
         sa.PrimaryKeyConstraint("owner"),
+    )
+    _add_recovery()
+
+
+def _zero(name: str, kind: Any) -> sa.Column[Any]:
+    return sa.Column(name, kind, server_default=sa.text("0"), nullable=False)
+
+
+def _key(name: str, kind: Any) -> sa.Column[Any]:
+    return sa.Column(name, kind, primary_key=True, autoincrement=False)
+
+
+def _add_recovery() -> None:
+    op.add_column("deployment", sa.Column("lineage", sa.Text(), nullable=True))
+    op.add_column("progress", _zero("restored_at", sa.BigInteger()))
+    op.add_column("ticks", _zero("skipped", sa.BigInteger()))
+    op.add_column(
+        "spans", sa.Column("lost", sa.Boolean(), server_default=sa.false(), nullable=False)
+    )
+    op.create_table(
+        "restores",
+        _key("noticed_at", sa.BigInteger()),
+        sa.Column("since", sa.BigInteger(), nullable=False),
+    )
+    op.create_table(
+        "tick_parts",
+        _key("tick", sa.BigInteger()),
+        _key("campaign_id", sa.Integer()),
+        _key("part", sa.Integer()),
+        sa.Column("entries", sa.LargeBinary(), nullable=False),
+    )
+    op.create_table(
+        "lost_ticks",
+        _key("tick", sa.BigInteger()),
+        _key("campaign_id", sa.Integer()),
+        _zero("value", sa.Double()),
+        _zero("cost", sa.Double()),
+        _zero("settled", sa.Integer()),
+        _zero("clicks", sa.Double()),
     )

@@ -1,0 +1,54 @@
+"""What an instance does on finding that the database has gone back."""
+
+import logging
+from collections.abc import Callable, Sequence
+
+from bidder.clock import Clock
+from bidder.config import Config
+from bidder.metrics import Metrics
+from bidder.service.setup import store_campaigns
+from bidder.store import recovery
+from bidder.store.database import Database
+from bidder.store.roster import Member
+
+log = logging.getLogger(__name__)
+
+
+class Recovery:
+    """`config` gives the configuration in force, whose last change may have been lost too."""
+
+    def __init__(
+        self,
+        database: Database,
+        config: Callable[[], Config],
+        metrics: Metrics,
+        clock: Clock,
+    ) -> None:
+        self._database, self._config = database, config
+        self._metrics, self._clock = metrics, clock
+        self._adopted = False
+        self.witness = recovery.Witness(database)
+
+    def ensure(self, remembered: Sequence[Member]) -> None:
+        """Recover if need be. `remembered` are the campaigns as this instance last read them."""
+        with self._database.read() as tx:
+            went_back, latest = self.witness.went_back(tx), recovery.latest(tx)
+        if went_back or not self._adopted:
+            latest = self._recover(remembered) or latest
+        self._metrics.restored_at.set(latest.noticed_at / 1e6 if latest else 0)
+
+    def _recover(self, remembered: Sequence[Member]) -> recovery.Restore | None:
+        restore = None
+        with self._database.write() as tx:
+            tx.lock_roster(exclusive=True)
+            if self.witness.went_back(tx):  # Another instance may have been first.
+                store_campaigns(tx, config := self._config())
+                lost_us = self.witness.lost_ticks(tx) * config.tick_us
+                paused = [member.name for member in remembered if member.paused]
+                restore = recovery.recover(tx, self._clock(), lost_us, paused)
+            self.witness.adopt(tx)
+        self._adopted = True
+        if restore:
+            self.witness.note(0, 0)
+            log.error("%s", restore)
+        return restore

@@ -1,0 +1,191 @@
+"""The database goes back: a backup is restored, or a replica that was behind takes over."""
+
+import sqlite3
+from contextlib import ExitStack, closing
+
+import pytest
+from typer.testing import CliRunner
+
+from bidder.cli import app
+from bidder.messages import format_time
+from bidder.store import outbox, prune
+from bidder.store.control import set_paused
+from bidder.store.database import Unavailable
+from tests.deployment import MINUTE, SECOND, START, Deployment, settlement
+from tests.trading import audited, sell
+
+SHOES = {"learn_after": 2, "window": 60}
+
+
+class Backups:
+    """For SQLite, with the calls of a replicated server."""
+
+    def __init__(self, path):
+        self._path, self._copy = path, path.with_name("copy.db")
+        self.url = f"sqlite:///{path}"
+
+    def stall_replica(self):
+        self._backup(self._path, self._copy)
+
+    def fail_over(self):
+        self._backup(self._copy, self._path)
+
+    def _backup(self, source, target):
+        with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(target)) as new:
+            old.backup(new)
+
+
+@pytest.fixture
+def backups(tmp_path):
+    return Backups(tmp_path / "gold.db")
+
+
+@pytest.fixture(params=["backups", "replicated_postgres"])
+def server(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def start(tmp_path):
+    """start(server, *campaigns) makes ticks 1 to 12, of which the replica has the first 5."""
+    with ExitStack() as stack:
+
+        def begin(server, *campaigns, **keys):
+            shop = Deployment(tmp_path / "gold.toml", campaigns, database=server.url, **keys)
+            stack.callback(shop.close)
+            sell(shop, 5)
+            server.stall_replica()
+            sell(shop, 7)
+            return shop
+
+        yield begin
+
+
+def ticks(shop):
+    return [tick for (tick,) in shop.rows("SELECT DISTINCT tick FROM ticks ORDER BY tick")]
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_lost_numbers_are_skipped_and_a_resent_sale_counts_once(start, server, restarted):
+    shop = start(server, SHOES)
+    server.fail_over()
+    if restarted:
+        shop.restart()
+    lost = {"id": "lost", "tick": 9, "value": 1000}
+    with pytest.raises(Unavailable, match="gone back"):  # Tick 9 is not refused as never bid.
+        shop.post(lost)
+    shop.step(after=SECOND)
+    assert shop.bid()["tick"] == 13
+    kept = shop.status().value
+    by_time = {"id": "timed", "served_at": format_time(START + 7 * MINUTE + SECOND), "value": 10}
+    assert shop.post(lost, by_time).accepted == 2
+    shop.tick(2)
+    shop.post({"id": "refund", "type": "adjustment", "adjusts": "lost", "value": 400})
+    shop.restart()
+    shop.tick(2)
+    assert shop.post(lost).duplicates == 1
+    assert ticks(shop) == [1, 2, 3, 4, 5, 13, 14, 15, 16, 17]
+    assert shop.status().value == pytest.approx(kept + 410)
+    assert shop.rows("SELECT tick, value FROM lost_ticks ORDER BY tick") == [(8, 10), (9, 400)]
+    assert shop.rows("SELECT sum(value) FROM ticks") == [(pytest.approx(kept),)]
+    assert (audited(shop).ok, audited(shop).ticks, audited(shop).unchecked_ticks) == (True, 10, 0)
+    assert shop.rows("SELECT since FROM restores") == [(START + 3 * MINUTE,)]
+
+
+def test_a_sale_for_a_lost_bid_teaches_nothing(start, backups, tmp_path):
+    pivots = []
+    for value in (1, 1000):
+        for path in tmp_path.glob("*.db*"):
+            path.unlink()
+        shop = start(backups, SHOES)
+        backups.fail_over()
+        shop.step()
+        shop.post({"id": "lost", "tick": 9, "value": value}, settlement(10, value))
+        sell(shop, 30)
+        pivots.append(shop.status().pivot)
+        shop.close()
+    assert pivots[0] == pivots[1] != [25]
+
+
+def test_a_lost_pause_and_a_lost_campaign_come_back(start, backups):
+    shop = start(backups, SHOES)
+    shop.restart([SHOES, {"name": "hats"}])
+    set_paused(shop.bidder.database, "shoes", True)
+    shop.tick(2)
+    backups.fail_over()
+    shop.step()
+    assert (shop.bid()["tick"], shop.bid()["amounts"]) == (15, [0])
+    assert shop.bid("hats")["tick"] > 2
+
+
+def test_lost_bids_still_count_against_an_absolute_budget(start, backups):
+    shop = start(backups, SHOES | {"daily_budget": 500}, tick="30m")
+    spent = shop.status().cost
+    backups.fail_over()
+    shop.step()
+    while shop.bid()["issued_at"] < "2026-12-22":
+        spent += shop.bid()["amounts"][0]
+        shop.tick()
+    assert 450 < spent <= 500
+
+
+def test_lost_spend_that_is_sent_again_counts_against_the_budget(start, backups):
+    shop = start(backups, SHOES | {"daily_budget": 500, "pricing": "reported"})
+    backups.fail_over()
+    shop.step()
+    shop.post({"id": "spend", "type": "spend", "tick": 9, "cost": 500})
+    shop.tick()
+    assert (shop.status().spent_today, shop.bid()["amounts"]) == (500, [0])
+
+
+def test_one_backup_can_be_restored_twice(start, backups):
+    shop, seen = start(backups, SHOES), [12]
+    for _ in range(3):
+        backups.fail_over()
+        shop.restart()
+        shop.step()
+        seen.append(shop.bid()["tick"])
+    assert seen == [12, 13, 14, 15]
+
+
+def test_a_backup_on_a_new_machine_skips_a_year_of_numbers_at_once(start, backups, tmp_path):
+    shop = start(backups, SHOES)
+    backups.fail_over()
+    (tmp_path / "gold.db.tick").unlink()
+    shop.now += 525_600 * MINUTE
+    shop.restart()
+    with shop.bidder.database.write() as tx:
+        outbox.open_for_all(tx)
+    shop.step()
+    with shop.bidder.database.read() as tx:
+        assert [each.tick for each in outbox.Outbox(shop.bidder.owner).unsent(tx, 9)] == [525_613]
+    sell(shop, 70)
+    for _ in prune.prune(shop.bidder.database, shop.now, 65 * MINUTE):
+        pass
+    assert (min(ticks(shop)), audited(shop).ok) == (525_613, True)
+
+
+def test_a_restore_that_leaves_no_trace_is_declared(postgres_url, tmp_path):
+    with closing(Deployment(tmp_path / "gold.toml", database=postgres_url)) as shop:
+        shop.tick(3)
+        shop.now += 10 * MINUTE
+        assert CliRunner().invoke(app, ["restored", str(tmp_path / "gold.toml")]).exit_code == 0
+        shop.restart()
+        shop.step()
+        assert ticks(shop) == [1, 2, 3, 14]
+        registry = shop.bidder.metrics.registry
+        assert (
+            registry.get_sample_value("gold_database_restored_timestamp_seconds") == shop.now / 1e6
+        )
+
+
+def test_downtime_and_a_new_database_are_no_restore(start, backups, tmp_path):
+    shop = start(backups, SHOES)
+    shop.restart()
+    shop.step(after=60 * MINUTE)
+    assert shop.bid()["tick"] == 13
+    shop.close()
+    (tmp_path / "gold.db").unlink()
+    shop.restart()
+    shop.tick(2)
+    assert (ticks(shop), shop.rows("SELECT * FROM restores")) == ([1, 2], [])
