@@ -79,8 +79,11 @@ def allowance(campaign: Campaign, channels: Rows[Channel], tick_input: TickInput
         return min(rate * traffic.share_at(week, time), today, in_all, campaign.tick_budget)
     if campaign.paper or price <= 0:
         return min(rate / price if price > 0 else math.inf, campaign.tick_budget)
-    # A step within a pair of probes would pass for the effect of the probe.
-    step = _step_to_spend(campaign, rate / price) if campaign.tick % 2 else 0.0
+    step = _step_to_spend(campaign, rate / price)
+    # A step within a pair of probes would pass for the effect of the probe, which on the first day
+    # could mislead the fit. After that, a hard brake need not wait.
+    if campaign.tick % 2 == 0 and (step > -PACE_STEP or week.usual <= 0):
+        step = 0.0
     ceiling = _weighted(channels, True) * (campaign.costs.scale or 1.0) * math.exp(step)
     learner.move_within(campaign, channels, ceiling)
     scale = ceiling / _weighted(channels, False)

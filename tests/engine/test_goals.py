@@ -74,7 +74,7 @@ def office(tick):
     ],
 )
 def test_it_bids_where_the_strictest_limit_holds(keys, bid, least_return):
-    bids, cost, value = zip(*(Shop(seed, **keys).play(30) for seed in range(3)), strict=True)
+    bids, cost, value = zip(*(Shop(seed, **keys).play(30) for seed in range(12)), strict=True)
     assert np.mean(bids, axis=0)[10:].mean() == pytest.approx(bid, rel=0.1)
     assert np.sum(value) / np.sum(cost) > 0.97 * least_return
 
