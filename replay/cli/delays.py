@@ -23,6 +23,14 @@ def delays(
     delay: Annotated[
         str | None, Option(metavar="COLUMN", help="From click to sale; -1 or empty if unknown.")
     ] = None,
+    count: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="How many sales a row stands for. none: one each."),
+    ] = None,
+    order: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="Rows with one id are one sale. none: count every row."),
+    ] = None,
     unit: Annotated[
         str | None,
         Option(metavar="ms|s|m|h|d", help="Of the delays. By default the header's, else seconds."),
@@ -40,7 +48,9 @@ def delays(
     decimal: reading.Decimal = None,
     encoding: reading.Encoding = None,
     time_unit: reading.TimeUnit = None,
+    file_time_zone: reading.FileTimeZone = None,
     skip_bad_rows: reading.SkipBadRows = False,
+    ignore_doubts: reading.IgnoreDoubts = False,
 ) -> None:
     """Fit the delay from click to sale, and suggest learn_after, window and delay_prior."""
     from replay.delays import show
@@ -51,11 +61,12 @@ def delays(
     with one_line_errors():
         if report:
             check_report(report, file, "log")
-        request = Request(clicked, converted, delay, unit, None if until is None else _time(until))
+        end = None if until is None else _time(until)
+        request = Request(clicked, converted, delay, unit, end, count, order)
         options = reading.read_options(
-            columns, day_first, decimal, encoding, skip_bad_rows, time_unit
+            columns, day_first, decimal, encoding, skip_bad_rows, time_unit, file_time_zone
         )
-        result, observed, curve = analyse(read_sample(file, request, options))
+        result, observed, curve = analyse(read_sample(file, request, options), ignore_doubts)
         if as_json:
             print_json(result)
         else:

@@ -1,6 +1,6 @@
 """The flags of every command that reads a table."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -55,6 +55,23 @@ TimeUnit = Annotated[
         rich_help_panel=_PANEL,
     ),
 ]
+FileTimeZone = Annotated[
+    str | None,
+    Option(
+        "--file-time-zone",
+        metavar="ZONE",
+        help="The zone of times that name none, such as America/New_York or +05:30.",
+        rich_help_panel=_PANEL,
+    ),
+]
+IgnoreDoubts = Annotated[
+    bool,
+    Option(
+        "--ignore-doubts",
+        help="Give a verdict even if the reading of the file is in doubt.",
+        rich_help_panel=_PANEL,
+    ),
+]
 SkipBadRows = Annotated[
     bool,
     Option(
@@ -65,6 +82,10 @@ SkipBadRows = Annotated[
 ]
 
 
+def column(text: str) -> Any:
+    return Option(help=text, metavar="NAME", rich_help_panel="Columns (none: leave it unread)")
+
+
 def read_options(
     columns: str | None = None,
     day_first: bool | None = None,
@@ -72,8 +93,9 @@ def read_options(
     encoding: str | None = None,
     skip_bad_rows: bool = False,
     time_unit: str | None = None,
+    zone: str | None = None,
 ) -> "ReadOptions":
     from replay.files import ReadOptions
 
     names = None if columns is None else tuple(name.strip() for name in columns.split(","))
-    return ReadOptions(names, day_first, decimal, encoding, skip_bad_rows, time_unit)
+    return ReadOptions(names, day_first, decimal, encoding, skip_bad_rows, time_unit, zone)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option, echo
 
 from replay.cli import file_options
+from replay.cli.file_options import column
 from replay.cli.output import AsJson, check_report, console, one_line_errors, print_json, warn
 from replay.errors import InputError
 
@@ -18,10 +19,6 @@ class Auction(StrEnum):
 
 def _campaign(text: str, metavar: str = "N") -> Any:
     return Option(help=text, metavar=metavar, rich_help_panel="The campaign")
-
-
-def _column(text: str) -> Any:
-    return Option(help=text, metavar="NAME", rich_help_panel="Columns (none: leave it unread)")
 
 
 def log(
@@ -74,21 +71,25 @@ def log(
     window: Annotated[
         str | None, _campaign("How late a sale is still heard: by default 30d.", "AGE")
     ] = None,
-    price_column: Annotated[str | None, _column("The least bid that wins.")] = None,
-    sale_column: Annotated[str | None, _column("Clicks or sales: 0, 1 or a count.")] = None,
-    rate_column: Annotated[str | None, _column("The predicted chance of one.")] = None,
-    value_column: Annotated[str | None, _column("What the row's sales were worth.")] = None,
-    time_column: Annotated[str | None, _column("When the auction was held.")] = None,
-    converted_column: Annotated[str | None, _column("When its sale came.")] = None,
+    price_column: Annotated[str | None, column("The least bid that wins.")] = None,
+    sale_column: Annotated[str | None, column("Clicks or sales: 0, 1 or a count.")] = None,
+    rate_column: Annotated[str | None, column("The predicted chance of one.")] = None,
+    value_column: Annotated[str | None, column("What the row's sales were worth.")] = None,
+    time_column: Annotated[str | None, column("When the auction was held.")] = None,
+    converted_column: Annotated[str | None, column("When its sale came.")] = None,
+    order_column: Annotated[str | None, column("Rows with one id are one sale.")] = None,
+    refund_column: Annotated[str | None, column("How much of the value was refunded.")] = None,
     channel_column: Annotated[
-        str | None, _column("A keyword or placement: each gets its own bid.")
+        str | None, column("A keyword or placement: each gets its own bid.")
     ] = None,
     columns: file_options.Columns = None,
     day_first: file_options.DayFirst = None,
     decimal: file_options.Decimal = None,
     encoding: file_options.Encoding = None,
     time_unit: file_options.TimeUnit = None,
+    file_time_zone: file_options.FileTimeZone = None,
     skip_bad_rows: file_options.SkipBadRows = False,
+    ignore_doubts: file_options.IgnoreDoubts = False,
     report: Annotated[
         Path | None, Option(metavar="FILE.html", help="Also write a page with plots.")
     ] = None,
@@ -105,7 +106,7 @@ def log(
 
     errors = console(stderr=True)
     options = file_options.read_options(
-        columns, day_first, decimal, encoding, skip_bad_rows, time_unit
+        columns, day_first, decimal, encoding, skip_bad_rows, time_unit, file_time_zone
     )
     named = {
         "price": price_column,
@@ -114,6 +115,8 @@ def log(
         "value": value_column,
         "time": time_column,
         "converted": converted_column,
+        "order": order_column,
+        "refund": refund_column,
         "channel": channel_column,
     }
     with one_line_errors():
@@ -140,6 +143,7 @@ def log(
             target_roas=None if target_roas is None else _ratio(target_roas),
             target_cpa=target_cpa,
             total_budget=total_budget,
+            ignore_doubts=ignore_doubts,
         )
         with Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar:
             task = bar.add_task("Reading", total=None)

@@ -44,9 +44,10 @@ class Result:
     delay_prior: dict[str, float]
     config: str
     warnings: list[str]
+    doubts: list[str]
 
 
-def analyse(sample: Sample) -> tuple[Result, Curve, Curve]:
+def analyse(sample: Sample, ignore_doubts: bool = False) -> tuple[Result, Curve, Curve]:
     """The result, the curve as observed, and the curve allowing for recent clicks."""
     observed = fit(sample.seconds)
     curve = observed if sample.watched is None else fit(sample.seconds, sample.watched)
@@ -71,6 +72,7 @@ def analyse(sample: Sample) -> tuple[Result, Curve, Curve]:
         delay_prior=prior,
         config=f'learn_after = "{learn_after}"\nwindow = "{window}"\ndelay_prior = {{ {pairs} }}',
         warnings=sample.warnings + _warnings(sample, curve, window),
+        doubts=[] if ignore_doubts else sample.doubts,
     )
     return result, observed, curve
 

@@ -7,10 +7,13 @@ from rich.table import Table as Grid
 
 from replay.delays.curve import Curve
 from replay.delays.result import Result, spoken
+from replay.files.model import in_doubt
 from replay.report import Plot, Report, Series, Table
 
 
 def verdict(result: Result) -> str:
+    if result.doubts:
+        return in_doubt(result.doubts)
     median = result.median_seconds
     text = f"Half of the {result.conversions:,} sales came within {spoken(median)} of the click"
     text += f" (median {median:,.0f} s)." if median >= 120 else "."
@@ -32,6 +35,8 @@ def show(result: Result, console: Console) -> None:
     for row in table.rows:
         grid.add_row(*map(str, row))
     console.print(verdict(result), grid)
+    if result.doubts:
+        return
     # Wrapping the line would break the TOML.
     console.print(f"Paste under [[campaign]]:\n\n{result.config}", soft_wrap=True)
 
@@ -57,9 +62,9 @@ def report(name: str, result: Result, observed: Curve, curve: Curve) -> Report:
     advice = f' Set learn_after = "{result.learn_after}" and window = "{result.window}".'
     return Report(
         f"Conversion delays in {name}",
-        verdict(result) + advice,
+        verdict(result) + advice * (not result.doubts),
         result.warnings,
-        tables=[settings, _shares(result)],
+        tables=[_shares(result)] if result.doubts else [settings, _shares(result)],
         plots=[plot],
     )
 

@@ -1,4 +1,4 @@
-"""Read columns of numbers, times and flags from files as people save them."""
+"""Read columns of numbers, money, times and ids from files as people save them."""
 
 from replay.files.model import BadRow, BadRows, Column, ReadOptions, Table
 from replay.files.table import read_table

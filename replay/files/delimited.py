@@ -8,9 +8,8 @@ from typing import IO
 import numpy as np
 import polars as pl
 
-from replay.files.batch import Batch, Sheet, consecutive
 from replay.files.layout import SPACES, Layout, find_layout, split
-from replay.files.model import BadRow, Column, quote
+from replay.files.model import BadRow, Batch, Column, Sheet, consecutive, quote
 from replay.files.text import LONGEST_RECORD, blocks
 
 _TOTAL = r'(?i)^[\s",;|]*(?:(?:grand |sub)?totals?|sum|summe|gesamt)\s*(?:[:",;|\t]| +\W?\d|$)'
@@ -28,11 +27,18 @@ def open_delimited(
 
     def batches(wanted: list[int], optional: set[int]) -> Iterator[Batch]:
         for first, block in blocks(stream, encoding, layout.skip):
+            if layout.features:
+                head = rf"(?m)^([ \t]*\S+(?:[ \t]+\S+){{{len(layout.headers) - 1}}})[ \t].*$"
+                block = pl.Series([block]).str.replace_all(head, "$1").item()
             yield _regular(first, block, layout, wanted) or _line_by_line(
                 first, block, layout, wanted, optional
             )
 
-    return Sheet(layout.headers, batches, layout.named, layout.separator, note=layout.note)
+    above = start.split("\n", layout.skip)[: layout.skip]
+    title = tuple(above[:-1] if above and len(split(above[-1], layout.separator)) > 1 else above)
+    return Sheet(
+        layout.headers, batches, layout.named, layout.separator, note=layout.note, title=title
+    )
 
 
 def _regular(first: int, block: str, layout: Layout, wanted: list[int]) -> Batch | None:

@@ -3,14 +3,14 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import IO, Any
 
 import numpy as np
 import polars as pl
 
 from replay.errors import InputError
-from replay.files.batch import Batch, Sheet, consecutive
-from replay.files.model import BadRow, quote
+from replay.files.model import BadRow, Batch, Sheet, consecutive, quote
 from replay.files.text import blocks
 
 _EXPECTED = "expected one JSON object on each line"
@@ -28,7 +28,8 @@ def open_json_lines(stream: IO[bytes], encoding: str, start: str) -> Sheet:
         for first, block in blocks(stream, encoding):
             yield _regular(first, block, names) or _line_by_line(first, block, names)
 
-    return Sheet(keys, batches)
+    title = takewhile(lambda line: not line.lstrip("[ ").startswith("{"), lines)
+    return Sheet(keys, batches, title=tuple(title))
 
 
 def _is_indented(start: str) -> bool:

@@ -24,6 +24,7 @@ _ONE_VALUE = re.compile(
 _SPACED_NUMBERS = re.compile(r" *-?\d+(,\d+)?( +-?\d+(,\d+)?)+ *")
 _DECLARED = re.compile(r'(?i)"?sep=(.)"?[,;\t]*')
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|([^ \t]+)')
+_FEATURE = re.compile(r"[^\s:,;]+:[^\s:,;]+")
 
 Sample = list[tuple[int, str]]
 
@@ -35,6 +36,7 @@ class Layout:
     skip: int  # lines above the first row
     named: bool = True
     note: str = ""
+    features: bool = False  # rows go on, past the named cells, with any number of key:value pairs
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -58,6 +60,10 @@ def find_layout(start: str, columns: Sequence[Column], names: tuple[str, ...] | 
         raise InputError("the file is empty")
     if names is None:
         return _by_header(sample, separators, columns) or _by_shape(sample, separators, None)
+    if _end_in_features(sample, len(names)):
+        heads = [(n, " ".join(line.split()[: len(names)])) for n, line in sample]
+        layout = _by_shape(heads, [SPACES], len(names))
+        return replace(layout, headers=names, named=True, features=True)
     layout = _by_shape(sample, separators, len(names))
     if len(layout.headers) != len(names):
         raise InputError(
@@ -65,6 +71,13 @@ def find_layout(start: str, columns: Sequence[Column], names: tuple[str, ...] | 
             "name each in order, with any name for those to ignore"
         )
     return replace(layout, headers=names, named=True)
+
+
+def _end_in_features(sample: Sample, width: int) -> bool:
+    """Whether rows are a few cells and then sparse features, as in LIBSVM: "1 105 273:1 394:1"."""
+    tails = [tail for _, line in sample if (tail := line.split()[width:])]
+    sparse = [tail for tail in tails if all(map(_FEATURE.fullmatch, tail))]
+    return 2 * len(sparse) > len(sample) and max(map(len, sparse)) > 1
 
 
 def _by_header(
@@ -81,7 +94,7 @@ def _by_header(
                 continue
             below = rows[i + 1 :]
             fits = 2 * sum(len(row) == len(cells) for row in below) >= len(below)
-            wanted = sum(bool(places(column, cells)) for column in columns)
+            wanted = sum(bool(places(column, cells)) for column in columns if not column.evidence)
             if not wanted or (separator == SPACES and not fits):
                 continue
             words = not any(map(_NUMBER_FIRST.match, cells))

@@ -1,10 +1,11 @@
-"""What a command asks of a file, and what it gets."""
+"""What a command asks of a file, what each format hands on, and what the command gets."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -19,13 +20,18 @@ class Column:
     """A column to look for.
 
     `names` are its usual headers, best first; `given` is the one that the user named through
-    `flag`. The kind "flag" takes counts, true/false and yes/no. The kind "name" takes any text.
-    With `blank_ok` an empty cell is
-    NaN rather than a bad row. With `sole`, a file's only column is this one, whatever its name.
+    `flag`. The `weak` names count last, and only if the cells under them fit the kind.
+
+    The kind "flag" takes counts, true/false and yes/no. "money" is a number whose currency is
+    noted. "name" takes any text with few distinct values. "id" takes any text, and gives its hash.
+
+    With `blank_ok` an empty cell is NaN rather than a bad row. With `sole`, a file's only column
+    is this one, whatever its name. An `evidence` column only checks the others, so its unreadable
+    cells are NaN. With `keep_text` the table also holds the cells as they were written.
     """
 
     key: str
-    kind: Literal["number", "time", "flag", "name"]
+    kind: Literal["number", "money", "time", "flag", "name", "id"]
     names: tuple[str, ...]
     required: bool = False
     flag: str = ""
@@ -33,6 +39,9 @@ class Column:
     minimum: float | None = None
     blank_ok: bool = False
     sole: bool = False
+    weak: tuple[str, ...] = ()
+    evidence: bool = False
+    keep_text: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,6 +54,7 @@ class ReadOptions:
     encoding: str | None = None
     skip_bad_rows: bool = False
     time_unit: str | None = None
+    zone: str | None = None
 
 
 class BadRow(NamedTuple):
@@ -71,8 +81,45 @@ class BadRows:
 
 
 @dataclass
+class Batch:
+    """The wanted cells of some rows."""
+
+    lines: Lines
+    cells: dict[int, pl.Series]  # by the column's index in the file
+    bad: list[BadRow] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """An opened file. `batches` takes the indexes to read and those that may be blank."""
+
+    headers: tuple[str, ...]
+    batches: Callable[[list[int], set[int]], Iterator[Batch]]
+    named: bool = True
+    separator: str = ""
+    place: str = "line"
+    note: str = ""
+    title: tuple[str, ...] = ()  # the lines above the header
+
+
+@dataclass
+class Traits:
+    """What a column's header and cells show beside their values."""
+
+    currencies: dict[str, str] = field(default_factory=dict)  # each mark, and where it stands
+    zoneless: bool = False  # some clock times were taken as UTC for want of a zone
+    resolution: float = 0  # in seconds, if the times stop at the day or at the hour
+    repeated_hour: int | None = None  # a line in the hour that repeats when the clocks go back
+    rivals: list[str] = field(default_factory=list)  # other headers that fit a guessed column
+
+
+@dataclass
 class Table:
-    """The good rows, in the file's order. Times are Unix seconds, and a blank is NaN."""
+    """The good rows, in the file's order. Times are Unix seconds, and a blank is NaN.
+
+    `doubts` are those of the warnings that put the whole reading in doubt.
+    """
 
     values: dict[str, Floats]
     headers: dict[str, str]
@@ -81,6 +128,10 @@ class Table:
     bad_rows: BadRows
     warnings: list[str]
     names: dict[str, list[str]] = field(default_factory=dict)  # a name's value is its place here
+    traits: dict[str, Traits] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
+    texts: dict[str, pl.Series] = field(default_factory=dict)
+    bad_texts: dict[str, list[str | None]] = field(default_factory=dict)  # of rows left out
 
     @property
     def rows(self) -> int:
@@ -89,6 +140,29 @@ class Table:
     def line_of(self, row: int) -> int:
         """The line on which a row starts, counted from 1. In Parquet, its row number."""
         return int(self.lines[row])
+
+    def doubt(self, text: str) -> None:
+        self.doubts.append(text)
+        self.warnings.append(text)
+
+    def keep(self, rows: Mask) -> None:
+        self.lines = self.lines[rows]
+        for key in self.values:
+            self.values[key] = self.values[key][rows]
+        self.texts = {key: cells.filter(rows) for key, cells in self.texts.items()}
+
+
+def consecutive(first: int, count: int) -> Lines:
+    return np.arange(first, first + count, dtype=np.uint32)
+
+
+def in_doubt(doubts: Iterable[str]) -> str:
+    """What stands in place of a verdict."""
+    reasons = " ".join(f"{doubt[0].upper()}{doubt[1:]}." for doubt in doubts)
+    return (
+        f"No verdict: the reading of this file is in doubt. {reasons} Do not rely on the figures "
+        "below. If the reading is right, give --ignore-doubts."
+    )
 
 
 def quote(text: object) -> str:

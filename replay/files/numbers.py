@@ -3,12 +3,11 @@
 import numpy as np
 import polars as pl
 
+from replay.files.currencies import PATTERN as CURRENCY
 from replay.files.model import Floats, Mask
 
 _BLANKS = ["", "null", "na", "n/a", "#n/a", "nan", "nat", "none", "nil", "<na>", "\\n", "unknown"]
 _DASHES = ["-", "--", "\u2013", "\u2014"]
-_CODES = "usd|eur|gbp|cny|rmb|jpy|chf|cad|aud|nzd|inr|brl|mxn|sek|nok|dkk|pln|czk|krw|rub|kr\\.?|zł"
-_CURRENCY = rf"(?:(?:us|ca|au|nz|hk|[acrs])?\p{{Sc}}|{_CODES}|元|円)"
 _WORDS = dict.fromkeys(["true", "t", "yes", "y", "wahr", "ja", "vrai", "oui"], "1") | dict.fromkeys(
     ["false", "f", "no", "n", "falsch", "nein", "faux", "non"], "0"
 )
@@ -31,6 +30,14 @@ def blank(cells: pl.Series) -> Mask:
     return trimmed(cells).is_in(_BLANKS + _DASHES).to_numpy()
 
 
+def identifiers(cells: pl.Series) -> pl.Series:
+    """Ids without what a spreadsheet adds, so that '12, ="12" and 12.0 are 12. Null if blank."""
+    text = cells.cast(pl.String).str.strip_chars(" \t\n\"'=\u00a0\u200b\u200e\u200f")
+    text = text.str.replace(r"^(-?[0-9]+)\.0$", "$1")
+    none = text.str.to_lowercase().is_in([*_BLANKS, *_DASHES, "-1", "0", "undefined", "(not set)"])
+    return text.set(none.fill_null(False), None)  # type: ignore[arg-type]
+
+
 def words_as_counts(cells: pl.Series) -> pl.Series:
     return trimmed(cells).replace(_WORDS)
 
@@ -41,9 +48,9 @@ def readings(cells: pl.Series) -> tuple[Floats, Floats]:
     if text.str.contains(r"[^0-9.,\-]|-$").any():
         text = trimmed(text).str.replace("[\u2212\u2013]", "-")
         text = text.str.replace(r"^\((.*)\)$", "-$1").str.replace(r"^(.*[0-9])-$", "-$1")
-        text = text.str.replace(rf"^([+-]?)\s*{_CURRENCY}\s*", "$1")
+        text = text.str.replace(rf"^([+-]?)\s*{CURRENCY}\s*", "$1")
         scale = np.where(text.str.ends_with("%").to_numpy(), 100.0, 1.0)
-        text = text.str.replace(rf"\s*(?:{_CURRENCY}|%)$", "")
+        text = text.str.replace(rf"\s*(?:{CURRENCY}|%)$", "")
         return _read(text, ".", ",") / scale, _read(text, ",", ".") / scale
     return _read(text, ".", ","), _read(text, ",", ".")
 

@@ -6,7 +6,7 @@ from typing import IO
 import polars as pl
 
 from replay.errors import InputError
-from replay.files.batch import Batch, Sheet, consecutive
+from replay.files.model import Batch, Sheet, consecutive
 
 _ROWS = 500_000
 

@@ -10,6 +10,7 @@ from replay.errors import InputError
 from replay.files.source import peek
 
 BLOCK = 4 << 20
+GUESSED = "windows-1252"  # the encoding of text that is not UTF-8, unless the user knows better
 LONGEST_RECORD = 200  # lines that one quoted cell may span
 
 _LONGEST_LINE = 32 << 20
@@ -23,7 +24,7 @@ _MARKS = (
 
 
 def find_encoding(stream: IO[bytes], given: str | None) -> str:
-    """Digits are the same in every code page, so a wrong guess can only garble names."""
+    """Digits are the same in every code page, so a wrong guess garbles only other text."""
     start = peek(stream, 1 << 20)
     for mark, name in _MARKS:
         if start.startswith(mark):
@@ -38,7 +39,7 @@ def find_encoding(stream: IO[bytes], given: str | None) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
-        return "cp1252"
+        return GUESSED
     return "utf-8"
 
 

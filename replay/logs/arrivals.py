@@ -43,7 +43,7 @@ def schedule(
     heard = heard[np.argsort(due[heard], kind="stable")]
     edges = np.searchsorted(due[heard], np.arange(len(ticks) + 1))
     prompt = heard[(due - won)[heard] <= settings.learn_after]
-    in_time = float(value[prompt].sum() / value.sum()) if value.any() else 1.0
+    in_time = float(abs(value[prompt]).sum() / abs(value).sum()) if value.any() else 1.0
     return Arrivals(edges, heard, won[heard] + 1, rows[heard], int(late.sum()), in_time)
 
 

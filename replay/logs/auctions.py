@@ -29,6 +29,8 @@ class Auctions:
     channels: tuple[str, ...] = ()
     columns: dict[str, str] = field(default_factory=dict)  # the header that each was read from
     warnings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()  # those of the warnings that forbid a verdict
+    zoneless: bool = False  # the times name no zone, and were taken as UTC
 
     def __len__(self) -> int:
         return len(self.price)

@@ -38,6 +38,7 @@ class Plan:
     target_roas: float | None = None
     target_cpa: float | None = None
     total_budget: float | None = None
+    ignore_doubts: bool = False
 
 
 def settings_for(

@@ -1,7 +1,6 @@
-"""Find a log's columns, and work out what each row was worth."""
+"""From a file to a log's auctions."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,24 +10,11 @@ from bidder.config.tables import MAX_CHANNELS, MAX_MONEY
 from bidder.gold.compiled import Floats
 from replay.errors import InputError
 from replay.files import Column, ReadOptions, Table, read_table
-from replay.files.headers import places
+from replay.files.headers import choice
 from replay.logs.auctions import Auctions
-from replay.logs.wording import counted, figure
-
-_NAMES = {
-    "price": "price payprice market_price paying_price clearing_price winning_price win_price "
-    "min_bid_to_win minimum_bid_to_win cost",
-    "sale": "conversion conversions converted is_conversion sale sales purchase",
-    "click": "click clicks clicked is_click label",
-    "rate": "rate predicted_rate pcvr predicted_cvr pctr predicted_ctr prediction cvr ctr",
-    "value": "value conversion_value sale_value order_value revenue",
-    "time": "time timestamp served_at impression_time auction_time event_time click_time "
-    "click_timestamp clicked_at datetime ts date",
-    "converted": "converted_at conversion_time conversion_timestamp sale_time occurred_at",
-    "channel": "channel keyword keyword_text placement ad_group ad_slot slot_id publisher site",
-}
-_MOST_IN_A_ROW = 1e6
-_SHOWN = 5
+from replay.logs.columns import channel_hint, doubts, review, wanted
+from replay.logs.sales import find_sales, refuse, warn
+from replay.logs.text import counted
 
 
 def read_log(
@@ -38,43 +24,14 @@ def read_log(
     value: float | None = None,
 ) -> Auctions:
     """`named` holds the headers that the user gave. `value` replaces a value column."""
-    table = read_table(path, _columns(named or {}), options)
+    columns = wanted(named or {})
+    table = read_table(path, columns, options, review)
     if not (named or {}).get("channel"):
-        _hint_at_channel(table)
+        table.warnings += channel_hint(table)
     try:
-        return _auctions(table, value)
+        return _auctions(table, columns, value)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def _columns(named: Mapping[str, str | None]) -> list[Column]:
-    columns = [
-        Column("price", "number", (), required=True, minimum=0),
-        Column("sale", "flag", (), blank_ok=True),
-        Column("click", "flag", (), blank_ok=True),
-        Column("rate", "number", (), minimum=0),
-        Column("value", "number", (), minimum=0, blank_ok=True),
-        Column("time", "time", ()),
-        Column("converted", "time", (), blank_ok=True),
-    ]
-    if named.get("channel"):
-        columns.append(Column("channel", "name", (), blank_ok=True))
-    return [
-        replace(c, names=tuple(_NAMES[c.key].split()), flag=f"--{c.key}-column", given=given)
-        for c in columns
-        if (given := named.get(c.key)) != "none" and not (c.key == "click" and named.get("sale"))
-    ]
-
-
-def _hint_at_channel(table: Table) -> None:
-    """A guess is not acted on: a bid for each channel is another campaign than one bid."""
-    found = places(Column("channel", "name", tuple(_NAMES["channel"].split())), table.all_headers)
-    if found:
-        header = table.all_headers[found[0]]
-        table.warnings.append(
-            f"Every row gets the same bid. For one bid for each {header}, "
-            f"add --channel-column {header!r}."
-        )
 
 
 def _channels(table: Table) -> tuple[tuple[str, ...], NDArray[np.uint16] | None]:
@@ -93,17 +50,21 @@ def _channels(table: Table) -> tuple[tuple[str, ...], NDArray[np.uint16] | None]
     return tuple(seen[code] for code in used), place[codes]
 
 
-def _auctions(table: Table, value: float | None) -> Auctions:
+def _auctions(table: Table, asked: Sequence[Column], value: float | None) -> Auctions:
     columns = table.values
     for key in {"price", "rate", "value"} & columns.keys():
-        _refuse(table, key, columns[key] > MAX_MONEY, f"at most {MAX_MONEY:g}")
-    source, counts = _counts(table)
-    sales, noun = round(counts.sum()), "click" if source == "click" else "sale"
-    unused = {"sale", "click"} | ({"value"} if value is not None else set())
-    worth, sale_value = _worth(table, counts, value, noun)
+        refuse(table, key, np.abs(columns[key]) > MAX_MONEY, f"at most {MAX_MONEY:g}")
+    source, counts, worth, sale_value = find_sales(table, value)
+    sales, noun = max(round(counts.sum()), 0), "click" if source == "click" else "sale"
     converted = _conversion_times(table, worth > 0)
     if "rate" in columns:
         _check_rate(table, sales, noun)
+    unused = {"sale", "click"} | ({"value"} if value is not None else set())
+    used = [c for c in asked if c.key == source or not (c.evidence or c.key in unused)]
+    for column in used:
+        table.warnings += choice(column, table)
+    for doubt in doubts(table, source, valued=value is None):
+        table.doubt(doubt)
     channels, channel = _channels(table)
     return Auctions(
         price=columns["price"],
@@ -117,47 +78,11 @@ def _auctions(table: Table, value: float | None) -> Auctions:
         counts=counts.astype(np.float32),
         channel=channel,
         channels=channels,
-        columns={key: name for key, name in table.headers.items() if key not in unused - {source}},
+        columns={c.key: table.headers[c.key] for c in used if c.key in columns},
         warnings=tuple(table.warnings),
+        doubts=tuple(table.doubts),
+        zoneless="time" in columns and table.traits["time"].zoneless,
     )
-
-
-def _counts(table: Table) -> tuple[str, Floats]:
-    """The column that tells each row's sales, and their number. Clicks stand in for want of any."""
-    columns = table.values
-    source = next((key for key in ("sale", "converted", "click", "value") if key in columns), None)
-    if source is None:
-        raise InputError(
-            "found no column of clicks, sales, conversion times or values; expected one named "
-            "click, conversion, converted_at or value, or name it with --sale-column"
-        )
-    if source == "converted":
-        return source, np.isfinite(columns[source]).astype(np.float64)
-    if source == "value":
-        return source, (columns[source] > 0).astype(np.float64)
-    advice = "a count; if these are times, name the column with --converted-column"
-    _refuse(table, source, columns[source] > _MOST_IN_A_ROW, advice)
-    return source, np.nan_to_num(columns[source], copy=False)
-
-
-def _worth(table: Table, counts: Floats, value: float | None, noun: str) -> tuple[Floats, float]:
-    """What winning each row earns, and the mean worth of a sale."""
-    sales = float(counts.sum())
-    if value is None and "value" in table.values:
-        column = table.values["value"]
-        _warn(table, (counts > 0) & np.isnan(column), f"{noun}(s) have no value, and count as 0")
-        _warn(table, (counts == 0) & (column > 0), f"row(s) have no {noun}, so earn no value")
-        worth = np.where(counts > 0, np.nan_to_num(column), 0.0)
-        return worth, float(worth.sum()) / (sales or 1)
-    if value is None:
-        if not sales:
-            raise InputError(f"found no {noun} and no value column; add --value, the worth of one")
-        value = float(table.values["price"].sum()) / sales
-        table.warnings.append(
-            f"The log has no value column, so a {noun} is taken to be worth {figure(value)}, at "
-            "which buying every row breaks even. Give its real worth with --value."
-        )
-    return counts * value, value
 
 
 def _conversion_times(table: Table, sold: NDArray[np.bool_]) -> Floats | None:
@@ -167,9 +92,9 @@ def _conversion_times(table: Table, sold: NDArray[np.bool_]) -> Floats | None:
     if time is None:
         table.warnings.append("Conversion times give no delays without a time column.")
         return None
-    at_once = "and are heard at the end of their own tick"
-    _warn(table, sold & np.isnan(converted), f"sale(s) have no conversion time, {at_once}")
-    _warn(table, sold & (converted < time), f"sale(s) come before their auction, {at_once}")
+    at_once = "and are received at the end of their own tick"
+    warn(table, sold & np.isnan(converted), f"sale(s) have no conversion time, {at_once}")
+    warn(table, sold & (converted < time), f"sale(s) come before their auction, {at_once}")
     return converted
 
 
@@ -181,18 +106,3 @@ def _check_rate(table: Table, sales: int, noun: str) -> None:
             f"log has {sales:,}. It should be the chance of a {noun}, from 0 to 1. "
             "See --rate-column and --sale-column."
         )
-
-
-def _refuse(table: Table, key: str, wrong: NDArray[np.bool_], expected: str) -> None:
-    if wrong.any():
-        row = int(wrong.argmax())
-        raise InputError(
-            f"line {table.line_of(row)}: found {table.values[key][row]:g} in column "
-            f"{table.headers[key]!r}; expected {expected}"
-        )
-
-
-def _warn(table: Table, odd: NDArray[np.bool_], what: str) -> None:
-    if len(rows := np.flatnonzero(odd)):
-        lines = ", ".join(str(table.line_of(row)) for row in rows[:_SHOWN].tolist())
-        table.warnings.append(f"{len(rows):,} {what}: line {lines}{', ...' * (len(rows) > _SHOWN)}")

@@ -73,3 +73,4 @@ class Result(Struct):
     channels: list[ChannelResult]  # empty without a channel column
     settings: Setup
     warnings: list[str]
+    doubts: list[str]  # about the reading of the log; the verdict then claims nothing

@@ -9,7 +9,8 @@ import numpy as np
 
 from bidder.config import Settings, format_duration
 from bidder.gold.compiled import Floats
-from replay.logs import wording
+from replay.files.model import in_doubt
+from replay.logs import text
 from replay.logs.arrivals import schedule
 from replay.logs.auctions import Auctions
 from replay.logs.evidence import Comparison, compare
@@ -48,13 +49,16 @@ def replay(
     fixed_bids = np.array([settings[0].start_bid, hindsight.best_bids])
     played = play(market, ticks, settings, fixed_bids, arrivals, lambda n: progress(n, len(ticks)))
 
-    warnings = list(
-        wording.cautions(auctions, ticks, plan, settings[0], arrivals if late else None)
-    )
+    warnings = list(text.cautions(auctions, ticks, plan, settings[0], arrivals if late else None))
     if isinstance(delays, Observed) and delays.unknown:
         warnings.insert(0, f"--delays: {delays.unknown:,} unknown delays were left out.")
     setup = _setup(auctions, ticks, plan, settings[0], late)
-    return Replay(_result(auctions, played, fixed_bids, setup, warnings), played, hindsight)
+    about_days = list(text.doubts_about_days(auctions, plan))
+    result = _result(auctions, played, fixed_bids, setup, about_days + warnings)
+    if not plan.ignore_doubts and (doubts := [*auctions.doubts, *about_days]):
+        result.verdict, result.doubts = in_doubt(doubts), doubts
+        result.against_start_bid.finding = result.against_best_fixed.finding = "unclear"
+    return Replay(result, played, hindsight)
 
 
 def _market(auctions: Auctions, plan: Plan) -> Market:
@@ -112,9 +116,9 @@ def _result(
     if objective.has_target and (
         best_score <= 0 or (bought["best_fixed"].return_over_target or 0) < 1
     ):
-        warnings = [wording.OUT_OF_REACH, *warnings]
+        warnings = [text.OUT_OF_REACH, *warnings]
     return Result(
-        verdict=wording.verdict(auctions, objective, bought["bidder"], start, best),
+        verdict=text.verdict(auctions, objective, bought["bidder"], start, best),
         rows=len(auctions),
         sales=auctions.sales,
         ticks=int(played.ticks[-1]),
@@ -134,6 +138,7 @@ def _result(
         channels=_channels(auctions, played, bids[1]),
         settings=setup,
         warnings=[*auctions.warnings, *warnings],
+        doubts=[],
     )
 
 

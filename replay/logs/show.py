@@ -10,7 +10,7 @@ from replay.files.model import quote
 from replay.logs.evidence import Comparison
 from replay.logs.result import Purchases, Result
 from replay.logs.run import Replay
-from replay.logs.wording import counted, figure
+from replay.logs.text import counted, figure
 from replay.report import Plot, Report, Series, Table
 
 _MOST_CHANNELS = 20

@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 
 from replay.errors import InputError
-from replay.files.batch import Sheet
-from replay.files.cells import CellReader
-from replay.files.convention import Convention
-from replay.files.model import quote
+from replay.files.cells import CellReader, Convention
+from replay.files.model import Sheet, quote
 
 
-def settle(readers: Sequence[CellReader], sheet: Sheet, warnings: list[str]) -> bool:
+def settle(
+    readers: Sequence[CellReader], sheet: Sheet, warnings: list[str], doubts: list[str]
+) -> bool:
     """Return whether a guess was wrong, so that the file must be read again."""
     again = False
     for reader in readers:
         if reader.comma.doubt:
             _borrow(reader.comma, [other.comma for other in readers])
-            again |= _decimal_comma(reader, sheet, warnings)
+            again |= _decimal_comma(reader, sheet, doubts)
         if reader.day_first.doubt:
             _borrow(reader.day_first, [other.day_first for other in readers])
             again |= _day_first(reader, sheet)
@@ -29,7 +29,7 @@ def _borrow(convention: Convention, others: list[Convention]) -> None:
         convention.second = settled.pop()
 
 
-def _decimal_comma(reader: CellReader, sheet: Sheet, warnings: list[str]) -> bool:
+def _decimal_comma(reader: CellReader, sheet: Sheet, doubts: list[str]) -> bool:
     assert reader.comma.doubt
     line, cell = reader.comma.doubt
     if reader.comma.second is None:
@@ -41,9 +41,9 @@ def _decimal_comma(reader: CellReader, sheet: Sheet, warnings: list[str]) -> boo
             )
         reader.comma.second = False
         if sheet.separator not in (",", ""):
-            warnings.append(
-                f"{where} was read with a decimal point; "
-                "if points set off thousands, give --decimal comma"
+            doubts.append(
+                f"{where} was read with a decimal point; if points set off thousands, "
+                "give --decimal comma, and if not, --decimal point"
             )
     return reader.comma.second
 

@@ -62,6 +62,15 @@ def verdict(
     return text + (f" {sales} are too few to tell it from {unclear}." if unclear else "") + target
 
 
+def doubts_about_days(auctions: Auctions, plan: Plan) -> Iterator[str]:
+    if plan.daily_budget and auctions.zoneless and plan.time_zone != "UTC":
+        yield (
+            f"the log's times name no zone and were taken as UTC, but days begin in "
+            f"{plan.time_zone}; if they are local times, give --file-time-zone {plan.time_zone}, "
+            "and if not, --file-time-zone UTC"
+        )
+
+
 def cautions(
     auctions: Auctions, ticks: Ticks, plan: Plan, settings: Settings, arrivals: Arrivals | None
 ) -> Iterator[str]:
