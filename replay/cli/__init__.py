@@ -3,14 +3,14 @@
 import typer
 
 from bidder.cli.output import tolerate_any_locale
-from replay.cli import audit, bench, delays, demo, log, simulate, traffic
+from replay.cli import audit, bench, delays, demo, log, send, simulate, traffic
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
 @app.callback()
 def main() -> None:
-    """Try the bidder on simulated markets and past logs, and audit a deployment."""
+    """Try the bidder on simulated markets and past logs; feed and audit a deployment."""
     tolerate_any_locale()
 
 
@@ -20,4 +20,5 @@ app.command()(simulate.simulate)
 app.command()(log.log)
 app.command()(audit.audit)
 app.command()(delays.delays)
+app.command()(send.send)
 app.add_typer(bench.app, name="bench")

@@ -14,7 +14,8 @@ _SAMPLE = 100_000
 
 def ordinary(times: Floats) -> Mask:
     """Whether each time is a date that a log could hold, unlike 1970-01-01 or 9999-12-31."""
-    return (times >= _FIRST) & (times < _LAST) & (times != _LARGEST_INT32)
+    real: Mask = (times >= _FIRST) & (times < _LAST) & (times != _LARGEST_INT32)
+    return real
 
 
 def usual_range(times: Floats) -> tuple[float, float] | None:

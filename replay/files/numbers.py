@@ -35,7 +35,7 @@ def identifiers(cells: pl.Series) -> pl.Series:
     text = cells.cast(pl.String).str.strip_chars(" \t\n\"'=\u00a0\u200b\u200e\u200f")
     text = text.str.replace(r"^(-?[0-9]+)\.0$", "$1")
     none = text.str.to_lowercase().is_in([*_BLANKS, *_DASHES, "-1", "0", "undefined", "(not set)"])
-    return text.set(none.fill_null(False), None)  # type: ignore[arg-type]
+    return text.set(none.fill_null(False), None)
 
 
 def words_as_counts(cells: pl.Series) -> pl.Series:

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from replay.files.model import Floats, Mask
+from replay.files.numbers import floats
 
 Zone = str | int  # an IANA name, or seconds east of UTC
 
@@ -119,4 +120,4 @@ def _offsets(walls: Floats, zone: str, ambiguous: str) -> Floats:
     moments = clock.dt.replace_time_zone(
         zone, ambiguous=pl.Series([ambiguous]), non_existent="null"
     )
-    return walls - moments.dt.epoch("ms").cast(pl.Float64).to_numpy() / 1000
+    return walls - floats(moments.dt.epoch("ms")) / 1000

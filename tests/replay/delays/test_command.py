@@ -112,3 +112,48 @@ def test_criteo_delays_give_their_known_median():
         pytest.skip("GOLD_TEST_DATA holds no criteo-delays.csv")
     result = json.loads(CliRunner().invoke(app, ["delays", str(path), "--json"]).stdout)
     assert (result["conversions"], result["median_seconds"], result["unknown"]) == (5433, 4064, 16)
+
+
+@pytest.mark.parametrize(
+    ("content", "sales", "median"),
+    [
+        ("lag_hours,orders\n1,70\n2,20\n30,10\n", 100, 3600),
+        ("Hours to conversion,Conversions\n1,2.6\n2,1.1\n9,0.3\n", 4, 3600),
+        ("delay,converted\n0,0\n0,0\n50,1\n", 1, 50),
+        ("click_ts,delay,sales\n1772442000,50,24.99\n1772442001,70,80\n", 2, 60),
+        ("click_ts,sale_ts,order_id\n10,100,a\n70,100,a\n20,50,b\n30,0,\n", 2, 30),
+    ],
+)
+def test_a_row_may_be_many_sales_or_none(run, content, sales, median):
+    result = json.loads(run(content, "--json").stdout)
+    assert (result["conversions"], result["median_seconds"], result["doubts"]) == (
+        sales,
+        median,
+        [],
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("click_time,sale_time\n2026-03-02,2026-03-02 15:10\n", "no time of day"),
+        ("click_time,sale_time\n2026-03-02 15:10,2026-03-02 00:00:00\n", "no time of day"),
+        ("lag_days,Anzahl\n1,90\n2,5\n3,2\n9,1\n", "--count"),
+    ],
+)
+def test_a_reading_in_doubt_gives_no_settings_to_paste(run, content, cause):
+    printed = " ".join(run(content).stdout.split())
+    assert printed.startswith("No verdict")
+    assert cause in printed
+    assert "learn_after" not in printed
+    assert "learn_after" in run(content, "--ignore-doubts").stdout
+
+
+@pytest.mark.parametrize("stray", ["1771000000,", "1770000000,1779000000"])
+def test_one_late_stamp_does_not_move_the_end_of_the_log(run, stray):
+    clicks = 1_770_000_000 + 4001 * np.arange(100)
+    rows = [(time, time + time % 7 * 40_000) for time in clicks]
+    log = "click_ts,sale_ts\n" + "".join(f"{a},{b}\n" for a, b in rows if b < clicks[-1])
+    clean, late = (json.loads(run(log + more, "--json").stdout) for more in ("", stray))
+    assert late["curve"] == clean["curve"]
+    assert "--until" in late["warnings"][0]

@@ -155,3 +155,15 @@ def test_a_row_of_words_is_not_taken_for_the_header(read):
 def test_spaces_separate_numbers_with_decimal_commas(read):
     table = read("0 70,5 0,1\n1 6,5 0,2\n", columns=("click", "price", "rate"))
     assert list(table.values["price"]) == [70.5, 6.5]
+
+
+def test_sparse_features_after_the_named_columns_are_ignored(read):
+    table = read("0 70 3:1 9:1\n1 6 4:1\n0 8\n0 9 1:1 2:0.5 7:1\n", columns=("click", "price"))
+    assert list(table.values["price"]) == [70, 6, 8, 9]
+
+
+def test_rows_that_a_guessed_encoding_breaks_name_the_flag(read):
+    content = '{"name": "予能力", "price": 4}\n{"price": 5}\n'.encode("cp932")
+    with pytest.raises(InputError, match=r"1 of 2 rows are bad; .*--encoding"):
+        read(content)
+    assert list(read(content, encoding="cp932").values["price"]) == [4, 5]

@@ -1,0 +1,1 @@
+"""Report a file of sales or spend to a running bidder."""
