@@ -69,7 +69,7 @@ def log(
         str | None, _campaign("How long to wait for a tick's sales: by default 1h.", "AGE")
     ] = None,
     window: Annotated[
-        str | None, _campaign("How late a sale is still heard: by default 30d.", "AGE")
+        str | None, _campaign("How late a sale is still received: by default 30d.", "AGE")
     ] = None,
     price_column: Annotated[str | None, column("The least bid that wins.")] = None,
     sale_column: Annotated[str | None, column("Clicks or sales: 0, 1 or a count.")] = None,

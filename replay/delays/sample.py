@@ -109,6 +109,7 @@ def read_sample(path: Path, request: Request, options: ReadOptions) -> Sample:
         raise InputError(f"--until needs click times, and {path} has none; see --clicked")
     copies = _whole(path, table, counts, known)
     sales = np.repeat(seconds[known], copies)
+    table.doubt_lost_sales(("converted", "delay"), sales.size)
     watched = None
     if clicked is not None and end is not None:
         # A delay whose click has no time can't be corrected, and counts as it is.

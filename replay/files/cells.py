@@ -1,6 +1,7 @@
 """Turn one column's cells into floats, batch after batch, remembering how it spells them."""
 
 from dataclasses import dataclass, field
+from unicodedata import normalize
 
 import numpy as np
 import polars as pl
@@ -53,6 +54,7 @@ class CellReader:
     small: int = 0
     excel: int = 0
     zoned: bool = False  # some times are known to be right in UTC
+    zones_by_row: bool = False
     names: dict[str, int] = field(default_factory=dict)
     traits: Traits = field(default_factory=Traits)
     clock_times: Floats = field(default_factory=lambda: np.zeros(0))
@@ -102,7 +104,7 @@ class CellReader:
         """Each name's place among all that were seen. An empty cell is a name too."""
         cells = cells.cast(pl.String).str.strip_chars().fill_null("")
         seen = cells.unique().to_list()
-        places = [self.names.setdefault(name, len(self.names)) for name in seen]
+        places = [self.names.setdefault(normalize("NFC", name), len(self.names)) for name in seen]
         if not seen:
             return np.zeros(0)
         return cells.replace_strict(seen, places, return_dtype=pl.Float64).to_numpy()
@@ -156,6 +158,7 @@ class CellReader:
             for text in texts.filter(local & ~numbers.blank(texts)).unique():
                 rows = local & (texts == text).fill_null(False).to_numpy()
                 self._to_utc(values, rows, self._known(text), lines)
+                self.zones_by_row = True
                 local &= ~rows
         if local.any() and self.zone is not None:
             self._to_utc(values, local, self._known(self.zone), lines)

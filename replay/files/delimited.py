@@ -84,7 +84,7 @@ def _line_by_line(
     numbers, bad, notes = [], [], []
     kept: dict[int, list[str]] = {index: [] for index in wanted}
     for offset, line, cells in _records(block.split("\n")[:-1], layout.separator):
-        if not "".join(cells).strip() or cells == headers:
+        if not "".join(cells).strip() or cells == headers or line.startswith("```"):
             continue
         if _IS_TOTAL(line):
             notes.append(f"left out line {first + offset}, a total: {quote(line)}")

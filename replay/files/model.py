@@ -111,6 +111,7 @@ class Traits:
     zoneless: bool = False  # some clock times were taken as UTC for want of a zone
     resolution: float = 0  # in seconds, if the times stop at the day or at the hour
     repeated_hour: int | None = None  # a line in the hour that repeats when the clocks go back
+    bad: int = 0  # rows left out for a cell of this column
     rivals: list[str] = field(default_factory=list)  # other headers that fit a guessed column
 
 
@@ -144,6 +145,15 @@ class Table:
     def doubt(self, text: str) -> None:
         self.doubts.append(text)
         self.warnings.append(text)
+
+    def doubt_lost_sales(self, keys: Iterable[str], sales: float) -> None:
+        """Sales are rare, so a few bad rows can be most of them."""
+        for key in keys:
+            if key in self.traits and (bad := self.traits[key].bad) > max(sales / 10, 1):
+                self.doubt(
+                    f"{bad:,} rows were left out for their cells in {quote(self.headers[key])}, "
+                    f"and they may be sales, beside the {sales:,.0f} that were read; mend them"
+                )
 
     def keep(self, rows: Mask) -> None:
         self.lines = self.lines[rows]

@@ -19,7 +19,7 @@ _WORDS: dict[Meaning, str] = {
     "sale": "sale conversion purchase order charge payment paid complete completed approved "
     "confirmed fulfilled shipped delivered processing success succeeded captured ok",
     "spend": "spend cost click impression win",
-    "refund": "refund return chargeback credit reversal partialrefund",
+    "refund": "refund return chargeback reversal partialrefund",
     "cancelled": "refunded returned cancelled canceled void voided reversed retract retraction",
     "part refunded": "partiallyrefunded",
     "unpaid": "pending unpaid failed declined rejected draft expired onhold",

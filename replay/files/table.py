@@ -227,6 +227,11 @@ def _note_zones(table: Table, timed: Sequence[CellReader]) -> None:
             f"some times have a zone, but some in {' and '.join(zoneless)} have none and were "
             "taken as UTC; name their zone with --file-time-zone"
         )
+    if any(reader.zones_by_row for reader in timed):
+        table.warnings.append(
+            "took each row's times to be in the zone that its time zone column names; "
+            "if they share one zone, give --file-time-zone"
+        )
     for reader in timed:
         reader.traits.resolution = clocks.resolution(reader.clock_times)
         if line := reader.traits.repeated_hour:
@@ -275,6 +280,8 @@ def _one_pass(
     texts = {r.column.key: pl.Series(dtype=pl.String) for r in readers if r.column.keep_text}
     bad_texts: dict[str, list[str | None]] = {key: [] for key in texts}
     bad_rows, notes = BadRows(), list[str]()
+    for reader in readers:
+        reader.traits.bad = 0
     optional = {found[reader.column.key] for reader in readers if reader.column.blank_ok}
     for batch in sheet.batches(sorted({*found.values(), *zone_at}), optional) if found else ():
         row_zones = batch.cells[zone_at[0]] if zone_at else None
@@ -316,6 +323,7 @@ def _read_batch(
         values[reader.column.key], bad = reader.read(cells, batch.lines, row_zones)
         rows = np.flatnonzero(bad & good)
         shown = rows[:BAD_ROWS_KEPT].tolist()
+        reader.traits.bad += rows.size
         bad_rows.add(
             rows.size, (BadRow(int(batch.lines[row]), reader.reason(cells[row])) for row in shown)
         )

@@ -17,14 +17,15 @@ _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])([01]?\d)(?::?([0-5]\d))?(?: [a-z]+| 
 _HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
 _HOURS |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 # Over a whole column, "PST" stands for the region's clock in summer too.
+_TIME = r"(?: standard| daylight| summer)? time"
 _REGIONS = {
-    r"p[sd]?t|pacific": "America/Los_Angeles",
-    r"mdt|mountain": "America/Denver",
-    r"cdt|central (?:standard |daylight )?time": "America/Chicago",
-    r"ces?t|mes?z|central europe(?:an)?": "Europe/Berlin",
-    r"ees?t|eastern europe(?:an)?": "Europe/Athens",
-    r"e[sd]?t|(?<!australian )eastern": "America/New_York",
-    r"jst|japan standard": "Asia/Tokyo",
+    rf"p[sd]?t|pacific{_TIME}|^pacific$": "America/Los_Angeles",
+    rf"mdt|mountain{_TIME}|^mountain$": "America/Denver",
+    rf"cdt|central{_TIME}": "America/Chicago",
+    rf"ces?t|mes?z|central european{_TIME}": "Europe/Berlin",
+    rf"ees?t|eastern european{_TIME}": "Europe/Athens",
+    rf"e[sd]?t|(?<!australian )eastern{_TIME}|^eastern$": "America/New_York",
+    rf"jst|japan{_TIME}": "Asia/Tokyo",
 }
 _IANA = re.compile(r"(?=\b([a-z]+(?:/[a-z_+\-0-9]+){1,2}))")
 _LOOSE_OFFSET = re.compile(r"(?:\b(?:utc|gmt) ?|^|\()([+-][01]?\d(?::?[0-5]\d)?)(?![\d/-])")
@@ -85,6 +86,7 @@ def in_header(header: str) -> str | None:
         if name in _iana():
             return _iana()[name]
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header)
+    words = re.sub(r" (?:et|est|ist) (?=\w)", " ", words)  # French and German words
     found = named(words) is not None or re.search(rf"(?i)\b(?:{_UNCLEAR})\b", words)
     return words if found else None
 
@@ -96,7 +98,7 @@ def in_title(lines: Sequence[str]) -> str | None:
             return (found[1] or found[2]).strip()
     for line in lines:
         for remark in re.findall(r"\(([^()]*)\)", line):
-            if stated := in_header(remark):
+            if re.search(r"[A-Z]{3}|/| Time", remark) and (stated := in_header(remark)):
                 return stated
     return None
 

@@ -1,4 +1,4 @@
-"""When the bidder hears of each sale."""
+"""When the bidder receives each sale."""
 
 from typing import NamedTuple
 
@@ -14,14 +14,14 @@ _LONGEST_SECONDS = 1e11
 
 
 class Arrivals(NamedTuple):
-    """Sales in the order heard: those from `edges[i]` to `edges[i + 1]` as tick i + 1 closes."""
+    """Sales in the order received: those from `edges[i]` to `edges[i + 1]` as tick i + 1 closes."""
 
     edges: Ints
     sale: Ints  # its place among the rows that have sales
     tick: Ints  # in which it was won, from 1
     row: Ints
     past_window: int
-    in_time: float  # the share of all value that is heard by learn_after
+    in_time: float  # the share of all value that is received by learn_after
 
 
 def schedule(
@@ -39,12 +39,12 @@ def schedule(
     else:
         due = won + delays.draw(won + 1, rng)
         late = due - won > settings.window
-    heard = np.flatnonzero(~late & (due < len(ticks)))
-    heard = heard[np.argsort(due[heard], kind="stable")]
-    edges = np.searchsorted(due[heard], np.arange(len(ticks) + 1))
-    prompt = heard[(due - won)[heard] <= settings.learn_after]
+    received = np.flatnonzero(~late & (due < len(ticks)))
+    received = received[np.argsort(due[received], kind="stable")]
+    edges = np.searchsorted(due[received], np.arange(len(ticks) + 1))
+    prompt = received[(due - won)[received] <= settings.learn_after]
     in_time = float(abs(value[prompt]).sum() / abs(value).sum()) if value.any() else 1.0
-    return Arrivals(edges, heard, won[heard] + 1, rows[heard], int(late.sum()), in_time)
+    return Arrivals(edges, received, won[received] + 1, rows[received], int(late.sum()), in_time)
 
 
 def no_arrivals(ticks: Ticks) -> Arrivals:

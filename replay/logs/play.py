@@ -12,7 +12,7 @@ from bidder.engine import Engine
 from bidder.gold.compiled import Floats, Ints, Rows, entry_point, kernel, rows
 from bidder.rewards.entries import CHANGE, SETTLEMENT, Entry
 from replay.logs.arrivals import Arrivals, no_arrivals
-from replay.logs.market import Market, channel_of
+from replay.logs.auctions import Market, channel_of
 from replay.logs.ticks import Ticks
 from replay.market.objective import Objective
 
@@ -44,7 +44,7 @@ class Books(NamedTuple):
     accounts: Rows[Account]  # (runs,)
     spends: Rows[Spend]  # (channels,)
     winners: NDArray[np.uint16]  # (1 + fixed bids, rows): how many seeds won it, then each of those
-    sold: NDArray[np.bool_]  # (rows with sales, seeds): won, and so to be heard of
+    sold: NDArray[np.bool_]  # (rows with sales, seeds): won, and so to be received
     entries: Rows[Entry]
 
 
@@ -119,7 +119,7 @@ def _play_tick(
     index: int,
     settle: bool,
 ) -> int:
-    """Hold one tick's auctions. Returns the number of entries that the engine is to hear."""
+    """Hold one tick's auctions. Returns the number of entries that the engine is to receive."""
     seeds, tick, count = books.sold.shape[1], index + 1, 0
     named = len(market.channel) > 0
     for run in range(len(books.amounts)):

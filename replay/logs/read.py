@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bidder.config.tables import MAX_CHANNELS, MAX_MONEY
 from bidder.gold.compiled import Floats
 from replay.errors import InputError
-from replay.files import Column, ReadOptions, Table, read_table
+from replay.files import Column, ReadOptions, Table, clocks, read_table
 from replay.files.headers import choice
 from replay.logs.auctions import Auctions
 from replay.logs.columns import channel_hint, doubts, review, wanted
@@ -63,6 +63,12 @@ def _auctions(table: Table, asked: Sequence[Column], value: float | None) -> Auc
     used = [c for c in asked if c.key == source or not (c.evidence or c.key in unused)]
     for column in used:
         table.warnings += choice(column, table)
+    table.doubt_lost_sales(("sale", "value", "converted", "refund"), sales)
+    if "time" in columns and converted is None and table.traits["time"].resolution == clocks.DAY:
+        table.warnings.append(
+            f"Column {table.headers['time']!r} has no time of day, so a whole day is one tick. "
+            "If the rows are in order, give --rows-per-tick."
+        )
     for doubt in doubts(table, source, valued=value is None):
         table.doubt(doubt)
     channels, channel = _channels(table)
@@ -95,6 +101,11 @@ def _conversion_times(table: Table, sold: NDArray[np.bool_]) -> Floats | None:
     at_once = "and are received at the end of their own tick"
     warn(table, sold & np.isnan(converted), f"sale(s) have no conversion time, {at_once}")
     warn(table, sold & (converted < time), f"sale(s) come before their auction, {at_once}")
+    if (sold & (converted < time)).sum() > max(0.05 * sold.sum(), 1):
+        table.doubt(
+            "many sales come before their auctions; check that --time-column and "
+            "--converted-column name the right columns, and that they share a time zone"
+        )
     return converted
 
 

@@ -12,10 +12,9 @@ from bidder.gold.compiled import Floats
 from replay.files.model import in_doubt
 from replay.logs import text
 from replay.logs.arrivals import schedule
-from replay.logs.auctions import Auctions
+from replay.logs.auctions import Auctions, Market
 from replay.logs.evidence import Comparison, compare
 from replay.logs.hindsight import Hindsight, best_fixed
-from replay.logs.market import Market
 from replay.logs.plan import Plan, settings_for
 from replay.logs.play import Played, budget_periods, play, totals_of
 from replay.logs.result import ChannelResult, Purchases, Result, Setup
@@ -34,7 +33,7 @@ class Replay(NamedTuple):
 def replay(
     auctions: Auctions, plan: Plan, progress: Callable[[int, int], None] = lambda done, total: None
 ) -> Replay:
-    """The auctions must be in time order. `progress` hears the ticks done, and their total."""
+    """The auctions must be in time order. `progress` receives the ticks done, and their total."""
     ticks, market = cut(auctions, plan.tick_us, plan.rows_per_tick), _market(auctions, plan)
     late = plan.delays is not None or auctions.converted is not None
     delays = None if plan.delays is None else parse_delays(plan.delays, ticks.length / 1e6)

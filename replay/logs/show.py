@@ -91,7 +91,7 @@ def _setup(result: Result) -> list[tuple[str, str]]:
     noun = "click" if "click" in used.columns else "sale"
     tick = counted(used.rows_per_tick, "row") if used.rows_per_tick else used.tick
     unit = "times each row's rate" if "rate" in used.columns else "on every row"
-    sales = "each tick's sales are heard at its own end"
+    sales = "each tick's sales are received at its own end"
     if used.delays:
         sales = f"{used.delays}; learn after {used.learn_after_ticks:,} ticks of {used.tick}, "
         sales += f"window {used.window_ticks:,}"

@@ -104,7 +104,7 @@ def _about_delays(
     if arrivals.past_window:
         yield (
             f"{counted(arrivals.past_window, auctions.noun)} came after --window: counted in "
-            "every profit, but never heard by the bidder."
+            "every profit, but never received by the bidder."
         )
     if 2 * settings.learn_after > len(ticks):
         yield (

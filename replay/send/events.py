@@ -210,6 +210,13 @@ def _merged(rows: list[Row], rule: _Rule) -> Row:
         return rows[0]
     if rule.given == "once":
         rows = sorted(rows, key=lambda row: row.served_at or row.tick or 0)
+    itemised = "sum" in (rule.given, rule.by_header) or rule.amounts_differ
+    blank = [row for row in rows if row.amount is None]
+    if rule.given != "once" and 0 < len(blank) < len(rows) and (itemised or blank[0] is rows[0]):
+        raise InvalidEvent(
+            f"line {blank[0].line} of order {quote(rows[0].id)} has no amount; "
+            "if another line has the total, give --order-rows once"
+        )
     merged = replace(rows[-1], amount=rule.total(rows))
     for key in (*_BID, "name"):
         filled = {getattr(row, key): row for row in rows if getattr(row, key) is not None}

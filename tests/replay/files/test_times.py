@@ -35,6 +35,7 @@ CLICKS = [f"2026-07-14 10:{minute:02}:00" for minute in range(30)]
         "Time zone: (GMT+01:00) Madrid\nid,time\nx,2026-07-14 23:00:00\n",
         "Report\nAll times are in CEST\nid,time\nx,2026-07-14 23:00:00\n",
         "Time zone: Asia/Tokyo\nid,time_utc\nx,2026-07-14 21:00:00\n",
+        "Sales (Eastern region) (-5%)\nid,time\nx,2026-07-14 21:00:00\n",
         "time zone,time\nAmerica/Denver,2026-07-14 15:00:00\n",
         '# timezone: Europe/Rome\n{"time": "2026-07-14 23:00:00"}\n',
     ],

@@ -101,6 +101,8 @@ def test_orders_count_once_and_refunds_count_against_them(read, content, sales, 
         ("Day,Cost,Conversions\n" + "".join(f"2026-03-0{d},9,1\n" for d in "12345"), "each day"),
         ("keyword,cost,conversions\na,9,3\nb,4,0\nc,5,1\n", "by 'keyword'"),
         ("cost,click\n0,0\n0,0\n3,1\n2,0\n", "lost auctions"),
+        ("price,value\n" + "1,0\n" * 60 + "1,9\n1,9 lei\n1,8 lei\n", "may be sales"),
+        ("time,price,sale_time\n" + "1772442000,1,1772441000\n" * 2, "before their auctions"),
         ("auction_id,price,click\na,1,1\na,1,0\n", "auctions repeat"),
         ("price,value\n$1,$9\n$1,€9\n", "two currencies"),
         ("price,value\n$1,$9\n$1,CA$9\n", "two currencies"),
@@ -112,6 +114,11 @@ def test_orders_count_once_and_refunds_count_against_them(read, content, sales, 
 def test_a_reading_in_doubt_says_why(read, content, doubt):
     [found] = read(content).doubts
     assert doubt in found
+
+
+def test_a_name_is_one_channel_however_its_accents_are_encoded(read):
+    log = read("site,price,click\ncaf\u00e9,1,1\ncafe\u0301,1,0\n", channel="site")
+    assert log.channels == ("café",)
 
 
 def test_one_currency_in_several_spellings_is_no_doubt(read):

@@ -158,6 +158,12 @@ def test_doubt_means_refusing_with_the_flag_that_settles_it(run, content, flags,
     assert advice in ran.stderr
 
 
+def test_an_order_with_a_line_item_of_no_amount_is_not_sent_in_part(run):
+    ran = run("order_id,tick,sku,value\na,1,x,\na,1,y,3\n")
+    assert (ran.exit_code, ran.stdout) == (1, "")
+    assert "line 2 of order 'a' has no amount" in ran.stderr
+
+
 def test_an_order_with_an_unreadable_line_is_not_sent_in_part(run):
     ran = run("order_id,tick,value\na,1,5\na,1,five\nb,1,6\n", f"{SHOES} --skip-bad-rows")
     assert (ran.exit_code, json.loads(ran.stdout)["id"]) == (1, "b")
