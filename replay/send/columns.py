@@ -81,6 +81,8 @@ def settle(table: Table, request: Request, tick_seconds: float) -> Kind | None:
     _assign_any_time(table, kind, request)
     if doubt := next(_doubts(table, wanted(request), request, kind, tick_seconds), None):
         raise InputError(doubt)
+    if not request.named.get("quantity"):
+        table.headers.pop("quantity", None)  # It only served to check the value.
     return kind
 
 
@@ -99,7 +101,7 @@ def _kind(table: Table, request: Request) -> Kind | None:
     if request.kind:
         return request.kind
     ordered = is_among(headers.get("id", ""), names.ORDER)
-    of_sales = bool(found & {"converted", "name", "sale", "type"}) or ordered
+    of_sales = bool(found & {"converted", "name", "sale", "type", "refund", "item"}) or ordered
     if "value" in found and not is_among(headers["value"], _ANY_AMOUNT):
         of_sales = True
     if "cost" in found and (of_sales or "value" in found):
