@@ -44,7 +44,7 @@ class Books(NamedTuple):
     accounts: Rows[Account]  # (runs,)
     spends: Rows[Spend]  # (channels,)
     winners: NDArray[np.uint16]  # (1 + fixed bids, rows): how many seeds won it, then each of those
-    sold: NDArray[np.bool_]  # (rows with sales, seeds): won, and so to be heard of
+    sold: NDArray[np.bool_]  # (rows with sales, seeds): won, and so to be received
     entries: Rows[Entry]
 
 
@@ -119,7 +119,7 @@ def _play_tick(
     index: int,
     settle: bool,
 ) -> int:
-    """Hold one tick's auctions. Returns the number of entries that the engine is to hear."""
+    """Hold one tick's auctions. Returns the number of entries that the engine is to receive."""
     seeds, tick, count = books.sold.shape[1], index + 1, 0
     named = len(market.channel) > 0
     for run in range(len(books.amounts)):
