@@ -121,7 +121,7 @@ class Metrics:
             "database_restored_timestamp_seconds", "When the database last went back; 0 if never."
         )
         self.damaged = self._gauge("damaged_campaigns", "Campaigns owned that cannot be loaded.")
-        self.fenced = self._counter("fenced", "Ticks rolled back because the owner had changed.")
+        self.fenced = self._counter("fenced", "Ticks rolled back by a new owner or a restore.")
         self.errors = self._counter(
             "errors", "Failed attempts that will be retried.", part=("database", "kafka")
         )

@@ -25,6 +25,9 @@ class Receipt(Struct):
     accepted: int
     duplicates: int
     rejected: list[Rejection]
+    conflicts: list[Rejection] = msgspec.field(
+        default_factory=list
+    )  # counted above, though what they say had no effect
 
 
 class InvalidBody(ValueError):

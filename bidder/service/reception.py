@@ -38,7 +38,9 @@ class Reception:
             outcome = self._take(tx, batch)
         self._report(outcome)
         rejected = [Rejection(*each) for each in sorted(outcome.rejected.items())]
-        return Receipt(outcome.accepted, outcome.duplicates, rejected)
+        ignored = sorted((outcome.conflicts | outcome.superseded).items())
+        conflicts = [Rejection(*each) for each in ignored]
+        return Receipt(outcome.accepted, outcome.duplicates, rejected, conflicts)
 
     def positions(self, partitions: int) -> dict[int, Position]:
         with self._database.write() as tx:

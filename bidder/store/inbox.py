@@ -110,7 +110,7 @@ class Claim:
             else:
                 amounts.append(sales_of(amounts[0] or 0.0) if kind == "conversion" else 0.0)
             account = self._account(source.tick, source.campaign, stored)
-            refund = kind == "conversion" and amounts[0] < 0
+            refund = kind == "conversion" and (amounts[0] or 0.0) < 0
             self._post(source, kind, channel, account, amounts, refund)
         if adjustments:
             self._adjust(adjustments, self._targets(list(named)))
@@ -143,13 +143,13 @@ class Claim:
                 self._account(tick, campaign, stored.get((tick, campaign), [None])).lost = True
 
     def _is_news_to_settlement(self, source: Source) -> bool:
-        """Did this refund or restatement happen after its tick was settled?"""
+        """Does this refund or restatement say that it happened after its tick was settled?"""
         settled = select(func.coalesce(events.c.occurred_at, events.c.heard_at)).where(
             events.c.tick == source.tick, events.c.campaign_id == source.campaign, SETTLES
         )
         happened = select(events.c.occurred_at).where(events.c.seq == source.seq)
         before, after = (self._tx.execute(query).scalar() for query in (settled, happened))
-        return before is None or after is None or after > before
+        return before is not None and after is not None and after > before
 
     def _account(self, tick: int, campaign: int, stored: Sequence[Any]) -> Account:
         account = self._accounts.get((tick, campaign))

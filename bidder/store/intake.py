@@ -17,7 +17,7 @@ from bidder.rewards import attribution
 from bidder.store import rejected
 from bidder.store.directory import Directory, Listing
 from bidder.store.recovery import Recovering
-from bidder.store.tables import events, inbox
+from bidder.store.tables import SETTLES, events, inbox
 from bidder.store.transaction import Transaction, collector_paused
 
 _SUGGESTIONS = 20  # in a batch, since each one compares a name with all of a campaign's channels
@@ -35,6 +35,7 @@ class Outcome:
     duplicates: int = 0
     conflicts: dict[int, str] = field(default_factory=dict)  # duplicates with other contents
     rejected: dict[int, str] = field(default_factory=dict)
+    superseded: dict[int, str] = field(default_factory=dict)  # accepted, and without effect
     unpriced: set[str] = field(default_factory=set)  # campaigns whose spend events cost nothing
 
 
@@ -72,7 +73,8 @@ class Intake:
         left_over = _insert(tx, rows, mark)
         outcome.accepted = len(rows) - len(left_over)
         _find_repeats(tx, batch, listings, left_over, outcome)
-        refused = sorted((outcome.rejected | outcome.conflicts).items())
+        _find_superseded(tx, batch, adjusted, rows.keys() - left_over, rows, outcome)
+        refused = sorted((outcome.rejected | outcome.conflicts | outcome.superseded).items())
         rejected.keep(
             tx, [rejected.Refusal(batch.payloads[i], batch.heard_at[i], why) for i, why in refused]
         )
@@ -199,6 +201,33 @@ def _insert(tx: Transaction, rows: dict[int, tuple[Any, ...]], mark: int) -> dic
         else:
             left_over[index] = row[3]
     return left_over
+
+
+def _find_superseded(
+    tx: Transaction,
+    batch: Batch,
+    adjusted: dict[tuple[int, str], tuple[str, int]],
+    stored: set[int],
+    rows: dict[int, tuple[Any, ...]],
+    outcome: Outcome,
+) -> None:
+    """A refund without a time may be in its tick's settlement already, so it cannot be counted."""
+    undated = {}
+    for index in stored:
+        event = batch.events[index]
+        if event.occurred_at is None and (event.adjusts or (event.value or 0) < 0):
+            campaign, _, kind, tick, *_ = rows[index]
+            kind, tick = adjusted.get((campaign, event.adjusts or ""), (kind, tick))
+            if kind == "conversion":
+                undated[index] = tick, campaign
+    keys = list(set(undated.values()))
+    settled = set(tx.lookup(events, "tick campaign_id", "tick campaign_id", keys, SETTLES.text))
+    for index, (tick, campaign) in undated.items():
+        if (tick, campaign) in settled:
+            outcome.superseded[index] = (
+                f"no effect: tick {tick} is settled. If the settlement does not allow for this "
+                "refund, send it under a new id, with an occurred_at after the settlement's"
+            )
 
 
 def _find_repeats(

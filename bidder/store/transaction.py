@@ -96,10 +96,12 @@ class Transaction:
         sql = f"DELETE FROM {table.name} WHERE ({names}) IN (SELECT * FROM {{}} AS given)"
         return self._change(table, where, keys, sql)
 
-    def lookup(self, table: Table, where: str, columns: str, keys: Rows) -> list[Any]:
-        """The `columns` of the rows that match any of the keys, in no order."""
+    def lookup(
+        self, table: Table, where: str, columns: str, keys: Rows, also: str = "true"
+    ) -> list[Any]:
+        """The `columns` of the rows that match any of the keys, and `also`, in no order."""
         wanted = ", ".join(f"{table.name}.{column}" for column in columns.split())
-        sql = f"SELECT {wanted} FROM {{}} AS given CROSS JOIN {table.name} WHERE "
+        sql = f"SELECT {wanted} FROM {{}} AS given CROSS JOIN {table.name} WHERE {also} AND "
         found: list[Any] = []
         for cursor in self._run(table, where, keys, sql + _match(table, where)):
             found += cursor.fetchall()

@@ -16,6 +16,39 @@ groups:
         annotations:
           summary: Campaigns are getting no new bids, and a bid expires after three ticks.
 
+      # Bids may go on meanwhile: it can be pruning, intake or one instance that fails.
+      - alert: GoldDatabaseFailing
+        expr: sum by (job) (increase(gold_errors_total{part="database"}[15m])) > 0
+        for: 20m
+        labels:
+          severity: critical
+        annotations:
+          summary: Work on the database keeps failing.
+
+      - alert: GoldDatabaseWentBack
+        expr: |
+          max by (job) (timestamp(gold_database_restored_timestamp_seconds))
+          - max by (job) (gold_database_restored_timestamp_seconds > 0) < 3600
+        labels:
+          severity: critical
+        annotations:
+          summary: The database was restored or failed over, and events may have to be sent again.
+
+      - alert: GoldCampaignDamaged
+        expr: sum by (job) (gold_damaged_campaigns) > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $value }} campaign(s) cannot be loaded, and make no bids."
+
+      - alert: GoldReloadFailed
+        expr: max by (job) (gold_config_reload_failed) == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: The last reload was refused, so the old budgets and limits still hold.
+
       - alert: GoldFeedSilent
         expr: max by (job) (gold_feed_silent) == 1
         for: 5m

@@ -218,6 +218,66 @@ tests:
             exp_annotations:
               summary: A campaign's pivot has stayed at its max_bid, which may be holding back profit.
 
+  - name: the database fails for a minute, and later for an hour
+    interval: 1m
+    input_series:
+      - series: gold_errors_total{job="gold-bidder", instance="a", part="database"}
+        values: 0x5 9x54 10+1x60 70x30
+    alert_rule_test:
+      - {alertname: GoldDatabaseFailing, eval_time: 21m, exp_alerts: []}
+      - alertname: GoldDatabaseFailing
+        eval_time: 90m
+        exp_alerts:
+          - exp_labels: {job: gold-bidder, severity: critical}
+            exp_annotations:
+              summary: Work on the database keeps failing.
+      - {alertname: GoldDatabaseFailing, eval_time: 145m, exp_alerts: []}
+
+  - name: a restore is news for an hour
+    interval: 1m
+    input_series:
+      - series: gold_database_restored_timestamp_seconds{job="gold-bidder", instance="a"}
+        values: 0x9 600x90
+    alert_rule_test:
+      - {alertname: GoldDatabaseWentBack, eval_time: 5m, exp_alerts: []}
+      - alertname: GoldDatabaseWentBack
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {job: gold-bidder, severity: critical}
+            exp_annotations:
+              summary: The database was restored or failed over, and events may have to be sent again.
+      - {alertname: GoldDatabaseWentBack, eval_time: 75m, exp_alerts: []}
+
+  - name: two campaigns are damaged until they are reset
+    interval: 1m
+    input_series:
+      - series: gold_damaged_campaigns{job="gold-bidder", instance="a"}
+        values: 0x9 2x20 0x10
+    alert_rule_test:
+      - {alertname: GoldCampaignDamaged, eval_time: 5m, exp_alerts: []}
+      - alertname: GoldCampaignDamaged
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {job: gold-bidder, severity: critical}
+            exp_annotations:
+              summary: 2 campaign(s) cannot be loaded, and make no bids.
+      - {alertname: GoldCampaignDamaged, eval_time: 35m, exp_alerts: []}
+
+  - name: a reload fails and is mended at once, and later is not
+    interval: 1m
+    input_series:
+      - series: gold_config_reload_failed{job="gold-bidder", instance="a"}
+        values: 1x2 0x6 1x20 0x10
+    alert_rule_test:
+      - {alertname: GoldReloadFailed, eval_time: 2m, exp_alerts: []}
+      - alertname: GoldReloadFailed
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {job: gold-bidder, severity: warning}
+            exp_annotations:
+              summary: The last reload was refused, so the old budgets and limits still hold.
+      - {alertname: GoldReloadFailed, eval_time: 35m, exp_alerts: []}
+
   - name: with daily ticks, it takes ten of them
     interval: 1m
     input_series:

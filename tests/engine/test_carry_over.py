@@ -106,11 +106,11 @@ def test_a_limit_holds_at_once_and_the_evidence_outlasts_it(limit, held):
     assert shop.edit(KEYS).play(200).engine.pivots[0] == pytest.approx(10, rel=0.15)
 
 
-def test_a_new_tick_length_starts_the_evidence_again_at_the_pivot():
+def test_a_new_tick_length_starts_the_evidence_again_at_the_same_rate_of_spend():
     shop = Shop().play(1500)
     pivot = shop.engine.pivots[0]
     shop.edit(KEYS, tick_us=120_000_000)
-    assert (shop.evidence(COST), shop.engine.pivots[0]) == (0, pivot)
+    assert (shop.evidence(COST), shop.engine.pivots[0]) == (0, 2 * pivot)
     assert shop.campaign.auto.day == 720
 
 

@@ -11,7 +11,7 @@ from bidder.messages import format_time
 from bidder.store import outbox, prune
 from bidder.store.control import set_paused
 from bidder.store.database import Unavailable
-from tests.deployment import MINUTE, SECOND, START, Deployment, settlement
+from tests.deployment import MINUTE, SECOND, START, Deployment, dead_address, settlement
 from tests.trading import audited, sell
 
 SHOES = {"learn_after": 2, "window": 60}
@@ -153,12 +153,13 @@ def test_a_backup_on_a_new_machine_skips_a_year_of_numbers_at_once(start, backup
     backups.fail_over()
     (tmp_path / "gold.db.tick").unlink()
     shop.now += 525_600 * MINUTE
-    shop.restart()
-    with shop.bidder.database.write() as tx:
-        outbox.open_for_all(tx)
+    with dead_address() as address:
+        shop.restart(kafka={"bootstrap_servers": address})
     shop.step()
     with shop.bidder.database.read() as tx:
         assert [each.tick for each in outbox.Outbox(shop.bidder.owner).unsent(tx, 9)] == [525_613]
+    with shop.bidder.database.write() as tx:
+        outbox.close(tx)
     sell(shop, 70)
     for _ in prune.prune(shop.bidder.database, shop.now, 65 * MINUTE):
         pass

@@ -37,13 +37,14 @@ class Books:
         self.made = dict.fromkeys(KINDS, 0)
         self._bids, self._good, self._sales, self._stored, self._owed = [], [], [], [], []
         self._settlements, self._spends = {}, []
+        self.at_risk = False  # The database will lose what it stores now.
 
     def see(self, message):
         """Note a bid that was served, which events may name from now on."""
         bid = json.loads(message)
         key = bid["campaign"], bid["tick"]
         if key not in self.seen:
-            self._bids.append(bid)
+            self._bids.append(bid | {"at_risk": self.at_risk})
         self.seen[key].add(message)
 
     def draw(self, count):
@@ -51,7 +52,8 @@ class Books:
 
     def note_stored(self, payloads):
         """After an HTTP answer. Only now is it certain which of two rivals for an id came first."""
-        self._stored += [each for each in payloads if b'"id": "sale' in each]
+        if not self.at_risk:
+            self._stored += [each for each in payloads if b'"id": "sale' in each]
 
     def expected(self):
         """Events by campaign, and value and reported cost by (campaign, tick)."""
@@ -107,6 +109,8 @@ class Books:
     def _about(self, bid, kind, name, **fields):
         served_at = _shifted(bid["issued_at"], 1000)
         naming = self._random.choice([{"tick": bid["tick"]}, {"served_at": served_at}])
+        if bid["at_risk"]:  # When a lost bid was made is lost with it.
+            naming = {"tick": bid["tick"]}
         known = {"id": name, "campaign": bid["campaign"], "type": kind, "for_tick": bid["tick"]}
         return known | naming | fields
 

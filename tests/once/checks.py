@@ -11,6 +11,10 @@ from replay.audit.recompute import audit
 
 _TICKS = """SELECT name, tick, amounts, value, cost, clicks
     FROM ticks JOIN campaigns ON campaigns.id = ticks.campaign_id"""
+_LOST = """SELECT name, tick, '[]' AS amounts, value, cost, clicks
+    FROM lost_ticks JOIN campaigns ON campaigns.id = lost_ticks.campaign_id"""
+_SKIPS = """SELECT name, tick, skipped
+    FROM ticks JOIN campaigns ON campaigns.id = ticks.campaign_id WHERE skipped > 0"""
 _LATEST = "SELECT name, tick FROM progress JOIN campaigns ON campaigns.id = progress.campaign_id"
 
 
@@ -25,12 +29,15 @@ def compare(database, books, published, due):
         ticks = {(row.name, row.tick): row for row in tx.execute(text(_TICKS))}
         totals = {name: status.campaign_status(tx, name) for name in books.reported}
         audited = audit(tx)
+        lost = {(row.name, row.tick): row for row in tx.execute(text(_LOST))}
+        skips = {(name, tick): count for name, tick, count in tx.execute(text(_SKIPS))}
+    skipped = {(name, tick - k - 1) for (name, tick), n in skips.items() for k in range(n)}
     expected = events, value, cost = _expected(books, ticks)
     problems = [
         *_totals(totals, *expected),
-        *_accounts(ticks, value, cost, books.clicks()),
-        *_one_bid_each(ticks, books.seen, published),
-        *_order(published, due),
+        *_accounts(ticks | lost, value, cost, books.clicks()),
+        *_one_bid_each(ticks, books.seen, published, skipped),
+        *_order(published, due, skips),
     ]
     if not audited.ok or audited.ticks != len(ticks):
         problems.append(f"the audit of {len(ticks)} bids gave {audited}")
@@ -48,6 +55,8 @@ def compare(database, books, published, due):
         f"{len(published) - distinct:,} repeats, {len(books.seen):,} also seen over HTTP",
         f"audit  {audited.ticks:,} bids recomputed, with {updates:,} updates",
     ]
+    if skips:
+        summary.append(f"lost   {len(skipped):,} numbers skipped, {len(lost):,} of them with events")
     return problems, summary
 
 
@@ -69,7 +78,7 @@ def _totals(totals, events, value, cost):
             )
 
 
-def _accounts(ticks, value, cost, clicks):
+def _accounts(ticks | lost, value, cost, clicks):
     for key, row in ticks.items():
         if row.value != value[key] or _differ(row.cost, cost[key]):
             yield f"{key}: value and cost are {row[3:5]}; expected {value[key], cost[key]}"
@@ -77,25 +86,27 @@ def _accounts(ticks, value, cost, clicks):
             yield f"{key}: clicks are {row.clicks}; expected {clicks[key]}"
 
 
-def _one_bid_each(ticks, served, published):
+def _one_bid_each(ticks, served, published, skipped):
     forms = defaultdict(set, {key: set(messages) for key, messages in served.items()})
     for record in published:
         forms[record.key.decode(), json.loads(record.value)["tick"]].add(record.value)
     for key, messages in forms.items():
         if len(messages) > 1:
             yield f"{key}: different bids went out: {sorted(messages)}"
+        elif key in skipped:
+            continue
         elif key not in ticks:
             yield f"{key}: a bid went out that was never committed"
         elif json.loads(min(messages))["amounts"] != json.loads(ticks[key].amounts):
             yield f"{key}: {min(messages)} went out, but {ticks[key].amounts} was committed"
 
 
-def _order(published, due):
-    """A bid may be repeated, but never comes before all of its elders have."""
+def _order(published, due, skips):
+    """A bid may be repeated, but never comes before all of its elders have, unless it skipped."""
     reached = defaultdict(int)
     for record in published:
         name, tick = record.key.decode(), json.loads(record.value)["tick"]
-        if tick > reached[name] + 1:
+        if tick > reached[name] + 1 and (name, tick) not in skips:
             yield f"{name}: tick {tick} was published straight after tick {reached[name]}"
         reached[name] = max(reached[name], tick)
     for name, tick in due.items():

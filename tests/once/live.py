@@ -73,6 +73,7 @@ class Traffic:
         self._books, self._instances, self._http = books, instances, http
         self._producer, self._topic, self._random = producer, topic, random.Random(seed)
         self.counts = dict.fromkeys(["over HTTP", "over Kafka", "sent again"], 0)
+        self._acknowledged = []
 
     def send(self, count, seconds):
         """Spread events over about this long, and return when all are acknowledged."""
@@ -85,9 +86,19 @@ class Traffic:
             pending += [(each, self._produce(each)) for each in produced]
             wait_until(lambda posted=posted: self._post(posted), PATIENCE, "an HTTP receipt")
             self._books.note_stored(posted)
+            self._acknowledged.append((time.time(), posted))
             self.counts["over HTTP"] += len(posted)
             self.counts["over Kafka"] += len(produced)
         wait_until(lambda: self._confirm(pending), PATIENCE, "Kafka's receipts")
+
+    def send_again(self, since):
+        """What was acknowledged over HTTP since that Unix time. Returns how much was news."""
+        news = 0
+        for _, posted in [each for each in self._acknowledged if each[0] >= since]:
+            answer = wait_until(lambda posted=posted: self._post(posted), PATIENCE, "a receipt")
+            news += answer.json()["accepted"]
+            self.counts["sent again"] += len(posted)
+        return news
 
     def look(self, campaign):
         if answer := self._ask("GET", f"/v1/bids/{campaign}"):
@@ -138,6 +149,14 @@ class Live:
         """Until every campaign has bid again."""
         before = self._wait(self._latest, "the database")
         self._wait(lambda: all(n > before[c] for c, n in self._latest().items()), "new bids")
+
+    def await_restore(self, number):
+        """Until the bidder states, for that time, from when events must be sent again."""
+        self._wait(lambda: self._one("count(*) FROM restores") >= number, "a restore to be noticed")
+        return self._wait(lambda: self._one("max(since) FROM restores"), "the database") / 1e6
+
+    def restores(self):
+        return self._wait(lambda: 1 + self._one("count(*) FROM restores"), "the database") - 1
 
     def finish(self):
         """Let the backlog drain, stop the instances, and compare. See `checks.compare`."""

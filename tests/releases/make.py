@@ -15,6 +15,7 @@ from contextlib import closing
 from pathlib import Path
 
 import msgspec
+from sqlalchemy import text
 
 from bidder import Agent
 from bidder.engine.state import LEARNER_VERSION
@@ -43,8 +44,7 @@ def write_sqlite(stem, scratch):
     spend = {"id": "s", "campaign": "hats", "type": "spend", "tick": 36, "cost": 4}
     early = {"id": "r", "type": "adjustment", "adjusts": "to-come", "value": 1}
     shop.post(spend, early, b"garbage")
-    _write_statuses(stem, shop)
-    shop.close()
+    _finish(stem, shop)
     with closing(sqlite3.connect(file)) as connection:
         connection.execute("UPDATE progress SET owner = 'gone'")
         stem.with_suffix(".sql").write_text("\n".join(connection.iterdump()) + "\n")
@@ -56,8 +56,7 @@ def write_postgresql(stem, scratch):
         trade_late(shop, LATE_TICKS - 1)
         shop.post({"id": "r", "type": "adjustment", "adjusts": "to-come", "value": 1})
         trade_late(shop, 1)  # Its events are left in the inbox.
-        _write_statuses(stem, shop)
-        shop.close()
+        _finish(stem, shop)
         program = folder / "pg_dump" if (folder := system_programs()) else "pg_dump"
         options = ["--no-owner", "--no-privileges", "--rows-per-insert=1000"]
         dump = subprocess.check_output([program, *options, url.replace("+psycopg", "")], text=True)
@@ -90,8 +89,11 @@ def trade_late(shop, ticks):
         assert not shop.post(*events).rejected
 
 
-def _write_statuses(stem, shop):
+def _finish(stem, shop):
     _write_json(stem, {"now": shop.now, "campaigns": [shop.status(n) for n in ("shoes", "hats")]})
+    with shop.bidder.database.write() as tx:  # An upgrade happens in place, and is no restore.
+        tx.execute(text("UPDATE deployment SET lineage = NULL"))
+    shop.close()
 
 
 def _write_json(stem, content):

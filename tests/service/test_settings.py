@@ -31,7 +31,8 @@ def test_an_edit_keeps_what_was_learned_and_stays_auditable(deploy, campaign, ke
     shop.restart([SHOES | campaign], **keys)
     sell(shop, 1)
     after = shop.status()
-    assert after.pivot[-1] == pytest.approx(before.pivot[0], rel=0.05) != 25
+    a_minute = after.pivot[-1] * MINUTE / shop.config.tick_us
+    assert a_minute == pytest.approx(before.pivot[0], rel=0.05) != 25
     assert (after.tick, after.events) == (46, 46)
     sell(shop, 10)
     assert shop.status().updates > before.updates + 3

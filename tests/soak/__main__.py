@@ -11,6 +11,7 @@ from contextlib import ExitStack
 
 from tests import servers
 from tests.once.live import running
+from tests.servers.postgres import replicated_postgres
 from tests.servers.process import scratch_folder
 from tests.soak.faults import Faults, plan
 from tests.streams.rig import Broker
@@ -48,7 +49,7 @@ def soak(events, count, seed):
     print(f"Sending {events:,} events through {count} faults, with seed {seed}", flush=True)
     with ExitStack() as stack:
         kafka = stack.enter_context(servers.private_kafka())
-        postgres = stack.enter_context(servers.private_postgres())
+        postgres = stack.enter_context(replicated_postgres())
         folder = stack.enter_context(scratch_folder("gold-soak-"))
         shape = {"instances": 3, "campaign_count": 24, "tick": "500ms", "seed": seed}
         live = stack.enter_context(running(folder, Broker(kafka.address), postgres.url, **shape))
@@ -60,6 +61,8 @@ def soak(events, count, seed):
             sending = pool.submit(live.traffic.send, share, SECONDS_OF_TRAFFIC)
             time.sleep(chance.uniform(0.2, 1.2))
             print(f"{time.monotonic() - began:4.0f} s  {number + 1:2}  {name}", flush=True)
+            if name == "failover":  # It sends its own, and the books are not for two threads.
+                sending.result()
             faults.inject(name)
             sending.result()
             if (number + 1) % RECOVER_EVERY == 0:
@@ -69,6 +72,7 @@ def soak(events, count, seed):
     for what, counts in [("faults", Counter(names)), ("made", live.books.made)]:
         print(f"{what:<7}{_listed(counts)}")
     print(f"sent   {_listed(live.traffic.counts)}", *summary, sep="\n")
+    print(f"resent {faults.recovered:,} events that a replica never had, and they were counted")
     print(f"took   {time.monotonic() - began:.0f} s")
     return problems
 

@@ -12,6 +12,9 @@ SHARES = {
     "database crash": 3,
     "broker restart": 2,
     "broker crash": 2,
+    "broker outage": 2,
+    "failover": 2,
+    "read-only spell": 2,
 }
 
 
@@ -27,7 +30,7 @@ class Faults:
     def __init__(self, live, kafka, postgres, chance):
         self._live, self._chance = live, chance
         self._servers = {"broker": kafka, "database": postgres}
-        self.problems = []
+        self.problems, self.recovered = [], 0
 
     def inject(self, name):
         instance = self._chance.choice(self._live.instances)
@@ -36,12 +39,29 @@ class Faults:
                 self._end(instance, signal.SIGKILL, -signal.SIGKILL)
             case ["SIGTERM"]:
                 self._end(instance, signal.SIGTERM, 0)
+            case ["failover"]:
+                self._fail_over()
+            case ["read-only", _]:
+                with self._servers["database"].read_only():
+                    time.sleep(self._chance.uniform(1, 4))
             case [length, "freeze"]:
                 self._freeze(instance, length == "long")
             case [which, how]:
                 server = self._servers[which]
                 (server.kill if how == "crash" else server.stop)()
                 server.start()
+
+    def _fail_over(self):
+        """To a replica that is a few ticks behind. What the bidder says is lost is sent again."""
+        live, postgres = self._live, self._servers["database"]
+        live.await_ticks()
+        before, live.books.at_risk = live.restores(), True
+        postgres.stall_replica()
+        live.await_ticks()
+        live.traffic.send(200, self._chance.uniform(1, 2))
+        postgres.fail_over()
+        self.recovered += live.traffic.send_again(live.await_restore(before + 1))
+        live.books.at_risk = False
 
     def _end(self, instance, number, expected):
         if (code := self._live.restart(instance, number)) != expected:

@@ -179,7 +179,7 @@ def test_a_campaign_says_when_its_budget_holds_it_back(deploy):
     assert (shop.status().state, shop.status().held_by_budget) == ("held by its budget", True)
 
 
-def test_a_refund_after_a_settlement_counts_unless_it_happened_before_it(deploy):
+def test_a_refund_after_a_settlement_counts_if_it_says_that_it_happened_later(deploy):
     shop = deploy()
     shop.tick()
     shop.post(*({"id": name, "tick": 1, "value": 30} for name in "ab"), settlement(1, 70))
@@ -187,7 +187,11 @@ def test_a_refund_after_a_settlement_counts_unless_it_happened_before_it(deploy)
     refund = {"type": "adjustment", "value": 0}
     shop.post(refund | {"id": "known", "adjusts": "a", "occurred_at": "2026-12-21T08:59:59Z"})
     assert shop.status().value == 70
-    shop.post(refund | {"id": "new", "adjusts": "b"}, {"id": "part", "tick": 1, "value": -5})
+    (undated,) = shop.post(refund | {"id": "undated", "adjusts": "a"}).conflicts
+    assert "tick 1 is settled" in undated.reason
+    later = {"occurred_at": "2026-12-21T09:00:30Z"}
+    new = [refund | {"id": "new", "adjusts": "b"}, {"id": "part", "tick": 1, "value": -5}]
+    assert not shop.post(*(each | later for each in new)).conflicts
     shop.tick()
     assert shop.status().value == 35
     assert shop.rows("SELECT value FROM ticks WHERE tick = 1") == [(35,)]
