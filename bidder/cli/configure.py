@@ -108,6 +108,8 @@ def check(path: ConfigPath, as_json: AsJson = False) -> None:
         for campaign in config.campaigns
         for mistake in likely_mistakes(campaign, now)
     ]
+    if not config.campaigns:
+        warnings.append("the file lists no campaign; add a [[campaign]], or PUT one over HTTP")
     ok = all(finding.ok for finding in findings)
     if as_json:
         checks = [finding._asdict() for finding in findings]

@@ -70,10 +70,24 @@ def read_token(value: Any, host: str) -> str | None:
                 'so add token = "${GOLD_TOKEN}", or listen on 127.0.0.1'
             )
         return None
-    token = expanded("token", value)
+    return _token("token", value)
+
+
+def read_second_token(value: Any, token: str | None) -> str | None:
+    if value is None:
+        return None
+    if token is None:
+        raise ConfigError("read_token needs a token too, or anyone could change anything")
+    if (second := _token("read_token", value)) == token:
+        raise ConfigError("read_token is the same as token; give it a secret of its own")
+    return second
+
+
+def _token(key: str, value: Any) -> str:
+    token = expanded(key, value)
     if not re.fullmatch(r"[!-~]+", token):
         raise ConfigError(
-            "token: found a space or a character that an HTTP header can't carry; "
+            f"{key}: found a space or a character that an HTTP header can't carry; "
             "expected ASCII letters, digits and punctuation"
         )
     return token

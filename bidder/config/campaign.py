@@ -48,8 +48,14 @@ class Settings(Struct, frozen=True, gc=False):
     starts: int | None = None  # Unix microseconds
     ends: int | None = None  # the first moment after the flight
     total_budget: float | None = None
+    currency: str | None = None
     resets: int = 0  # so far; the store counts them
     start_problem: str | None = None  # It holds up only a campaign that has yet to start.
+
+    @property
+    def window_span(self) -> int:
+        """In microseconds, and capped, so that an endless one gives a time that SQL can hold."""
+        return min(self.window_us or self.window * self.tick_us, LONGEST)
 
 
 def resolve(
@@ -116,12 +122,25 @@ def _settings(keys: Mapping[str, Any], tick_us: int, seed: int, dated: bool) -> 
         starts=starts,
         ends=ends,
         total_budget=_budget(keys, "total_budget"),
+        currency=_currency(keys["currency"]) if "currency" in keys else None,
         start_problem=start_problem,
     )
 
 
 def _budget(keys: Mapping[str, Any], key: str) -> float | None:
     return number(key, keys[key], 0, MAX_MONEY, above=True) if key in keys else None
+
+
+def currency_code(text: str) -> str | None:
+    """The text as an ISO 4217 code, if it has the form of one."""
+    code = text.strip().upper()
+    return code if len(code) == 3 and code.isascii() and code.isalpha() else None
+
+
+def _currency(value: Any) -> str:
+    if isinstance(value, str) and len(value) == 3 and (code := currency_code(value)):
+        return code
+    raise wrong("currency", value, 'an ISO 4217 code, such as "USD"')
 
 
 def _time_zone(value: Any) -> str:

@@ -1,5 +1,6 @@
 """A campaign's goal and flight in words, and the settings among them that look like mistakes."""
 
+import unicodedata
 from datetime import datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
@@ -62,8 +63,20 @@ def describe(settings: Settings) -> str:
     return ", ".join(filter(None, (describe_goal(settings), describe_flight(settings))))
 
 
+def _invisible(name: str) -> str | None:
+    for char in name:
+        kind = unicodedata.category(char)
+        if kind == "Cf" or (kind == "Zs" and char != " ") or char in "\u115f\u1160\u2800\u3164":
+            return f"an invisible character, U+{ord(char):04X} {unicodedata.name(char, '')}".strip()
+    return "a space at its start or end" if name != name.strip() else None
+
+
 def likely_mistakes(settings: Settings, now: int) -> list[str]:
-    found = []
+    found = [
+        f"the name {name!a} has {flaw}, which events must match exactly"
+        for name in (settings.name, *settings.channels)
+        if (flaw := _invisible(name))
+    ]
     if settings.ends is not None and settings.ends <= now:
         found.append(
             f"its flight, {describe_flight(settings)}, has ended, so it bids zero; "

@@ -12,9 +12,15 @@ from typing import Any
 
 from msgspec import Struct
 
-from bidder.config.addresses import read_database, read_listen, read_token, without_secrets
+from bidder.config.addresses import (
+    read_database,
+    read_listen,
+    read_second_token,
+    read_token,
+    without_secrets,
+)
 from bidder.config.campaign import Settings, resolve
-from bidder.config.durations import DAY, LONGEST, duration, format_duration
+from bidder.config.durations import DAY, duration, format_duration
 from bidder.config.kafka import KafkaConfig, read_kafka
 from bidder.config.tables import CAMPAIGN_KEYS, KAFKA_KEYS, MAX_SEED, TOP_KEYS, check_keys
 from bidder.config.values import ConfigError, show, suggestion, whole, wrong
@@ -34,12 +40,22 @@ class Config(Struct, frozen=True):
     retention_us: int
     silence_limit_us: int
     kafka: KafkaConfig | None
-    campaigns: tuple[Settings, ...]
+    campaigns: tuple[Settings, ...]  # of the file; the database may hold more
+    read_token: str | None = None
+    retention_given: bool = False
+
+    def resolve(self, keys: Mapping[str, Any]) -> Settings:
+        """Check the keys of a campaign that is not in the file, as if it were."""
+        settings = resolve(keys, tick_us=self.tick_us, seed=self.seed, dated=True, resumed=True)
+        if self.retention_given:
+            _retention(format_duration(self.retention_us), (settings,))
+        return settings
 
     def __rich_repr__(self) -> list[tuple[str, Any]]:
         masked = {
             "database": without_secrets(self.database),
             "token": self.token and "***",
+            "read_token": self.read_token and "***",
             "campaigns": len(self.campaigns),
         }
         return [(key, masked.get(key, getattr(self, key))) for key in self.__struct_fields__]
@@ -154,7 +170,9 @@ def _config(table: Mapping[str, Any]) -> Config:
         database=read_database(table.get("database", DEFAULT_DATABASE)),
         host=host,
         port=port,
-        token=read_token(table.get("token"), host),
+        token=(token := read_token(table.get("token"), host)),
+        read_token=read_second_token(table.get("read_token"), token),
+        retention_given="retention" in table,
         seed=seed,
         retention_us=_retention(table.get("retention"), campaigns),
         silence_limit_us=duration("silence_limit", table.get("silence_limit", "6h")),
@@ -166,8 +184,6 @@ def _config(table: Mapping[str, Any]) -> Config:
 def _campaigns(tables: Any, tick_us: int, seed: int) -> tuple[Settings, ...]:
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise ConfigError("campaign: start each campaign with [[campaign]], in double brackets")
-    if not tables:
-        raise ConfigError("found no campaign; add a [[campaign]] line with name and max_bid below")
     campaigns, places = [], dict[str, int]()
     for place, table in enumerate(tables, 1):
         if "name" not in table:
@@ -192,15 +208,11 @@ def _nameless(place: int, table: Mapping[str, Any]) -> ConfigError:
 
 
 def _retention(value: Any, campaigns: tuple[Settings, ...]) -> int:
-    def span(settings: Settings) -> int:
-        # Capped, so that an endless window still gives a time that SQL can hold.
-        return min(settings.window_us or settings.window * settings.tick_us, LONGEST)
-
-    longest = max(campaigns, key=span)
+    longest = max(campaigns, key=lambda each: each.window_span, default=None)
     if value is None:
-        return max(90 * DAY, span(longest))
+        return max(90 * DAY, longest.window_span if longest else 0)
     retention = duration("retention", value)
-    if retention < span(longest):
-        window = f"{format_duration(span(longest))}, in campaign {show(longest.name)}"
+    if longest and retention < longest.window_span:
+        window = f"{format_duration(longest.window_span)}, in campaign {show(longest.name)}"
         raise wrong("retention", value, f"at least the longest window ({window})")
     return retention

@@ -9,6 +9,7 @@ from bidder.config.values import ConfigError, show, suggestion
 
 FOREVER = 2**40
 MAX_NAME_LENGTH = 200
+MAX_CAMPAIGNS = 100_000  # in all, for the API to add one
 MAX_CHANNELS = 10_000
 MAX_MONEY = 1e15
 MAX_SEED = 2**63 - 1
@@ -56,6 +57,10 @@ class CampaignTable(Struct, forbid_unknown_fields=True):
     tick_budget: Annotated[Positive | UnsetType, _doc("Cap on the sum of one bid.")] = UNSET
     daily_budget: Annotated[Positive | UnsetType, _doc("Cap on one day's cost.")] = UNSET
     time_zone: Annotated[str, _doc("The IANA zone in which a day begins.")] = "UTC"
+    currency: Annotated[
+        Annotated[str, Meta(pattern="^[A-Za-z]{3}$")] | UnsetType,
+        _doc("An ISO 4217 code. An event that states another is rejected."),
+    ] = UNSET
     pricing: Annotated[
         Literal["bid", "reported"], _doc("A tick costs its bid, or what events report.")
     ] = "bid"
@@ -111,11 +116,12 @@ class KafkaTable(Struct, forbid_unknown_fields=True):
 class ConfigFile(Struct, forbid_unknown_fields=True):
     """The TOML file that gold-bidder reads."""
 
-    campaign: Annotated[list[CampaignTable], Meta(min_length=1)]
+    campaign: list[CampaignTable] | UnsetType = UNSET
     tick: Annotated[Duration, _doc("How often each campaign bids: 50ms to 1d.")] = "1m"
     database: Annotated[str, _doc("A SQLite or PostgreSQL URL.")] = "sqlite:///gold.db"
     listen: Annotated[str, _doc("host:port. Off loopback it needs a token.")] = "127.0.0.1:8080"
     token: Annotated[str | UnsetType, _doc("The bearer token for HTTP.")] = UNSET
+    read_token: Annotated[str | UnsetType, _doc("A second token, which can only read.")] = UNSET
     seed: Annotated[int, Meta(ge=0, le=MAX_SEED), _doc("Seeds the probes.")] = 0
     retention: Annotated[
         Duration | UnsetType,

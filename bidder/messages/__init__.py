@@ -2,9 +2,9 @@
 
 from bidder.messages.bids import Bid, encode_bid
 from bidder.messages.bodies import InvalidBody, Receipt, Rejection, split_body
-from bidder.messages.events import Event, decode_event
+from bidder.messages.events import decode_event
 from bidder.messages.fields import InvalidEvent
-from bidder.messages.forms import AMOUNTS
+from bidder.messages.forms import AMOUNTS, Event
 from bidder.messages.limits import (
     MAX_AMOUNT,
     MAX_BATCH,

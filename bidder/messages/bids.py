@@ -25,6 +25,12 @@ class Bid(Struct, gc=False):
     expires_at: _Time
 
 
+class Bids(Struct):
+    """Every campaign's latest bid, in the order of names."""
+
+    bids: list[Bid]
+
+
 _encode = msgspec.json.Encoder().encode
 
 

@@ -4,15 +4,14 @@ from typing import Any
 
 from bidder.messages.fields import (
     NUMBER_PATTERN,
-    READERS,
-    read_channel,
     read_cost,
     read_id,
+    read_label,
     read_moment,
     read_tick,
     read_value,
 )
-from bidder.messages.forms import COUNTED_SALE, FORMS, NOT_OF_A_SALE, SPEND_ADJUSTMENT, Form
+from bidder.messages.forms import COUNTED_SALE, FIELDS, FORMS, NAMES_A_BID, SPEND_ADJUSTMENT, Form
 from bidder.messages.limits import MAX_AMOUNT, MAX_ID_LENGTH, MAX_TICK
 from bidder.messages.times import UNIX_RANGES
 
@@ -23,22 +22,6 @@ _TIME_PATTERN = (
     r"^\s*([0-9]{4}-[0-9]{2}-[0-9]{2}[Tt ][0-9]{2}:[0-9]{2}:[0-9]{2}([.,][0-9]+)? ?"
     r"([Zz]|UTC|GMT|[+-][0-9]{2}(:?[0-5][0-9])?)|[0-9]{9,19}(\.[0-9]+)?)\s*$"
 )
-_MEANINGS = {
-    "id": "Unique within the campaign. A repeated id counts once.",
-    "campaign": "The campaign's name.",
-    "tick": "The tick of the bid that earned this. Give this or served_at.",
-    "served_at": "The time of the impression or click.",
-    "occurred_at": "The time of the sale or refund itself.",
-    "value": "Money earned, in the bid's currency.",
-    "cost": "Money paid.",
-    "expected_value": "The ad server's prediction of the value of what it won.",
-    "clicks": "How many clicks, or impressions, the money bought. Keep to one unit.",
-    "channel": (
-        "The name of one of the campaign's channels, as a string or a number. "
-        "A campaign that lists no channels ignores this field, whatever it holds."
-    ),
-    "adjusts": "The id of the event that this restates: a conversion by value, a spend by cost.",
-}
 
 
 def _number(kind: str, low: float, high: float) -> Schema:
@@ -51,7 +34,7 @@ _SPELLINGS: dict[Any, Schema] = {
         "maxLength": MAX_ID_LENGTH,
         "pattern": r"^\s*[^\s\x00][^\x00]*$",
     },
-    read_channel: {},
+    read_label: {},
     read_tick: _number("integer", 1, MAX_TICK),
     read_value: _number("number", -MAX_AMOUNT, MAX_AMOUNT),
     read_cost: _number("number", 0, MAX_AMOUNT),
@@ -66,12 +49,12 @@ _SPELLINGS: dict[Any, Schema] = {
 
 def _event_type(form: Form) -> Schema:
     kind, required, optional = form.type, ("id", "campaign", *form.required), form.optional
-    is_default = kind == "conversion"
+    is_default = kind in ("conversion", "adjustment")  # by whether it has `adjusts`
     properties: Schema = {"type": {"enum": [kind, None] if is_default else [kind]}}
     for field in (*required, *optional):
-        spelling = _SPELLINGS[READERS[field]]
+        spelling = _SPELLINGS[FIELDS[field].read]
         spelling = spelling if field in required or not spelling else {"anyOf": [spelling, _EMPTY]}
-        properties[field] = {"description": _MEANINGS[field], **spelling}
+        properties[field] = {"description": FIELDS[field].meaning, **spelling}
     if form is SPEND_ADJUSTMENT:
         properties["value"] = {"description": "With a value, it restates a sale.", **_EMPTY}
     schema: Schema = {
@@ -83,11 +66,15 @@ def _event_type(form: Form) -> Schema:
     if form is COUNTED_SALE:
         properties["value"]["description"] += ' Required unless the goal is "conversions".'
         schema["if"] = {"properties": {"type": {"type": "null"}, "value": _EMPTY}}
-        schema["then"] = {"properties": dict.fromkeys(NOT_OF_A_SALE, _EMPTY)}
+        schema["then"] = {"properties": {"cost": _EMPTY}}
+        typed = {"required": ["type"], "properties": {"type": {"const": kind}}}
+        schema["allOf"] = [{"anyOf": [typed, {"properties": {"adjusts": _EMPTY}}]}]
     if "tick" in optional:
+        named = {"click_id": _SPELLINGS[read_id]}
         schema["anyOf"] = [
-            {"required": [field], "properties": {field: {"not": _EMPTY}}}
-            for field in ("tick", "served_at")
+            {"required": [field], "properties": {field: named.get(field, {"not": _EMPTY})}}
+            for field in NAMES_A_BID
+            if field in optional
         ]
     return schema
 

@@ -4,14 +4,19 @@ import difflib
 from typing import Annotated, Any
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Meta
+from msgspec.structs import astuple
 
-from bidder.messages.fields import READERS, InvalidEvent, invalid, show
+from bidder.messages import fields
+from bidder.messages.envelopes import unwrap
+from bidder.messages.fields import InvalidEvent, invalid, show
 from bidder.messages.forms import (
     COUNTED_SALE,
+    FIELDS,
     FORMS,
-    NOT_OF_A_SALE,
+    NAMES_A_BID,
     SPEND_ADJUSTMENT,
+    Event,
     EventType,
     Form,
 )
@@ -21,47 +26,34 @@ from bidder.messages.times import read_time
 
 _EMPTY = (None, "")  # what rows exported from a table have in the cells that were empty
 
-
-class Event(Struct, gc=False):
-    """A valid event. Times are Unix microseconds; a field that its type doesn't use is None."""
-
-    id: str
-    campaign: str
-    type: EventType = "conversion"
-    tick: int | None = None
-    served_at: int | None = None
-    served_at_coarse: bool = False
-    occurred_at: int | None = None
-    value: float | None = None
-    cost: float | None = None
-    expected_value: float | None = None
-    clicks: float | None = None
-    adjusts: str | None = None
-    channel: str | None = None  # as sent: any text, which only its campaign can judge
-
-
-_Id = Annotated[str, Meta(max_length=MAX_ID_LENGTH)]
-_Cost = Annotated[float, Meta(ge=0, le=MAX_AMOUNT)]
-
-
-class _Usual(Struct, gc=False):
-    """The forms that nearly every sender uses, which msgspec checks while it parses."""
-
-    id: _Id | Annotated[int, Meta(ge=0, le=2**63 - 1)]
-    campaign: _Id
-    type: EventType = "conversion"
-    tick: Annotated[int, Meta(ge=1, le=MAX_TICK)] | None = None
-    served_at: str | int | float | None = None
-    occurred_at: str | int | float | None = None
-    value: Annotated[float, Meta(ge=-MAX_AMOUNT, le=MAX_AMOUNT)] | None = None
-    cost: _Cost | None = None
-    expected_value: _Cost | None = None
-    clicks: _Cost | None = None
-    adjusts: str | None = None
-    channel: str | Annotated[int, Meta(ge=0, le=2**63 - 1)] | None = None
-
-
+# For each reader, the forms that nearly every sender uses, which msgspec checks while it parses.
+_Text = Annotated[str, Meta(min_length=1, max_length=MAX_ID_LENGTH)]
+_USUAL_TYPES: dict[Any, Any] = {
+    fields.read_id: _Text,
+    fields.read_label: _Text,
+    fields.read_tick: Annotated[int, Meta(ge=1, le=MAX_TICK)],
+    fields.read_moment: str | int | float,
+    fields.read_value: Annotated[float, Meta(ge=-MAX_AMOUNT, le=MAX_AMOUNT)],
+    fields.read_cost: Annotated[float, Meta(ge=0, le=MAX_AMOUNT)],
+}
+_USUAL_FIELDS: dict[str, Any] = {
+    **{name: (name, _USUAL_TYPES[field.read] | None, None) for name, field in FIELDS.items()},
+    "id": (
+        "id",
+        _Text | Annotated[int, Meta(ge=0, le=2**63 - 1)],
+    ),
+    "campaign": ("campaign", _Text),
+    "type": ("type", EventType, "conversion"),
+    "served_at_coarse": ("served_at_coarse", bool, False),
+}
+_Usual = msgspec.defstruct(
+    "_Usual", [_USUAL_FIELDS[name] for name in Event.__struct_fields__], gc=False
+)
 _decode_usual = msgspec.json.Decoder(_Usual).decode
+_UNUSED = {
+    kind: tuple(FIELDS.keys() - {"id", "campaign", *form.required, *form.optional})
+    for kind, form in FORMS.items()
+}
 
 
 def decode_event(payload: bytes | None, needs_value: bool = True) -> Event:
@@ -87,81 +79,60 @@ def _quickly(payload: bytes, needs_value: bool) -> Event | None:
     ):
         return None
     # msgspec does not check the UTF-8 of fields that it skips, so it is given text.
-    sent = _decode_usual(payload.decode())
-    id_, campaign, kind, tick = str(sent.id), sent.campaign, sent.type, sent.tick
-    if "\0" in id_ or "\0" in campaign or not id_.strip() or not campaign.strip():
+    sent: Any = _decode_usual(payload.decode())
+    kind, id_, campaign = sent.type, str(sent.id), sent.campaign
+    if "\0" in id_ or "\0" in campaign or id_.isspace() or campaign.isspace():
         return None
-    if sent.served_at is not None:
-        served, coarse = read_time(sent.served_at)
-    elif tick is not None:
-        served, coarse = None, False
-    else:
+    if kind == "adjustment" or sent.adjusts is not None:
         return None
-    occurred = None if sent.occurred_at is None else read_time(sent.occurred_at)[0]
-    channel = None if sent.channel is None or kind == "settlement" else str(sent.channel) or None
     if kind == "spend":
         if sent.cost is None:
             return None
-        return Event(
-            id_,
-            campaign,
-            kind,
-            tick,
-            served,
-            coarse,
-            occurred,
-            None,
-            sent.cost,
-            sent.expected_value,
-            sent.clicks,
-            None,
-            channel,
-        )
-    if kind == "adjustment":
+    elif sent.value is None and (needs_value or kind == "settlement" or sent.cost is not None):
         return None
-    if sent.value is None and (
-        needs_value or kind == "settlement" or sent.cost is not None or sent.adjusts is not None
-    ):
+    for name in _UNUSED[kind]:
+        setattr(sent, name, None)
+    sent.id, sent.served_at_coarse = id_, False
+    if sent.served_at is not None:
+        sent.served_at, sent.served_at_coarse = read_time(sent.served_at)
+        sent.click_id = None
+    elif sent.tick is not None:
+        sent.click_id = None
+    elif sent.click_id is None or "\0" in sent.click_id or sent.click_id.isspace():
         return None
-    cost = sent.cost if kind == "settlement" else None
-    return Event(
-        id_,
-        campaign,
-        kind,
-        tick,
-        served,
-        coarse,
-        occurred,
-        sent.value,
-        cost,
-        None,
-        None,
-        None,
-        channel,
-    )
+    if sent.occurred_at is not None:
+        sent.occurred_at = read_time(sent.occurred_at)[0]
+    return Event(*astuple(sent))
 
 
 def _carefully(payload: bytes, needs_value: bool) -> Event:
-    sent = _object(payload)
+    sent = unwrap(_object(payload))
     _, kind, required, optional = _form(sent, needs_value)
-    fields = {}
-    for field in ("id", "campaign", *required):
-        if field not in sent:
-            raise InvalidEvent(f"{field} is missing{_misspelt(field, sent)}; every {kind} needs it")
-        fields[field] = READERS[field](field, sent[field])
-    for field in optional:
-        if sent.get(field) not in _EMPTY:
-            fields[field] = READERS[field](field, sent[field])
-    if "tick" in optional and "tick" not in fields and "served_at" not in fields:
+    found = {}
+    for name in ("id", "campaign", *required):
+        if name not in sent:
+            raise InvalidEvent(f"{name} is missing{_misspelt(name, sent)}; every {kind} needs it")
+        found[name] = FIELDS[name].read(name, sent[name])
+    for name in optional:
+        if sent.get(name) not in _EMPTY:
+            found[name] = FIELDS[name].read(name, sent[name])
+    if "tick" in found or "served_at" in found:
+        found.pop("click_id", None)
+    elif "click_id" in found:
+        fields.read_id("click_id", sent["click_id"])
+    elif "tick" in optional:
+        ways = [name for name in NAMES_A_BID if name in optional]
+        by_click = ", or click_id (the id of its spend event)" if "click_id" in ways else ""
+        hint = next(filter(None, (_misspelt(name, sent) for name in ways)), "")
         raise InvalidEvent(
             f"the {kind} names no bid; add tick, or served_at (the time of the impression or click)"
-            f"{_misspelt('tick', sent) or _misspelt('served_at', sent)}"
+            f"{by_click}{hint}"
         )
-    if "served_at" in fields:
-        fields["served_at"], fields["served_at_coarse"] = fields["served_at"]
-    if "occurred_at" in fields:
-        fields["occurred_at"] = fields["occurred_at"][0]
-    return Event(type=kind, **fields)
+    if "served_at" in found:
+        found["served_at"], found["served_at_coarse"] = found["served_at"]
+    if "occurred_at" in found:
+        found["occurred_at"] = found["occurred_at"][0]
+    return Event(type=kind, **found)
 
 
 def _object(payload: bytes) -> dict[str, Any]:
@@ -182,7 +153,8 @@ def _object(payload: bytes) -> dict[str, Any]:
 
 
 def _form(sent: dict[str, Any], needs_value: bool) -> Form:
-    kind = "conversion" if sent.get("type") is None else sent["type"]
+    if (kind := sent.get("type")) is None:
+        kind = "conversion" if sent.get("adjusts") in _EMPTY else "adjustment"
     if not isinstance(kind, str) or kind not in FORMS:
         raise invalid("type", kind, "expected conversion, settlement, spend or adjustment")
     if kind == "adjustment" and sent.get("value") in _EMPTY:
@@ -193,14 +165,14 @@ def _form(sent: dict[str, Any], needs_value: bool) -> Form:
                 f"value is missing{_misspelt('value', sent) or _misspelt('cost', sent)}; "
                 "an adjustment needs value to restate a sale, or cost to restate a spend"
             )
-    if kind == "conversion" and not needs_value:
-        typed = sent.get("type") is not None
-        if typed or all(sent.get(field) in _EMPTY for field in NOT_OF_A_SALE):
-            return COUNTED_SALE
+    # With a cost, and neither a type nor a value, it is no sale: its sender forgot the type.
+    may_be_sale = sent.get("type") is not None or sent.get("cost") in _EMPTY
+    if kind == "conversion" and may_be_sale and not needs_value:
+        return COUNTED_SALE
     return FORMS[kind]
 
 
 def _misspelt(field: str, sent: dict[str, Any]) -> str:
-    unknown = {key[:50].lower(): key for key in list(sent)[:50] if key not in READERS}
+    unknown = {key[:50].lower(): key for key in list(sent)[:50] if key not in FIELDS}
     near = difflib.get_close_matches(field, unknown, n=1, cutoff=0.8)
     return f" (is {show(unknown[near[0]])} meant to be {field}?)" if near else ""

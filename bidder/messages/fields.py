@@ -3,7 +3,6 @@
 import json
 import math
 import re
-from collections.abc import Callable
 from typing import Any
 
 from bidder.messages.limits import MAX_AMOUNT, MAX_ID_LENGTH, MAX_TICK
@@ -11,6 +10,11 @@ from bidder.messages.times import read_time
 
 NUMBER_PATTERN = r"^\s*[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?\s*$"
 _NUMBER = re.compile(NUMBER_PATTERN, re.ASCII)
+_BASE64 = re.compile(r"([A-Za-z0-9+/]{4})*[A-Za-z0-9+/]{2}[A-Za-z0-9+/=]=")
+BINARY_DECIMAL = (
+    "that is a binary decimal. In Debezium, set decimal.handling.mode=string; in Kafka Connect's "
+    "JsonConverter, decimal.format=NUMERIC"
+)
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -48,8 +52,8 @@ def read_id(field: str, value: Any) -> str:
     return value
 
 
-def read_channel(field: str, value: Any) -> str:
-    """Never fails, since some campaigns ignore the field. The others look the text up."""
+def read_label(field: str, value: Any) -> str:
+    """Never fails: pipelines have such fields for their own ends. Its user judges the text."""
     if isinstance(value, str):
         return value
     try:
@@ -67,6 +71,8 @@ def read_tick(field: str, value: Any) -> int:
 
 def read_value(field: str, value: Any) -> float:
     amount = _numeric(value)
+    if isinstance(value, str) and _BASE64.fullmatch(value):
+        raise invalid(field, value, BINARY_DECIMAL)
     if amount != amount:
         raise invalid(field, value, "expected a finite number, such as 1234.5")
     if abs(amount) > MAX_AMOUNT:
@@ -93,18 +99,3 @@ def _numeric(value: Any) -> float:
     if isinstance(value, str):
         return float(value) if _NUMBER.fullmatch(value) else math.nan
     return value if type(value) in (int, float) else math.nan
-
-
-READERS: dict[str, Callable[[str, Any], Any]] = {
-    "id": read_id,
-    "campaign": read_id,
-    "adjusts": read_id,
-    "tick": read_tick,
-    "served_at": read_moment,
-    "occurred_at": read_moment,
-    "value": read_value,
-    "cost": read_cost,
-    "expected_value": read_cost,
-    "clicks": read_cost,
-    "channel": read_channel,
-}

@@ -1,11 +1,104 @@
-"""Which fields each kind of event has. The decoder and the JSON Schema both read this table."""
+"""An event's fields, and the forms that have them. The decoder and the JSON Schema read this."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, NamedTuple, get_args
+
+from msgspec import Struct
+
+from bidder.messages.fields import (
+    read_cost,
+    read_id,
+    read_label,
+    read_moment,
+    read_tick,
+    read_value,
+)
 
 EventType = Literal["conversion", "settlement", "spend", "adjustment"]
 
 # The fields that add up over a tick, and that an adjustment can restate.
 AMOUNTS = ("value", "cost", "expected_value", "clicks")
+
+_OF_A_BID = ("conversion", "settlement", "spend")
+_OF_SPEND = ("spend", "spend adjustment")
+_ALL = (*_OF_A_BID, "adjustment", "spend adjustment")
+
+
+class Field(NamedTuple):
+    read: Callable[[str, Any], Any]
+    meaning: str
+    optional_in: tuple[str, ...] = ()  # titles of forms
+
+
+class Event(Struct, gc=False):
+    """A valid event. Times are Unix microseconds; a field that its type doesn't use is None."""
+
+    id: Annotated[str, Field(read_id, "Unique within the campaign. A repeated id counts once.")]
+    campaign: Annotated[str, Field(read_id, "The campaign's name.")]
+    type: EventType = "conversion"
+    tick: Annotated[
+        int | None,
+        Field(
+            read_tick, "The tick of the bid that earned this. Give this or served_at.", _OF_A_BID
+        ),
+    ] = None
+    served_at: Annotated[
+        int | None, Field(read_moment, "The time of the impression or click.", _OF_A_BID)
+    ] = None
+    served_at_coarse: bool = False
+    occurred_at: Annotated[
+        int | None, Field(read_moment, "The time of the sale or refund itself.", _ALL)
+    ] = None
+    value: Annotated[float | None, Field(read_value, "Money earned, in the bid's currency.")] = None
+    cost: Annotated[float | None, Field(read_cost, "Money paid.", ("settlement",))] = None
+    expected_value: Annotated[
+        float | None,
+        Field(read_cost, "The ad server's prediction of the value of what it won.", _OF_SPEND),
+    ] = None
+    clicks: Annotated[
+        float | None,
+        Field(
+            read_cost,
+            "How many clicks, or impressions, the money bought. Keep to one unit.",
+            _OF_SPEND,
+        ),
+    ] = None
+    adjusts: Annotated[
+        str | None,
+        Field(
+            read_id,
+            "The id of the event that this restates: a conversion by value, a spend by cost.",
+        ),
+    ] = None
+    channel: Annotated[
+        str | None,
+        Field(
+            read_label,
+            "The name of one of the campaign's channels, as a string or a number. "
+            "A campaign that lists no channels ignores this field, whatever it holds.",
+            ("conversion", "spend"),
+        ),
+    ] = None
+    click_id: Annotated[
+        str | None,
+        Field(
+            read_label,
+            "The id of the spend event that won the sale's click, which gives its tick and "
+            "channel. It is ignored beside tick or served_at.",
+            ("conversion",),
+        ),
+    ] = None
+    currency: Annotated[
+        str | None,
+        Field(read_label, "An ISO 4217 code. It must be the campaign's, if that has one.", _ALL),
+    ] = None
+
+
+FIELDS: dict[str, Field] = {
+    name: get_args(kind)[1]
+    for name, kind in Event.__annotations__.items()
+    if hasattr(kind, "__metadata__")
+}
 
 
 class Form(NamedTuple):
@@ -17,23 +110,19 @@ class Form(NamedTuple):
     optional: tuple[str, ...]
 
 
-_WHEN = ("tick", "served_at", "occurred_at")
-_BOUGHT = ("expected_value", "clicks")
+def _form(title: str, kind: EventType, *required: str) -> Form:
+    optional = tuple(name for name, field in FIELDS.items() if title in field.optional_in)
+    return Form(title, kind, required, optional)
+
 
 FORMS: dict[str, Form] = {
-    form.type: form
-    for form in (
-        Form("conversion", "conversion", ("value",), (*_WHEN, "channel")),
-        Form("settlement", "settlement", ("value",), (*_WHEN, "cost")),
-        Form("spend", "spend", ("cost",), (*_WHEN, *_BOUGHT, "channel")),
-        Form("adjustment", "adjustment", ("adjusts", "value"), ("occurred_at",)),
-    )
+    "conversion": _form("conversion", "conversion", "value"),
+    "settlement": _form("settlement", "settlement", "value"),
+    "spend": _form("spend", "spend", "cost"),
+    "adjustment": _form("adjustment", "adjustment", "adjusts", "value"),
 }
 # An adjustment has this form instead if it has a cost and no value.
-SPEND_ADJUSTMENT = Form(
-    "spend adjustment", "adjustment", ("adjusts", "cost"), ("occurred_at", *_BOUGHT)
-)
+SPEND_ADJUSTMENT = _form("spend adjustment", "adjustment", "adjusts", "cost")
 # A conversion may have this form instead if its campaign counts sales, and not their value.
 COUNTED_SALE = Form("conversion", "conversion", (), ("value", *FORMS["conversion"].optional))
-# Without a type or a value, an event with one of these is no sale: its sender forgot the type.
-NOT_OF_A_SALE = ("cost", "adjusts")
+NAMES_A_BID = ("tick", "served_at", "click_id")

@@ -128,3 +128,5 @@ class CampaignStatus(CampaignSummary):
     plan: Plan | None
     flight: Flight | None
     by_channel: list[ChannelFigures]
+    currency: str | None
+    waiting_for_click: int  # sales, which are not yet in the totals

@@ -2,16 +2,35 @@
 
 import codecs
 import json
+import re
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 _STEPS = bytes(1 if byte in b"[{" else 255 if byte in b"]}" else 0 for byte in range(256))
+# Schema Registry's prefix is a zero and a schema's id. JSON in UTF-16 or UTF-32 can start with
+# zeros too, but then a character, and more zeros, follow.
+_REGISTRY_JSON = re.compile(rb"\0.{4}\s*\{[^\0]", re.DOTALL)
+_BINARY = re.compile(
+    rb"\0\0(?!\0[\t-~]\0\0\0[\t-~]|\xfe\xff).{4}"  # with that prefix
+    rb"|Obj\x01|\xc3\x01",  # Avro's file, and its single object
+    re.DOTALL,
+)
 
 
 def to_utf8(data: bytes) -> bytes:
-    """Drop a byte-order mark and convert UTF-16 or UTF-32. Raises ValueError with the reason."""
+    """Drop a byte-order mark or Schema Registry's prefix, and convert UTF-16 or UTF-32.
+
+    Raises ValueError with the reason.
+    """
+    if _REGISTRY_JSON.match(data):
+        return data[5:]
+    if _BINARY.match(data):
+        raise ValueError(
+            "found Avro or Protobuf; expected JSON. In Kafka Connect, set value.converter to "
+            "org.apache.kafka.connect.json.JsonConverter; in a producer, use a JSON serializer"
+        )
     if data.startswith(b"\x1f\x8b"):
         raise ValueError("found gzip data; expected uncompressed JSON")
     encoding = json.detect_encoding(data)

@@ -46,6 +46,14 @@ def check_in_time(
             raise InvalidEvent(f"too late: tick {tick} is older than the window of {window}")
 
 
+def check_currency(stated: str, settings: Settings) -> None:
+    if settings.currency and stated.strip().upper() != settings.currency:
+        raise InvalidEvent(
+            f"currency: found {show(stated)}, but the campaign's is {settings.currency}; "
+            "convert the amounts before sending them"
+        )
+
+
 def check_occurred(occurred_at: int, heard_at: int) -> None:
     if occurred_at > heard_at + FAR_OFF:
         raise InvalidEvent(f"occurred_at {format_time(occurred_at)} is in the future")

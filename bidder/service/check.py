@@ -8,7 +8,7 @@ from contextlib import closing
 from typing import NamedTuple
 
 from bidder.config import Config, ConfigError
-from bidder.store import postgres, roster, schema, tables
+from bidder.store import definitions, postgres, schema, tables
 from bidder.store.database import Database, StoreError
 from bidder.streams import StreamError, probe
 
@@ -34,7 +34,7 @@ def check(config: Config) -> Iterator[Finding]:
 def _try(part: str, attempt: Callable[[], str]) -> Finding:
     try:
         return Finding(part, True, attempt())
-    except roster.StartError:
+    except definitions.StartError:
         raise
     except (StoreError, StreamError, ConfigError) as error:
         return Finding(part, False, str(error))
@@ -71,10 +71,10 @@ def _database(config: Config) -> str:
         if version is None:
             schema.check_names_are_free(database)
             for settings in config.campaigns:
-                roster.check_start(settings)
+                definitions.check_start(settings)
         else:
             with database.read() as tx:
-                roster.check(tx, config.campaigns)
+                definitions.check(tx, config, has_requests=not migrating)
         if migrating:
             return f"{database}, which `run` will {'upgrade' if version else 'set up'}"
         return str(database)

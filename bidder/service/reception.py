@@ -81,10 +81,15 @@ class Reception:
         events.labels("duplicate").inc(outcome.duplicates - len(outcome.conflicts))
         events.labels("conflict").inc(len(outcome.conflicts))
         events.labels("rejected").inc(len(outcome.rejected))
+        if outcome.superseded and time.monotonic() >= self._quiet_until:
+            self._quiet_until = time.monotonic() + QUIET_SECONDS
+            log.warning("A refund had %s", next(iter(outcome.superseded.values())))
         if outcome.rejected and time.monotonic() >= self._quiet_until:
             self._quiet_until = time.monotonic() + QUIET_SECONDS
             reason = next(iter(outcome.rejected.values()))
             log.warning("Rejected %d event(s); the first: %r", len(outcome.rejected), reason)
+        for name in outcome.mixed:
+            log.warning("Campaign %r adds up events in several currencies; set `currency`", name)
         for name in outcome.unpriced - self._warned_of_spend:
             self._warned_of_spend.add(name)
             log.warning(

@@ -13,7 +13,7 @@ from bidder.store.database import StoreError
 
 log = logging.getLogger(__name__)
 _LIVE = ("campaigns", "seed")
-_KEYS = {"host": "listen", "port": "listen"}
+_KEYS = {"host": "listen", "port": "listen", "retention_given": "retention"}
 
 
 class Reloader:
@@ -38,7 +38,7 @@ class Reloader:
         if new.tick_us != old.tick_us:
             was = format_duration(old.tick_us)
             raise ConfigError(f"tick: it is running with {was}, and a new length needs a restart")
-        reloaded = replace(old, campaigns=new.campaigns)
+        reloaded = replace(old, campaigns=new.campaigns, seed=new.seed)
         apply_config(self._bidder.database, reloaded)
         self._bidder.config = reloaded
         log.info("Reloaded %d campaign(s); changes hold from the next tick", len(new.campaigns))

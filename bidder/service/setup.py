@@ -1,7 +1,7 @@
 """Making the database match a configuration."""
 
 from bidder.config import Config
-from bidder.store import outbox, roster, schema
+from bidder.store import definitions, outbox, schema
 from bidder.store.database import Database
 from bidder.store.transaction import Transaction
 
@@ -14,7 +14,7 @@ def apply_config(database: Database, config: Config) -> None:
 
 
 def store_campaigns(tx: Transaction, config: Config) -> None:
-    roster.configure(tx, config.campaigns)
+    definitions.configure(tx, config)
     if config.kafka:
         outbox.open_for_all(tx)
     else:

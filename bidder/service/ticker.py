@@ -104,8 +104,11 @@ class Ticker:
         began = time.perf_counter()
         with self._database.write() as tx:
             tx.lock_roster(exclusive=False)
-            if roster.revision(tx) != self.fleet.revision or self._recovery.witness.went_back(tx):
+            if self._recovery.witness.went_back(tx):
                 return False
+            # Under the lock, or a stream of changes to campaigns would keep every tick waiting.
+            self.fleet.align(tx)
+            self._measures.follow(self.fleet, self._clock())
             now = self._clock()
             if (self.fleet.standings["issued_at"] > now + SET_BACK_US).any():
                 feed.forget_times(tx, now)

@@ -1,11 +1,11 @@
-"""Pausing, resuming and resetting, for the command line and for HTTP."""
+"""The operator's changes, each in a transaction of its own, for the command line and for HTTP."""
 
 import time
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
-from bidder.config import Settings
-from bidder.store import roster
+from bidder.config import Config, Settings
+from bidder.store import definitions, outbox, roster
 from bidder.store.database import Busy, Database
 from bidder.store.status import UnknownCampaign
 from bidder.store.transaction import Transaction
@@ -27,10 +27,22 @@ def set_paused(database: Database, name: str | None, paused: bool, patience: flo
 
 
 def reset(database: Database, name: str) -> Settings:
-    settings = _write(database, lambda tx: roster.reset(tx, name), PATIENCE_SECONDS)
-    if settings is None:
-        raise UnknownCampaign(name)
-    return settings
+    return _write(database, lambda tx: definitions.reset(tx, name), PATIENCE_SECONDS)
+
+
+def put(database: Database, config: Config, keys: Mapping[str, Any]) -> tuple[Settings, bool]:
+    """Add or replace a campaign. Returns its settings, and whether it is new."""
+    settings = config.resolve(keys)
+    with database.write() as tx:
+        is_new = definitions.put(tx, settings, keys)
+        if config.kafka:
+            outbox.open_for_all(tx)
+    return settings, is_new
+
+
+def remove(database: Database, name: str) -> None:
+    with database.write() as tx:
+        definitions.remove(tx, name)
 
 
 def _write(database: Database, change: Callable[[Transaction], Result], patience: float) -> Result:

@@ -13,7 +13,7 @@ from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, fun
 
 from bidder.store.transaction import Rows, Transaction, as_datetime
 
-_ROSTER_LOCK, _SEQUENCE_LOCK = 0x676F6C64, 0x676F6C65
+_ROSTER_LOCK, _SEQUENCE_LOCK, _CLICKS_LOCK = range(0x676F6C64, 0x676F6C67)
 _WRITER = "gold-bidder"
 _TYPES = {
     "BIGINT": "int8",
@@ -105,8 +105,14 @@ def missing_rights(tx: Transaction, tables: Sequence[str], migrating: bool) -> l
 
 class PostgresTransaction(Transaction):
     def lock_roster(self, *, exclusive: bool) -> None:
+        self._lock(_ROSTER_LOCK, exclusive)
+
+    def lock_clicks(self, *, exclusive: bool) -> None:
+        self._lock(_CLICKS_LOCK, exclusive)
+
+    def _lock(self, key: int, exclusive: bool) -> None:
         function = "pg_advisory_xact_lock" if exclusive else "pg_advisory_xact_lock_shared"
-        self.connection.exec_driver_sql(f"SELECT {function}({_ROSTER_LOCK})")
+        self.connection.exec_driver_sql(f"SELECT {function}({key})")
 
     def lineage(self) -> str:
         known = self.connection.info
@@ -132,7 +138,7 @@ class PostgresTransaction(Transaction):
         query = select(func.coalesce(func.max(column), 0), used)
         last, issued = self.execute(query).one()
         if issued < last:
-            self.execute(select(func.pg_advisory_xact_lock(_SEQUENCE_LOCK)))
+            self._lock(_SEQUENCE_LOCK, exclusive=True)
             self.execute(select(func.setval(sequence, last)).where(used < last))
         return int(last)
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from sqlalchemy import delete, exists, func, select
 
 from bidder.rewards.timeline import Timeline
-from bidder.store import checkpoints, roster, tables
+from bidder.store import checkpoints, clicks, recovery, roster, tables
 from bidder.store.database import Database
 from bidder.store.directory import Directory, Listing
 from bidder.store.tables import events, inbox, outbox, progress, pruned, restatements
@@ -32,6 +32,11 @@ def prune(database: Database, now: int, retention_us: int) -> Iterator[Counter[s
 
     It can be stopped at any yield, and run by several instances at once.
     """
+    expired = BATCH
+    while expired == BATCH:
+        with database.write() as tx:
+            # By the last tick, so that a sale does not expire while its click cannot be taken in.
+            expired = clicks.expire(tx, min(now, recovery.last_moment(tx)), BATCH)
     with database.read() as tx:
         listings = Directory().find(tx, [member.name for member in roster.members(tx)]).values()
         cutoff = _cutoff([listing.timeline for listing in listings], now, retention_us)
@@ -124,7 +129,8 @@ def _clear_events(
     # The newest stays, or SQLite would use its seq again for an event that ticks already name.
     newest = select(func.max(events.c.seq)).scalar_subquery()
     tick = func.coalesce(events.c.tick, events.c.heard_tick)
-    unclaimed = exists().where(inbox.c.seq == events.c.seq)
+    waits = events.c.click_id.is_not(None) & events.c.tick.is_(None)
+    unclaimed = exists().where(inbox.c.seq == events.c.seq) | waits
     rows = tx.execute(
         select(*events.c["seq", "campaign_id", "heard_at"], tick, unclaimed)
         .where(events.c.seq > after, events.c.seq < newest)

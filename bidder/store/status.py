@@ -11,11 +11,12 @@ from bidder.engine.state import Campaign
 from bidder.messages import format_time
 from bidder.messages.status import CampaignStatus, DelayPoint, Forecast
 from bidder.rewards import curve
-from bidder.store import checkpoints, outlook
+from bidder.store import checkpoints, clicks, outlook
 from bidder.store.database import Damaged
 from bidder.store.inbox import BATCH, Claim
 from bidder.store.outbox import bid_message
-from bidder.store.tables import campaigns, progress, settings
+from bidder.store.roster import UnknownCampaign as UnknownCampaign
+from bidder.store.tables import campaigns, currencies, progress, settings
 from bidder.store.transaction import Transaction
 
 _CAMPAIGN = (
@@ -26,11 +27,6 @@ _CAMPAIGN = (
     .where(campaigns.c.name == bindparam("name"), campaigns.c.active)
 )
 _decode_settings = msgspec.json.Decoder(Settings).decode
-
-
-class UnknownCampaign(LookupError):
-    def __init__(self, name: str) -> None:
-        super().__init__(f"no campaign is named {name!r}")
 
 
 class Report(NamedTuple):
@@ -108,7 +104,15 @@ def campaign_report(tx: Transaction, name: str) -> Report:
         plan=outlook.plan(ahead) if row.tick else None,
         flight=outlook.flight(ahead, chosen),
         by_channel=outlook.by_channel(ahead),
+        currency=chosen.currency,
+        waiting_for_click=clicks.count_waiting(tx, [row.campaign_id])[row.campaign_id],
     )
+    codes = sorted(tx.lookup(currencies, "campaign_id", "code", [(row.campaign_id,)]))
+    if len(codes) > 1 and not chosen.currency:
+        status.warnings.append(
+            f"Its events have been in {' and '.join(code for (code,) in codes[:5])}, and their "
+            "amounts are added up as they are. Set currency, and any other will be rejected."
+        )
     if waiting.more_after:
         status.warnings.append(f"Over {BATCH:,} events await the next tick; the totals lack those.")
     return Report(status, outlook.forecast(ahead, chosen, row.tick), chosen)

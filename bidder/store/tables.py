@@ -90,6 +90,7 @@ campaigns = Table(
     _required("settings_id", Integer),  # for its next tick
     _required("active", Boolean),
     _required("paused", Boolean),
+    Column("request", Text),  # its keys as JSON, if it was put over HTTP; null if it is the file's
 )
 
 # Every version of every campaign's settings, with the version of the learner that ran them.
@@ -229,6 +230,7 @@ events = Table(
     _required("heard_tick", BigInteger),
     _required("batch", Integer),
     Column("channel", Name),
+    Column("click_id", Name),
     Index("events_once", "campaign_id", "id", unique=True),
     Index(
         "events_one_settlement",
@@ -242,6 +244,21 @@ events = Table(
 
 # Events that no tick has claimed. A cursor would not do: on PostgreSQL, seq is not commit order.
 inbox = Table("inbox", metadata, _key("seq", Serial), _required("campaign_id", Integer))
+
+# Sales whose click has not come. They are in `events` with no tick, and not yet in the inbox.
+waiting_sales = Table(
+    "waiting_sales",
+    metadata,
+    _key("campaign_id", Integer),
+    _key("click_id", Name),
+    _key("id", Name),
+    _required("expires_at", BigInteger),
+    _required("payload", LargeBinary),
+    sqlite_with_rowid=False,
+)
+
+# Each currency that a campaign's accepted events have stated.
+currencies = Table("currencies", metadata, _key("campaign_id", Integer), _key("code", Name))
 
 # The adjustment in force for a sale or a spend event, which may itself be still to come.
 restatements = Table(

@@ -57,6 +57,9 @@ class Transaction:
         """Order this transaction against changes to campaigns and owners. Ticks share the lock."""
         # SQLite has one writer at a time already.
 
+    def lock_clicks(self, *, exclusive: bool) -> None:
+        """Order this transaction against sales that begin to wait. Clicks share the lock."""
+
     def lineage(self) -> str:
         """Text that changes when the tables are moved to another server, as in a failover."""
         return "sqlite"

@@ -17,9 +17,10 @@ _HOST = re.compile(r"(?:([^:\[\]]+)|\[([^\]]+)\])(?::[0-9]*)?")
 
 
 class Access:
-    def __init__(self, app: ASGIApp, token: str | None) -> None:
+    def __init__(self, app: ASGIApp, token: str | None, read_token: str | None = None) -> None:
         self._app = app
         self._digest = None if token is None else _digest(token.encode())
+        self._read_digest = None if read_token is None else _digest(read_token.encode())
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         guarded = scope["type"] == "http" and scope["path"] not in OPEN_PATHS
@@ -28,11 +29,17 @@ class Access:
 
     def _refusal(self, request: Request) -> Response | None:
         # Before the token, which a browser attaches by itself once its user has logged in.
-        if request.method not in ("GET", "HEAD") and _from_another_site(request):
+        changes = request.method not in ("GET", "HEAD")
+        if changes and _from_another_site(request):
             return error_response("a web page on another site may not change anything here", 403)
         if self._digest is not None:
-            matches = hmac.compare_digest(_digest(_offered_token(request)), self._digest)
-            return None if matches else _challenge(request)
+            offered = _digest(_offered_token(request))
+            if hmac.compare_digest(offered, self._digest):
+                return None
+            if not hmac.compare_digest(offered, self._read_digest or b""):
+                return _challenge(request)
+            reason = "this is the read_token, which can change nothing; send the token"
+            return error_response(reason, 403) if changes else None
         # A site that points its own name at 127.0.0.1 is the same origin to a browser.
         host = request.headers.get("host", "localhost")
         if not _names_loopback(host):

@@ -23,6 +23,14 @@ class PauseReceipt(Struct):
     total: int
 
 
+class CampaignReceipt(Struct):
+    """Whether the campaign now runs, and any of its settings that look like mistakes."""
+
+    campaign: str
+    active: bool
+    warnings: list[str]
+
+
 class Liveness(Struct):
     """The process answers."""
 

@@ -9,26 +9,28 @@ from starlette.routing import Route
 
 from bidder.messages import split_body
 from bidder.store import status
+from bidder.store.bids import BidBoard
 from bidder.store.overview import list_campaigns
 from bidder.web.answers import Liveness, Readiness, json_response
 from bidder.web.backend import Backend
-from bidder.web.control import VerbRoute, control_routes
+from bidder.web.control import VerbRoute, control_routes, delete_campaign, put_campaign
 from bidder.web.inputs import read_body, read_listing
 from bidder.web.openapi import openapi
 
 
 class Api:
     def __init__(self, backend: Backend) -> None:
-        self._backend = backend
+        self._backend, self._board = backend, BidBoard()
 
     def routes(self) -> list[Route]:
         return [
+            Route("/v1/bids", self.bids),
             Route("/v1/bids/{campaign:path}", self.bid),
             Route("/v1/events", self.events, methods=["POST"]),
             *control_routes(self._backend),
             Route("/v1/campaigns", self.campaigns),
             VerbRoute("/v1/campaigns/{campaign:path}/forecast", self.forecast),
-            Route("/v1/campaigns/{campaign:path}", self.campaign),
+            Route("/v1/campaigns/{campaign:path}", self.campaign, methods=["GET", "PUT", "DELETE"]),
             Route("/metrics", self.metrics),
             Route("/openapi.json", self.document),
             Route("/healthz", self.liveness),
@@ -42,6 +44,15 @@ class Api:
             raise HTTPException(503, "the campaign has not made its first bid yet")
         return json_response(message)
 
+    def bids(self, request: Request) -> Response:
+        with self._backend.database.read() as tx:
+            version, body = self._board.read(tx)
+        headers = {"ETag": (tag := f'"{version}"'), "Cache-Control": "private, no-cache"}
+        offered = ",".join(request.headers.getlist("if-none-match")).split(",")
+        if {tag, "*"} & {each.strip().removeprefix("W/") for each in offered}:
+            return Response(None, 304, headers)
+        return Response(body, 200, headers, "application/json")
+
     async def events(self, request: Request) -> Response:
         body = await read_body(request)
         receipt = await run_in_threadpool(lambda: self._backend.reception.post(split_body(body)))
@@ -52,9 +63,18 @@ class Api:
         with self._backend.database.read() as tx:
             return json_response(list_campaigns(tx, asked.search, asked.offset, asked.limit))
 
-    def campaign(self, request: Request) -> Response:
+    async def campaign(self, request: Request) -> Response:
+        name = request.path_params["campaign"]
+        if request.method == "PUT":
+            body = await read_body(request)
+            return await run_in_threadpool(put_campaign, self._backend, name, body)
+        if request.method == "DELETE":
+            return await run_in_threadpool(delete_campaign, self._backend, name)
+        return await run_in_threadpool(self._status, name)
+
+    def _status(self, name: str) -> Response:
         with self._backend.database.read() as tx:
-            return json_response(status.campaign_status(tx, request.path_params["campaign"]))
+            return json_response(status.campaign_status(tx, name))
 
     def forecast(self, request: Request) -> Response:
         with self._backend.database.read() as tx:

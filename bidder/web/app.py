@@ -12,8 +12,9 @@ from bidder.web.pages import Pages
 
 
 def create_app(backend: Backend) -> Starlette:
+    access = Middleware(Access, backend.config.token, backend.config.read_token)
     return Starlette(
         routes=[*Api(backend).routes(), *Pages(backend).routes()],
-        middleware=[Middleware(ProtectiveHeaders), Middleware(Access, token=backend.config.token)],
+        middleware=[Middleware(ProtectiveHeaders), access],
         exception_handlers=Errors(backend).handlers(),
     )

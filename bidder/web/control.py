@@ -1,4 +1,4 @@
-"""The routes that pause and resume."""
+"""The routes that change campaigns: put, delete, pause and resume."""
 
 import logging
 from functools import partial
@@ -10,10 +10,12 @@ from starlette.responses import Response
 from starlette.routing import Match, Route
 from starlette.types import Scope
 
-from bidder.store.control import set_paused
-from bidder.web.answers import PauseReceipt, json_response
+from bidder.clock import wall_clock
+from bidder.config.descriptions import likely_mistakes
+from bidder.store import control
+from bidder.web.answers import CampaignReceipt, PauseReceipt, json_response
 from bidder.web.backend import Backend
-from bidder.web.inputs import read_body
+from bidder.web.inputs import read_body, read_campaign
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +47,20 @@ async def _order(backend: Backend, verb: str, request: Request) -> Response:
             f"found a query or a body, but /v1/{verb} {verb}s every campaign and takes neither; "
             f"for one campaign, post to /v1/campaigns/NAME/{verb}",
         )
-    total = await run_in_threadpool(set_paused, backend.database, name, paused)
+    total = await run_in_threadpool(control.set_paused, backend.database, name, paused)
     which = "every campaign" if name is None else f"campaign {name!r}"
     log.info("%sd %s, as asked over HTTP", verb.capitalize(), which)
     return json_response(PauseReceipt(paused, total))
+
+
+def put_campaign(backend: Backend, name: str, body: bytes) -> Response:
+    settings, is_new = control.put(backend.database, backend.config, read_campaign(name, body))
+    log.info("%s campaign %r, as asked over HTTP", "Added" if is_new else "Replaced", name)
+    receipt = CampaignReceipt(name, True, likely_mistakes(settings, wall_clock()))
+    return json_response(receipt, 201 if is_new else 200)
+
+
+def delete_campaign(backend: Backend, name: str) -> Response:
+    control.remove(backend.database, name)
+    log.info("Removed campaign %r, as asked over HTTP", name)
+    return json_response(CampaignReceipt(name, False, []))

@@ -9,8 +9,11 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
+from bidder.config import ConfigError
 from bidder.messages import InvalidBody
 from bidder.store.database import StoreError
+from bidder.store.definitions import NameTaken
+from bidder.store.recovery import Recovering
 from bidder.store.status import UnknownCampaign
 from bidder.web.answers import error_response
 from bidder.web.backend import Backend
@@ -19,6 +22,7 @@ from bidder.web.headers import PROTECTIVE
 log = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN_LOGS = 60
+_CODES: dict[type, int] = {UnknownCampaign: 404, NameTaken: 409}
 
 
 class Errors:
@@ -27,7 +31,7 @@ class Errors:
         self._logged_at = -math.inf
 
     def handlers(self) -> dict[Any, Any]:
-        refused = (HTTPException, UnknownCampaign, InvalidBody, ClientDisconnect)
+        refused = (HTTPException, UnknownCampaign, InvalidBody, ConfigError, ClientDisconnect)
         return {**dict.fromkeys(refused, _refused), StoreError: self._database, Exception: _bug}
 
     async def _database(self, _: Request, error: StoreError) -> Response:
@@ -36,6 +40,8 @@ class Errors:
         if time.monotonic() - self._logged_at > _SECONDS_BETWEEN_LOGS:
             self._logged_at = time.monotonic()
             log.warning("Answering requests with 503: %s", error)
+        if isinstance(error, Recovering):
+            return error_response(f"try again: {error}", 503, {"Retry-After": "1"})
         # The error's own text names hosts, files and tables.
         reason = "try again: the database is failing; the bidder's log has the cause"
         return error_response(reason, 503, {"Retry-After": "1"})
@@ -44,7 +50,7 @@ class Errors:
 async def _refused(_: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         return error_response(error.detail, error.status_code, error.headers)
-    code = 404 if isinstance(error, UnknownCampaign) else getattr(error, "status", 400)
+    code = _CODES.get(type(error)) or getattr(error, "status", 400)
     return error_response(str(error), code)
 
 

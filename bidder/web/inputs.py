@@ -1,6 +1,8 @@
 """Reading a request's body and query, within limits."""
 
-from typing import Annotated
+import json
+from collections import Counter
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta, Struct
@@ -8,7 +10,9 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
 from bidder.config.tables import MAX_NAME_LENGTH
-from bidder.messages import MAX_BODY_BYTES
+from bidder.config.values import show
+from bidder.messages import MAX_BODY_BYTES, MAX_DEPTH
+from bidder.messages.syntax import outline, to_utf8
 
 MAX_LIMIT = 10_000
 MAX_OFFSET = 10**9
@@ -40,6 +44,28 @@ def read_listing(request: Request) -> Listing:
             reason = f"{key}: found {query[key][:40]!r}; expected {expected}"
             raise HTTPException(400, reason) from None
     return msgspec.convert(dict(query), Listing, strict=False)
+
+
+def read_campaign(name: str, body: bytes) -> dict[str, Any]:
+    """A campaign's keys, with its name. They are checked where the file's are."""
+    try:
+        text = to_utf8(body)
+        if outline(text)[0] > MAX_DEPTH:
+            raise ValueError(f"nested more than {MAX_DEPTH} levels deep")
+        keys = json.loads(text, object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise HTTPException(400, f"the body is not valid JSON: {error}") from None
+    if not isinstance(keys, dict):
+        raise HTTPException(400, 'expected a JSON object of keys, such as {"max_bid": 50}')
+    if keys.get("name") not in (None, name):
+        raise HTTPException(400, f"name: found {show(keys['name'])}, but the path has {show(name)}")
+    return keys | {"name": name}
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if twice := [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]:
+        raise ValueError(f"the key {show(twice[0])} stands twice")
+    return dict(pairs)
 
 
 async def read_body(request: Request) -> bytes:

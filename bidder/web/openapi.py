@@ -5,15 +5,19 @@ from typing import Any
 
 import msgspec
 
-from bidder.config.tables import MAX_NAME_LENGTH
+from bidder.config.tables import MAX_NAME_LENGTH, CampaignTable
 from bidder.messages import MAX_BATCH, Bid, Receipt
+from bidder.messages.bids import Bids
 from bidder.messages.event_schema import Schema, event_schema
 from bidder.messages.status import CampaignList, CampaignStatus, Forecast
-from bidder.web.answers import OPEN_PATHS, Error, Liveness, PauseReceipt, Readiness
+from bidder.web.answers import OPEN_PATHS, CampaignReceipt, Error, Liveness, PauseReceipt, Readiness
 from bidder.web.inputs import Listing
 
 _TYPES = (
     Bid,
+    Bids,
+    CampaignTable,
+    CampaignReceipt,
     Receipt,
     CampaignList,
     CampaignStatus,
@@ -26,12 +30,20 @@ _TYPES = (
 _ERRORS = {
     400: "The query or the body can't be used. Nothing was changed.",
     401: "The token is missing or wrong.",
-    403: "The request came from a page on another site, or without a token to a foreign Host.",
+    403: "The read_token cannot change anything; or the request came from another site.",
     404: "No campaign has this name.",
+    409: "The campaign is in the configuration file. Nothing was changed.",
     413: "The body is past a limit. Nothing was changed.",
     503: "The database is failing, or the campaign has not made its first bid. Try again.",
 }
 _WRITING = (400, 413, 503)
+_DEFINING = (*_WRITING, 409)
+_IF_NONE_MATCH = {
+    "name": "If-None-Match",
+    "in": "header",
+    "description": "The ETag of the last answer.",
+    "schema": {"type": "string"},
+}
 _CAMPAIGN = {
     "name": "campaign",
     "in": "path",
@@ -53,7 +65,10 @@ def openapi() -> Schema:
     paths: Schema = {}
     for route, operation in _operations().items():
         method, path = route.split()
-        paths[path] = {method.lower(): _completed(path, operation)}
+        paths.setdefault(path, {})[method.lower()] = _completed(path, operation)
+    campaign = schemas["CampaignTable"]  # Over HTTP, its name is in the path.
+    campaign["required"].remove("name")
+    del campaign["properties"]["name"]
     return {
         "openapi": "3.1.0",
         "info": {
@@ -82,7 +97,15 @@ def _operations() -> dict[str, Schema]:
     document = {"application/json": {"schema": {"type": "object"}}}
     ready = _operation("getReadiness", "Whether every part works", _json(Readiness))
     ready["responses"]["503"] = {"description": "Not ready.", "content": _json(Readiness)}
+    bids = _operation("getBids", "Every campaign's latest bid", _json(Bids), [503])
+    bids["responses"]["200"]["headers"] = {"ETag": {"schema": {"type": "string"}}}
+    bids["responses"]["304"] = {"description": "The bids are those of the ETag that was sent."}
+    put = _operation("putCampaign", "Add or replace a campaign", _json(CampaignReceipt), _DEFINING)
+    put["responses"]["201"] = {"description": "It is new.", "content": _json(CampaignReceipt)}
+    keys = _json(CampaignTable)
+    keys["application/json"]["example"] = {"max_bid": 2, "pricing": "reported"}
     return {
+        "GET /v1/bids": bids | {"parameters": [_IF_NONE_MATCH]},
         "GET /v1/bids/{campaign}": _operation(
             "getBid", "The latest bid, even once it has expired", _json(Bid), [503]
         ),
@@ -96,6 +119,10 @@ def _operations() -> dict[str, Schema]:
         | {"parameters": _query(Listing)},
         "GET /v1/campaigns/{campaign}": _operation(
             "getCampaign", "A campaign's status", _json(CampaignStatus), [503]
+        ),
+        "PUT /v1/campaigns/{campaign}": put | {"requestBody": {"required": True, "content": keys}},
+        "DELETE /v1/campaigns/{campaign}": _operation(
+            "deleteCampaign", "Stop a campaign; its data stay", _json(CampaignReceipt), [409, 503]
         ),
         "GET /v1/campaigns/{campaign}/forecast": _operation(
             "getForecast", "What other bids would cost and earn in a day", _json(Forecast), [503]

@@ -56,7 +56,7 @@ def compare(database, books, published, due):
         f"audit  {audited.ticks:,} bids recomputed, with {updates:,} updates",
     ]
     if skips:
-        summary.append(f"lost   {len(skipped):,} numbers skipped, {len(lost):,} of them with events")
+        summary.append(f"lost   {len(skipped):,} numbers skipped, {len(lost):,} with events")
     return problems, summary
 
 
@@ -78,7 +78,7 @@ def _totals(totals, events, value, cost):
             )
 
 
-def _accounts(ticks | lost, value, cost, clicks):
+def _accounts(ticks, value, cost, clicks):
     for key, row in ticks.items():
         if row.value != value[key] or _differ(row.cost, cost[key]):
             yield f"{key}: value and cost are {row[3:5]}; expected {value[key], cost[key]}"

@@ -15,6 +15,11 @@ CONFIG = """
 [[operations]]
 include-path = "/v1/events"
 checks.negative_data_rejection.enabled = false
+
+# Keys that are each valid can still contradict one another, as a min_bid above the max_bid does.
+[[operations]]
+include-operation-id = "putCampaign"
+checks.positive_data_acceptance.expected-statuses = [200, 201, 400, 404, 409]
 """
 
 

@@ -1,4 +1,4 @@
-"""Clicks, channels, restatements of spend events, and recovery from a restore.
+"""Clicks, channels, restated spend, recovery from a restore, and campaigns put over HTTP.
 
 Neither database rewrites a table to add a column with a constant default. Only `restatements`, with
 a row for each adjusted sale, is copied, since its key grows.
@@ -50,6 +50,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("owner"),
     )
     _add_recovery()
+    _add_pipeline()
 
 
 def _zero(name: str, kind: Any) -> sa.Column[Any]:
@@ -88,3 +89,18 @@ def _add_recovery() -> None:
         _zero("settled", sa.Integer()),
         _zero("clicks", sa.Double()),
     )
+
+
+def _add_pipeline() -> None:
+    op.add_column("campaigns", sa.Column("request", sa.Text(), nullable=True))
+    op.add_column("events", sa.Column("click_id", NAME, nullable=True))
+    op.create_table(
+        "waiting_sales",
+        _key("campaign_id", sa.Integer()),
+        _key("click_id", NAME),
+        _key("id", NAME),
+        sa.Column("expires_at", sa.BigInteger(), nullable=False),
+        sa.Column("payload", sa.LargeBinary(), nullable=False),
+        sqlite_with_rowid=False,
+    )
+    op.create_table("currencies", _key("campaign_id", sa.Integer()), _key("code", NAME))
