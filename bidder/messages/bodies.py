@@ -19,8 +19,8 @@ class Rejection(Struct):
     reason: str
 
 
-class Receipt(Struct):
-    """What became of each item of a request."""
+class Receipt(Struct, omit_defaults=True):
+    """What became of each item of a request. `conflicts` is left out if there are none."""
 
     accepted: int
     duplicates: int

@@ -68,7 +68,8 @@ def _event_type(form: Form) -> Schema:
         schema["if"] = {"properties": {"type": {"type": "null"}, "value": _EMPTY}}
         schema["then"] = {"properties": {"cost": _EMPTY}}
         typed = {"required": ["type"], "properties": {"type": {"const": kind}}}
-        schema["allOf"] = [{"anyOf": [typed, {"properties": {"adjusts": _EMPTY}}]}]
+        no_id = {"anyOf": [{"const": ""}, {"not": {"type": ["string", "number"]}}]}
+        schema["allOf"] = [{"anyOf": [typed, {"properties": {"adjusts": no_id}}]}]
     if "tick" in optional:
         named = {"click_id": _SPELLINGS[read_id]}
         schema["anyOf"] = [

@@ -154,7 +154,8 @@ def _object(payload: bytes) -> dict[str, Any]:
 
 def _form(sent: dict[str, Any], needs_value: bool) -> Form:
     if (kind := sent.get("type")) is None:
-        kind = "conversion" if sent.get("adjusts") in _EMPTY else "adjustment"
+        names_an_event = type(adjusts := sent.get("adjusts")) in (str, int, float) and adjusts != ""
+        kind = "adjustment" if names_an_event else "conversion"
     if not isinstance(kind, str) or kind not in FORMS:
         raise invalid("type", kind, "expected conversion, settlement, spend or adjustment")
     if kind == "adjustment" and sent.get("value") in _EMPTY:

@@ -116,3 +116,15 @@ def test_a_path_that_cannot_hold_the_database_is_explained(name, file, words, mo
     Path("notes.txt").write_text("Buy more shoes. " * 20)
     result = command(name, write_config(CONFIG, database=f"sqlite:///{file}"))
     assert (result.exit_code, words in result.output) == (1, True), result.output
+
+
+def test_check_warns_of_a_file_without_campaigns_and_of_invisible_characters(tmp_path):
+    database = f"sqlite:///{tmp_path / 'gold.db'}"
+    for campaigns, words in [
+        ((), "lists no campaign"),
+        ([{"name": "sho\u200bes"}], "U+200B ZERO WIDTH SPACE"),
+        ([{"channels": ["web", "app "]}], "a space at its start or end"),
+    ]:
+        path = write_config(tmp_path / "gold.toml", campaigns, database=database)
+        result = CliRunner().invoke(app, ["check", str(path)])
+        assert (result.exit_code, words in result.stdout) == (0, True)

@@ -16,6 +16,11 @@ CONFIG = """
 include-path = "/v1/events"
 checks.negative_data_rejection.enabled = false
 
+# No tick is made here, so a campaign that the run has put has no bid yet.
+[[operations]]
+include-operation-id = "getBid"
+checks.not_a_server_error.expected-statuses = ["2xx", "3xx", "4xx", "503"]
+
 # Keys that are each valid can still contradict one another, as a min_bid above the max_bid does.
 [[operations]]
 include-operation-id = "putCampaign"
