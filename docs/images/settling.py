@@ -8,7 +8,7 @@ from replay.report import Plot, Series
 from replay.report.figure import draw
 from replay.scenarios import load_study
 from replay.simulation import Run, simulate
-from replay.simulation.nash import equilibria
+from replay.simulation.theory import equilibria
 
 (variant,) = load_study("five-noisy").variants
 scenario, runs = variant.scenario, [Run(seed) for seed in range(64)]

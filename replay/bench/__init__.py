@@ -1,1 +1,1 @@
-"""The benchmarks."""
+"""The benchmarks: `learning` measures profit, and `speed` measures time, memory and disk."""

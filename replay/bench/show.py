@@ -6,7 +6,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from replay.bench.learning import Learning
+from replay.bench.learning.suite import Learning
 from replay.bench.results import Section, Share, Spread
 
 _MOST_ROWS = 10

@@ -11,7 +11,7 @@ from bidder.rewards.entries import Entry
 from replay.bench.results import Spread
 from replay.market.interface import play
 from replay.simulation import Scenario
-from replay.simulation.floor import KellyAuctions
+from replay.simulation.kelly_auctions import KellyAuctions
 
 GRID = [(rate, radius) for rate in (1e-5, 1e-4, 1e-3) for radius in (0.01, 0.03, 0.1)]
 CAVEAT = (

@@ -39,7 +39,7 @@ def learning(
 ) -> None:
     """Measure how much profit the learner loses, beside its targets. Takes a few minutes."""
     from replay.bench import vowpal
-    from replay.bench.learning import run_learning
+    from replay.bench.learning.suite import run_learning
     from replay.bench.results import Plan
     from replay.bench.show import show
 
@@ -62,7 +62,7 @@ def speed(
     """Measure speed and memory, as ratios to a baseline in the same run. Takes minutes."""
     from replay.bench import vowpal
     from replay.bench.show import show_sections
-    from replay.bench.speed import Bench, run_speed
+    from replay.bench.speed.suite import Bench, run_speed
 
     with one_line_errors():
         bench = Bench(vowpal.installed(), _broker(kafka), _server(postgres))

@@ -80,7 +80,7 @@ def _run(
 ) -> None:
     from replay.report import Report, write_report
     from replay.scenarios import load_study
-    from replay.simulation import click_report, telling
+    from replay.simulation import click_report, text
     from replay.simulation.plots import plots
     from replay.simulation.study import ClickStudy
     from replay.simulation.summary import Summary, summarise
@@ -104,11 +104,11 @@ def _run(
         else:
             played = play_study(study, jobs or -1, advance)
             summary = summarise(study, played)
-            verdict, brief = telling.verdict(summary), telling.terminal_tables(summary)
+            verdict, brief = text.verdict(summary), text.terminal_tables(summary)
             tables = [
-                telling.overview(summary),
-                *telling.theory(summary),
-                *telling.details(summary),
+                text.overview(summary),
+                *text.theory(summary),
+                *text.details(summary),
             ]
             drawn = plots(played, summary) if report else []
     if as_json:

@@ -1,12 +1,12 @@
-"""A log's auctions, as arrays."""
+"""A log's auctions as arrays, and the rules by which any bid wins and pays for them."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bidder.gold.compiled import Floats, Ints
+from bidder.gold.compiled import Floats, Ints, kernel
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
@@ -89,3 +89,26 @@ class Auctions:
 
 def _take(column: NDArray[Any] | None, order: Ints) -> NDArray[Any] | None:
     return None if column is None else column[order]
+
+
+class Market(NamedTuple):
+    """An amount above zero wins its channel's rows whose threshold it reaches.
+
+    A win costs `charge` at second price, and the amount times `charge` at first price. Buying
+    stops at the first win that would pass `budget`, until the next period: a day, or the whole log.
+    """
+
+    threshold: Floats
+    charge: Floats
+    value: Floats
+    sales: NDArray[np.float32]
+    rate: Floats  # empty without a prediction
+    channel: NDArray[np.uint16]  # from 0; empty without channels
+    sale_value: float
+    first_price: bool
+    budget: float
+
+
+@kernel
+def channel_of(market: Market, row: int) -> int:
+    return int(market.channel[row]) if len(market.channel) else 0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidder.gold.compiled import Floats, Ints, entry_point
-from replay.logs.market import Market
+from replay.logs.auctions import Market
 from replay.market.objective import Objective
 
 _PRICES = np.geomspace(1e-3, 1e3, 25)  # over the log's gain per unit of cost

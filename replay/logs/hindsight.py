@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bidder.gold.compiled import Floats, Ints, Rows, entry_point, kernel, rows
+from replay.logs.auctions import Market
 from replay.logs.channel_bids import best_by_channel
-from replay.logs.market import Market
 from replay.market.objective import Objective
 
 _CURVE_POINTS = 200

@@ -12,7 +12,7 @@ from bidder.engine import Engine
 from bidder.gold.compiled import Floats, Ints, Rows, entry_point, kernel, rows
 from bidder.rewards.entries import CHANGE, SETTLEMENT, Entry
 from replay.logs.arrivals import Arrivals, no_arrivals
-from replay.logs.market import Market, channel_of
+from replay.logs.auctions import Market, channel_of
 from replay.logs.ticks import Ticks
 from replay.market.objective import Objective
 

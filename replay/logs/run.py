@@ -12,10 +12,9 @@ from bidder.gold.compiled import Floats
 from replay.files.model import in_doubt
 from replay.logs import text
 from replay.logs.arrivals import schedule
-from replay.logs.auctions import Auctions
+from replay.logs.auctions import Auctions, Market
 from replay.logs.evidence import Comparison, compare
 from replay.logs.hindsight import Hindsight, best_fixed
-from replay.logs.market import Market
 from replay.logs.plan import Plan, settings_for
 from replay.logs.play import Played, budget_periods, play, totals_of
 from replay.logs.result import ChannelResult, Purchases, Result, Setup

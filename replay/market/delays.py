@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from replay.errors import InputError
-from replay.market.delay_file import read_delay_file
 from replay.market.kelly import Floats
 
 Ticks = NDArray[np.int64]
@@ -125,3 +124,25 @@ def _parameter(name: str, argument: str, text: str) -> float:
 
 def _whole(delays: Floats) -> Ticks:
     return np.minimum(delays, _NEVER).astype(np.int64)
+
+
+def read_delay_file(path: Path) -> tuple[Floats, int]:
+    """The known delays in seconds, and how many were unknown.
+
+    The commands that call this have no flags for reading a file and no place for its warnings, so
+    one bad row is an error.
+    """
+    from replay.delays.sample import Request, read_sample  # Polars is slow to import.
+    from replay.files import ReadOptions
+
+    try:
+        sample = read_sample(path, Request(), ReadOptions())
+    except InputError as error:
+        if "--" not in str(error):
+            raise
+        hint = "Those flags belong to gold-replay delays; here the file must read without them."
+        raise InputError(f"{error}\n  {hint}") from None
+    if sample.bad_rows:
+        line, reason = sample.bad_rows.first[0]
+        raise InputError(f"{path}, line {line}: {reason}")
+    return sample.seconds, sample.unknown

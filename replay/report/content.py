@@ -1,5 +1,7 @@
-"""What a report holds. All text is shown as it is, never as markup or mathematics."""
+"""What a report holds, and how its cells read. Text is shown as it is, never as markup."""
 
+import math
+import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -47,3 +49,20 @@ class Report:
     warnings: Sequence[str] = ()
     tables: Sequence[Table] = ()
     plots: Sequence[Plot] = ()
+
+
+def cell(value: object) -> str:
+    """Three significant digits, or all those before the point. A dash stands for no value."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return "\N{EN DASH}" if value is None else printable(str(value))
+    number = float(value)
+    if math.isnan(number):
+        return "\N{EN DASH}"
+    return f"{number:,.0f}" if 100 <= abs(number) < 1e15 else f"{number + 0.0:.3g}"
+
+
+def printable(text: str) -> str:
+    """Replace what XML or UTF-8 can't carry, as in a file name that is not valid text."""
+    return "".join(
+        c if c.isprintable() else " " if c.isspace() else "\N{REPLACEMENT CHARACTER}" for c in text
+    )

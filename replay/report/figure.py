@@ -14,8 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
 
-from replay.report.cells import printable
-from replay.report.content import Plot, Series
+from replay.report.content import Plot, Series, printable
 
 # The first six are from Okabe and Ito's palette for colour-blind readers.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6f4c9b", "#8c6d31")

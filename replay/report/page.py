@@ -8,8 +8,7 @@ from importlib import resources
 from pathlib import Path
 
 from replay.errors import InputError
-from replay.report.cells import cell
-from replay.report.content import Report, Table
+from replay.report.content import Report, Table, cell
 
 _FIGURE = re.compile(r"[-+\N{MINUS SIGN}]?\d|\N{EN DASH}$|$")
 

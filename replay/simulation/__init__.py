@@ -1,7 +1,6 @@
 """Offline auctions, played by the same engine as the service."""
 
-from replay.simulation.outcome import Outcome
-from replay.simulation.play import simulate
+from replay.simulation.play import Outcome, simulate
 from replay.simulation.scenario import Run, Scenario, Shift
 
 __all__ = ["Outcome", "Run", "Scenario", "Shift", "simulate"]

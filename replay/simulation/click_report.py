@@ -10,13 +10,13 @@ from bidder.gold.compiled import Floats
 from replay.market.fixed_bids import Bought, Terms, best_fixed, hold
 from replay.market.objective import Objective
 from replay.report import Plot, Series, Table
-from replay.report.cells import cell
+from replay.report.content import cell
 from replay.simulation.clicks import ClickOutcome, ClickRun
 from replay.simulation.plots import BANDS, banded
 from replay.simulation.study import ClickStudy
 from replay.simulation.summary import Band, band, delay_warnings, seed_warnings
 from replay.simulation.sweep import PlayedClicks
-from replay.simulation.telling import RANGE
+from replay.simulation.text import RANGE
 
 _MOST_PLOTTED = 9
 

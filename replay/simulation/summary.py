@@ -9,7 +9,7 @@ from replay.market.delays import Delays, Observed
 from replay.simulation.scenario import Run, Scenario
 from replay.simulation.study import Group, Study
 from replay.simulation.sweep import Played
-from replay.simulation.theorems import theorem_1_exponent, theorem_2_applies
+from replay.simulation.theory import theorem_1_exponent, theorem_2_applies
 from replay.simulation.trace import checkpoints, known_mean
 
 BAND = (10, 90)  # percentiles over seeds

@@ -17,8 +17,8 @@ from replay.simulation.clicks import (
     simulate_clicks,
     simulate_spreadsheet,
 )
-from replay.simulation.nash import equilibria
 from replay.simulation.study import ClickStudy, Study, Variant
+from replay.simulation.theory import equilibria
 from replay.simulation.trace import Trace, play_seeds
 
 _SIDE_BY_SIDE = 512  # bidders in one engine; more are no faster, and make progress coarser

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table as Grid
 
 from replay.report import Table
-from replay.report.cells import cell
+from replay.report.content import cell
 
 
 @contextmanager

@@ -7,8 +7,7 @@ import numpy as np
 
 from bidder.gold.compiled import Floats, Ints
 from replay.market.equilibrium import distance
-from replay.simulation.outcome import Outcome
-from replay.simulation.play import simulate
+from replay.simulation.play import Outcome, simulate
 from replay.simulation.scenario import Run, Scenario
 from replay.simulation.study import Variant
 

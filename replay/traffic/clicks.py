@@ -16,12 +16,17 @@ from replay.errors import InputError
 from replay.market.click_auctions import ClickAuctions
 from replay.market.fixed_bids import Terms, best_fixed, hold
 from replay.market.objective import Objective
-from replay.report.cells import cell
+from replay.report.content import cell
 from replay.simulation.click_report import campaign_warnings, explain, no_shares, noun_for
 from replay.simulation.clicks import ClickScenario, check_campaign, play_spreadsheet
 from replay.traffic.auction import Auction
-from replay.traffic.link import Delivery
-from replay.traffic.result import MOST_ROWS, delivery_counts, delivery_warnings, spell_events
+from replay.traffic.link import (
+    MOST_ROWS,
+    Delivery,
+    delivery_counts,
+    delivery_warnings,
+    spell_events,
+)
 
 
 class CampaignResult(Struct):

@@ -11,8 +11,13 @@ from replay.market.equilibrium import distance
 from replay.market.fixed_bids import Terms
 from replay.traffic.arena import Arena, ArenaAuctions
 from replay.traffic.auction import Auction
-from replay.traffic.link import Delivery
-from replay.traffic.result import MOST_ROWS, delivery_counts, delivery_warnings, spell_events
+from replay.traffic.link import (
+    MOST_ROWS,
+    Delivery,
+    delivery_counts,
+    delivery_warnings,
+    spell_events,
+)
 
 
 class CampaignResult(Struct):

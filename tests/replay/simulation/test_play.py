@@ -10,8 +10,7 @@ from replay.errors import InputError
 from replay.market.delays import Constant, Exponential, Growing, HeavyTailed
 from replay.market.response import best_fixed_bid
 from replay.simulation import Run, Scenario, Shift, simulate
-from replay.simulation.auction import play_tick
-from replay.simulation.floor import lay_out, refill
+from replay.simulation.kelly_auctions import lay_out, play_tick, refill
 
 PAPER = {"tuning": "paper", "step": 0.5, "radius": 1}
 

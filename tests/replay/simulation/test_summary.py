@@ -4,10 +4,10 @@ from numpy.testing import assert_allclose
 
 from replay.scenarios import load_study
 from replay.simulation import Scenario, Shift
-from replay.simulation.nash import equilibria
 from replay.simulation.summary import fit_slope, summarise
 from replay.simulation.sweep import play_study
-from replay.simulation.telling import verdict
+from replay.simulation.text import verdict
+from replay.simulation.theory import equilibria
 
 
 def summary_of(source, **overrides):

@@ -9,20 +9,24 @@ from msgspec import Struct
 from rich.console import Console
 from rich.progress import Progress, TaskID
 
-from replay.bench.against_paper import eight_scenarios, random_markets
-from replay.bench.agent_rate import agent_rate
-from replay.bench.click_markets import FOR_TUNING as CLICKS_FOR_TUNING
-from replay.bench.click_markets import few_sales, named_click_markets, random_click_markets
-from replay.bench.forecast import FOR_TUNING as FORECASTS_FOR_TUNING
-from replay.bench.forecast import forecast_coverage
-from replay.bench.goals import FOR_TUNING as GOALS_FOR_TUNING
-from replay.bench.goals import goals
-from replay.bench.late_and_limited import daily_budget, four_channels, long_delays
-from replay.bench.published import published_experiment
-from replay.bench.random_markets import FOR_TUNING
+from replay.bench.learning.against_paper import eight_scenarios, random_markets
+from replay.bench.learning.click_markets import FOR_TUNING as CLICKS_FOR_TUNING
+from replay.bench.learning.click_markets import few_sales, named_click_markets, random_click_markets
+from replay.bench.learning.forecast import FOR_TUNING as FORECASTS_FOR_TUNING
+from replay.bench.learning.forecast import forecast_coverage
+from replay.bench.learning.goals import FOR_TUNING as GOALS_FOR_TUNING
+from replay.bench.learning.goals import goals
+from replay.bench.learning.kelly_cases import (
+    daily_budget,
+    four_channels,
+    long_delays,
+    published_experiment,
+)
+from replay.bench.learning.kelly_markets import FOR_TUNING
 from replay.bench.results import Plan, Section, hardware
+from replay.bench.speed.engine import agent_rate
 from replay.errors import InputError
-from replay.market.delay_file import read_delay_file
+from replay.market.delays import read_delay_file
 
 USUAL: dict[str, Callable[[Plan], Section]] = {
     "scenarios": eight_scenarios,

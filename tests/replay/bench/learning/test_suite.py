@@ -5,13 +5,19 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from replay.bench import click_markets, vowpal
-from replay.bench.against_paper import geometric_mean, paper_keys, ratio
-from replay.bench.agent_rate import agent_rate
-from replay.bench.published import published_experiment
-from replay.bench.random_markets import FOR_REPORT, FOR_TUNING, describe, random_market
+from replay.bench import vowpal
+from replay.bench.learning import click_markets
+from replay.bench.learning.against_paper import geometric_mean, paper_keys, ratio
+from replay.bench.learning.kelly_cases import published_experiment
+from replay.bench.learning.kelly_markets import (
+    EIGHT,
+    FOR_REPORT,
+    FOR_TUNING,
+    describe,
+    random_market,
+)
 from replay.bench.results import Plan
-from replay.bench.scenarios import EIGHT
+from replay.bench.speed.engine import agent_rate
 from replay.cli import app
 from replay.market.delays import Constant
 from replay.simulation import Run, simulate

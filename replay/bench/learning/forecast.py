@@ -8,7 +8,7 @@ import numpy as np
 
 from bidder.engine import Engine, outlook
 from bidder.engine.days import DAY
-from replay.bench.click_markets import random_click_market
+from replay.bench.learning.click_markets import random_click_market
 from replay.bench.results import Plan, Section, at_least, at_most
 from replay.market.click_auctions import SPENDS, ClickAuctions
 from replay.market.clicks import ClickMarket, Conditions, Shock

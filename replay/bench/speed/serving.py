@@ -15,7 +15,7 @@ import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
 from replay.bench.results import Section, at_most
-from replay.bench.workload import Driven, Template, name_of
+from replay.bench.speed.workload import Driven, Template, name_of
 from replay.demo.child import Child, free_port, running_bidder
 from replay.errors import RunError
 

@@ -16,7 +16,7 @@ from bidder.config import Config, load
 from bidder.messages import format_time
 from bidder.service.bidder import Bidder
 from bidder.service.setup import apply_config
-from replay.bench.scratch import Scratch, scratch
+from replay.bench.speed.scratch import Scratch, scratch
 from replay.errors import RunError
 
 ID_RANGE = (10**15, 10**16)

@@ -1,6 +1,6 @@
 import pytest
 
-from replay.bench.forecast import average_day
+from replay.bench.learning.forecast import average_day
 from replay.market.clicks import ClickMarket, Shock
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from replay.bench.results import Section
-from replay.bench.scratch import SQLITE, Scratch
-from replay.bench.workload import Workload, warmed_up
+from replay.bench.speed.scratch import SQLITE, Scratch
+from replay.bench.speed.workload import Workload, warmed_up
 
 _TICKS_A_DAY = 1440
 _MOST_CAMPAIGNS = 500

@@ -11,16 +11,15 @@ from rich.console import Console
 
 from bidder.store.database import StoreError
 from bidder.streams import StreamError
-from replay.bench import tick_time
-from replay.bench.channels import many_channels
-from replay.bench.disk import disk_use
-from replay.bench.ingest_rate import ingest_rate, no_broker
 from replay.bench.log_scale import measure_log_scale
 from replay.bench.results import Section, at_most, hardware
-from replay.bench.scratch import scratch
-from replay.bench.serving import serving
-from replay.bench.simulation_rate import simulation_rate
-from replay.bench.workload import Template, Workload, make_template
+from replay.bench.speed import tick
+from replay.bench.speed.disk import disk_use
+from replay.bench.speed.engine import many_channels, simulation_rate
+from replay.bench.speed.ingest import ingest_rate, no_broker
+from replay.bench.speed.scratch import scratch
+from replay.bench.speed.serving import serving
+from replay.bench.speed.workload import Template, Workload, make_template
 from replay.errors import InputError, RunError
 
 # Always in the JSON: null if they were not measured.
@@ -68,17 +67,17 @@ def _log(bench: Bench) -> Section:
         {"rows": run.rows, "cpu_seconds": run.cpu_seconds, "peak_MB": round(run.peak_bytes / 1e6)}
         for run in (scale.start_up, scale.small, scale.large)
     ]
-    target = at_most("log_time_at_ten_times", scale.time_ratio, 10 * tick_time.NOISE)
+    target = at_most("log_time_at_ten_times", scale.time_ratio, 10 * tick.NOISE)
     return Section("Replaying a log, and one ten times as long", rows, [target])
 
 
 BENCHMARKS: dict[str, Callable[[Bench], Section]] = {
     "simulation": lambda bench: simulation_rate(bench.vowpal),
-    "tick": lambda bench: tick_time.over_floor(bench.templates, bench.rounds),
+    "tick": lambda bench: tick.over_floor(bench.templates, bench.rounds),
     "ingest": _ingest,
     "serving": lambda bench: serving(bench.templates, 2 * bench.few_rounds),
-    "history": lambda bench: tick_time.with_history(bench.templates, bench.old_ticks, bench.rounds),
-    "campaigns": lambda b: tick_time.with_more_campaigns(b.workload, b.servers, b.few_rounds),
+    "history": lambda bench: tick.with_history(bench.templates, bench.old_ticks, bench.rounds),
+    "campaigns": lambda b: tick.with_more_campaigns(b.workload, b.servers, b.few_rounds),
     "channels": lambda bench: many_channels(bench.rounds),
     "disk": lambda bench: disk_use(bench.workload, bench.servers, bench.disk_ticks),
     "log": _log,

@@ -4,7 +4,7 @@ import time
 from typing import Any, NamedTuple
 
 from bidder.store import tables
-from replay.bench.scratch import SQLITE
+from replay.bench.speed.scratch import SQLITE
 
 _NOT_TICKED = ("owner", "epoch", "claimed_at")
 _POOL_TICKS = 2  # With a feed that is caught up, no tick waits in the pool for longer.

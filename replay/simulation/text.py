@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from replay.report import Table
-from replay.report.cells import cell
+from replay.report.content import cell
 from replay.simulation.summary import BAND, Band, Slope, Summary, VariantResult
 
 RANGE = f"{BAND[0]}th to {BAND[1]}th percentile"

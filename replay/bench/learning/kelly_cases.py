@@ -1,15 +1,24 @@
-"""Sales that take up to a month, and budgets."""
+"""Single Kelly markets, each with its own target: long delays, budgets, a published experiment."""
 
 import numpy as np
 
-from replay.bench import scenarios
+from replay.bench.learning import kelly_markets
 from replay.bench.results import Plan, Section, Spread, at_least, at_most
-from replay.market.delay_file import read_delay_file
-from replay.market.delays import Observed
+from replay.market.delays import Observed, read_delay_file
+from replay.market.equilibrium import nash_equilibrium
 from replay.market.kelly import profit_against
 from replay.market.limits import Limits
 from replay.market.response import best_response
 from replay.simulation import Outcome, Run, Scenario, simulate
+
+THEIR_ERRORS = {10: 0.145, 20: 0.184, 50: 0.315, 100: 0.448}  # read off their figures
+TRIALS = 10
+_PUBLISHED_NOTES = [
+    "From Ba, Lin, Zhang and Zhou (arXiv 2112.02856). Error is |X - X*| / (1 + |X*|) in the "
+    "spectral norm, on the bids of tick 4,591. Their method's is read off their figures.",
+    "Their code charges each bidder everyone's bids, which adds noise that ours lacks, so the "
+    "comparison flatters us. Always bidding zero also beats their figures.",
+]
 
 
 def long_delays(plan: Plan) -> Section:
@@ -17,7 +26,7 @@ def long_delays(plan: Plan) -> Section:
     if plan.delays is None:
         return Section(title, skipped="it needs --delays FILE, with a delay in seconds a line")
     seconds, unknown = read_delay_file(plan.delays)
-    outcome = _play(scenarios.long_delays(Observed(seconds, scenarios.FIVE_MINUTES)), plan)
+    outcome = _play(kelly_markets.long_delays(Observed(seconds, kelly_markets.FIVE_MINUTES)), plan)
     lost = Spread.of(outcome.lost_profit)
     note = (
         f"Drawn from the {len(seconds):,} delays in {plan.delays.name}, with a median of "
@@ -30,7 +39,7 @@ def long_delays(plan: Plan) -> Section:
 
 
 def four_channels(plan: Plan) -> Section:
-    scenario, budget = scenarios.FOUR_CHANNELS, scenarios.TICK_BUDGET
+    scenario, budget = kelly_markets.FOUR_CHANNELS, kelly_markets.TICK_BUDGET
     outcome = _play(scenario, plan)
     lost = Spread.of(outcome.lost_profit)
     even = scenario.market.profits(np.full((1, 4), budget / 4)).item() * scenario.ticks
@@ -43,7 +52,7 @@ def four_channels(plan: Plan) -> Section:
 
 
 def daily_budget(plan: Plan) -> Section:
-    scenario, budget = scenarios.A_DAYS_BUDGET, scenarios.DAILY_BUDGET
+    scenario, budget = kelly_markets.A_DAYS_BUDGET, kelly_markets.DAILY_BUDGET
     outcome = _play(scenario, plan)
     spent = Spread.of(outcome.daily_spend.mean(axis=(0, 2)) / budget)
     # The best fixed bid within the budget spends it evenly.
@@ -75,3 +84,24 @@ def _best_day(scenario: Scenario, budget: float) -> float:
 
 def _play(scenario: Scenario, plan: Plan) -> Outcome:
     return simulate(scenario, [Run(seed) for seed in range(plan.seeds)])
+
+
+def published_experiment(plan: Plan) -> Section:
+    trials = min(plan.seeds, TRIALS)
+    cases = [(bidders, trial) for bidders in THEIR_ERRORS for trial in range(trials)]
+    errors = np.reshape(plan.each(_errors, cases), (len(THEIR_ERRORS), trials, 2))
+    rows, targets = [], []
+    for (bidders, theirs), each in zip(THEIR_ERRORS.items(), errors, strict=True):
+        auto, zero = map(Spread.of, each.T)
+        rows.append({"bidders": bidders, "auto": auto, "always_zero": zero, "their_method": theirs})
+        targets.append(at_most(f"error with {bidders} bidders", auto.mean, 0.03))
+    return Section("A published Kelly experiment: error", rows, targets, _PUBLISHED_NOTES)
+
+
+def _errors(bidders: int, trial: int) -> tuple[float, float]:
+    """The error of `auto`, and of bidding zero."""
+    scenario = kelly_markets.published_kelly(bidders, trial)
+    equilibrium = nash_equilibrium(scenario.market, scenario.limits)
+    bids = simulate(scenario, [Run(trial)]).bids[-1, 0]
+    size = float(np.linalg.norm(equilibrium, 2))
+    return float(np.linalg.norm(bids - equilibrium, 2)) / (1 + size), size / (1 + size)

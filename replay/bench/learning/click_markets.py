@@ -1,22 +1,30 @@
 """Pay-per-click markets: `auto` beside a nightly spreadsheet, by what its spend events tell."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 
-from replay.bench.random_markets import log_uniform
+from replay.bench.learning.kelly_markets import log_uniform
 from replay.bench.results import Plan, Section, Share, at_least
-from replay.bench.scenarios import nine_click_markets
 from replay.market.click_auctions import SPENDS
 from replay.market.clicks import ClickMarket, Shock
-from replay.market.delay_file import read_delay_file
-from replay.market.delays import Constant, Delays, Exponential, HeavyTailed, LongTailed, Observed
+from replay.market.delays import (
+    Constant,
+    Delays,
+    Exponential,
+    HeavyTailed,
+    LongTailed,
+    Observed,
+    read_delay_file,
+)
 from replay.market.kelly import Floats
 from replay.market.prices import PRICE_SHAPES
+from replay.scenarios import load_study
 from replay.simulation.clicks import ClickRun, ClickScenario, simulate_clicks, simulate_spreadsheet
+from replay.simulation.study import ClickStudy
 
 FOR_TUNING = range(24)  # Work on the learner may look at these,
 FOR_REPORT = range(1000, 1024)  # and never at these.
@@ -184,3 +192,9 @@ def _notes(plan: Plan, means: dict[str, float] | None = None) -> list[str]:
         f"{name.replace('_', ' ')} {mean:.3f}" for name, mean in (means or {}).items()
     )
     return [*([f"Means: {spelt}."] if means else []), _NOTE, delays]
+
+
+def nine_click_markets() -> Mapping[str, ClickScenario]:
+    study = load_study("clicks-nine")
+    assert isinstance(study, ClickStudy)
+    return study.variants

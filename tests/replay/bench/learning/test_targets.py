@@ -1,14 +1,18 @@
 """The learning benchmarks on fewer seeds and markets, each held to its full target unless noted."""
 
-from replay.bench.against_paper import eight_scenarios, random_markets
-from replay.bench.click_markets import named_click_markets
-from replay.bench.forecast import FOR_TUNING as FORECASTS_FOR_TUNING
-from replay.bench.forecast import forecast_coverage
-from replay.bench.goals import FOR_TUNING as GOALS_FOR_TUNING
-from replay.bench.goals import goals
-from replay.bench.late_and_limited import daily_budget, four_channels, long_delays
-from replay.bench.published import published_experiment
-from replay.bench.random_markets import FOR_TUNING
+from replay.bench.learning.against_paper import eight_scenarios, random_markets
+from replay.bench.learning.click_markets import named_click_markets
+from replay.bench.learning.forecast import FOR_TUNING as FORECASTS_FOR_TUNING
+from replay.bench.learning.forecast import forecast_coverage
+from replay.bench.learning.goals import FOR_TUNING as GOALS_FOR_TUNING
+from replay.bench.learning.goals import goals
+from replay.bench.learning.kelly_cases import (
+    daily_budget,
+    four_channels,
+    long_delays,
+    published_experiment,
+)
+from replay.bench.learning.kelly_markets import FOR_TUNING
 from replay.bench.results import Plan
 
 QUICK = Plan(seeds=8, tuning_seeds=1)

@@ -10,13 +10,13 @@ from typer.testing import CliRunner
 
 from bidder.config import KafkaConfig
 from bidder.streams.clients import open_admin
-from replay.bench.channels import many_channels
-from replay.bench.floor import Floor, missing_rows
-from replay.bench.history import add_history
-from replay.bench.scratch import POSTGRESQL, Scratch
 from replay.bench.show import show_sections
-from replay.bench.speed import Bench, run_speed
-from replay.bench.workload import Workload, make_template
+from replay.bench.speed.engine import many_channels
+from replay.bench.speed.floor import Floor, missing_rows
+from replay.bench.speed.scratch import POSTGRESQL, Scratch
+from replay.bench.speed.suite import Bench, run_speed
+from replay.bench.speed.tick import add_history
+from replay.bench.speed.workload import Workload, make_template
 from replay.cli.bench import app
 from tests.servers import free_port
 

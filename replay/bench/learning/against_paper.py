@@ -8,9 +8,14 @@ from typing import Any
 import numpy as np
 
 from replay.bench import vowpal
-from replay.bench.random_markets import FOR_REPORT, FOR_TUNING, describe, random_market
+from replay.bench.learning.kelly_markets import (
+    EIGHT,
+    FOR_REPORT,
+    FOR_TUNING,
+    describe,
+    random_market,
+)
 from replay.bench.results import Plan, Section, Spread, Target, at_most
-from replay.bench.scenarios import EIGHT
 from replay.market.kelly import Floats
 from replay.simulation import Run, Scenario, simulate
 

@@ -18,7 +18,7 @@ from bidder.store.recovery import Witness
 from bidder.streams import EventConsumer, StreamError, ensure_topics, probe
 from bidder.streams.clients import open_admin
 from replay.bench.results import Section, at_least
-from replay.bench.workload import Template
+from replay.bench.speed.workload import Template
 from replay.errors import RunError
 
 _PATIENCE_SECONDS = 300

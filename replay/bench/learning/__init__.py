@@ -1,0 +1,1 @@
+"""`gold-replay bench learning`: how much profit the learner loses. `suite` lists them."""

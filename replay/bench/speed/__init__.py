@@ -1,0 +1,1 @@
+"""`gold-replay bench speed`: time, memory and disk. `suite` lists the benchmarks."""
