@@ -85,7 +85,7 @@ def _run(
     from replay.simulation.study import ClickStudy
     from replay.simulation.summary import Summary, summarise
     from replay.simulation.sweep import on_dask, play_click_study, play_study
-    from replay.simulation.terminal import counting, show
+    from replay.simulation.terminal import progress_bar, show
 
     study = load_study(source, seeds=seeds, ticks=ticks)
     if report:
@@ -93,7 +93,7 @@ def _run(
     summary: Summary | click_report.Summary
     with (
         nullcontext() if dask is None else on_dask(dask),
-        counting(study.seeds * len(study.variants), console(stderr=True)) as advance,
+        progress_bar(study.seeds * len(study.variants), console(stderr=True)) as advance,
     ):
         if isinstance(study, ClickStudy):
             clicks = play_click_study(study, jobs or -1, advance)

@@ -50,7 +50,7 @@ def traffic(
     ] = None,
     spend: Annotated[
         Spend | None,
-        Option(help="What spend events tell.", show_default=_OWN, rich_help_panel=_CLICKS),
+        Option(help="What spend events carry.", show_default=_OWN, rich_help_panel=_CLICKS),
     ] = None,
     gains: Annotated[
         str | None,
@@ -117,37 +117,39 @@ def traffic(
     from bidder.config import load
     from replay.market.delays import Observed, parse_delays
     from replay.traffic import clicks, kelly
-    from replay.traffic.arena import build_arena, default_delays
+    from replay.traffic.game import build_game, default_delays
     from replay.traffic.run import connect, run_traffic
 
     with one_line_errors():
-        loaded, patience = load(config), _seconds("--wait", wait)
+        loaded, timeout = load(config), _seconds("--wait", wait)
         tick_seconds = _seconds("--tick-stands-for", tick_stands_for)
         click_keys = {"sales_per_day": sales_per_day, "click_value": click_value, "spend": spend}
-        game: kelly.KellyTraffic | clicks.ClickTraffic
+        simulated: kelly.KellyTraffic | clicks.ClickTraffic
         if market == "kelly":
             _refuse(click_keys, "is for a click market; add --market clicks")
-            arena = build_arena(
+            game = build_game(
                 loaded.campaigns, _numbers("--gains", gains), _numbers("--barrier", barrier), sales
             )
             delays = default_delays(loaded.campaigns) if delays is None else delays
-            lateness, ticks = parse_delays(delays, tick_seconds), ticks or _KELLY_TICKS
-            game = kelly.KellyTraffic(arena, lateness, seed)
+            distribution, ticks = parse_delays(delays, tick_seconds), ticks or _KELLY_TICKS
+            simulated = kelly.KellyTraffic(game, distribution, seed)
         else:
             kelly_keys = {"gains": gains, "barrier": barrier, "sales": sales}
             _refuse(kelly_keys, f"is for a Kelly auction, not for --market {market}")
             scenario = _click_scenario(market, click_keys, tick_stands_for, delays)
-            lateness, ticks = scenario.market.sale_delays, ticks or scenario.ticks
+            distribution, ticks = scenario.market.sale_delays, ticks or scenario.ticks
             delays = delays or "the scenario"
-            game = clicks.ClickTraffic(loaded.campaigns, scenario, seed)
-        if isinstance(lateness, Observed):
-            delays += f" ({lateness.seconds.size:,} known, {lateness.unknown:,} unknown left out)"
+            simulated = clicks.ClickTraffic(loaded.campaigns, scenario, seed)
+        if isinstance(distribution, Observed):
+            delays += (
+                f" ({distribution.seconds.size:,} known, {distribution.unknown:,} unknown left out)"
+            )
         link = connect(loaded, over)
         echo(f"Playing {ticks:,} ticks with delays from {delays}. Waiting for bids.", err=True)
         missed, failure = run_traffic(
-            link, game.auction, game.status, ticks, patience, console(stderr=True)
+            link, simulated.auction, simulated.status, ticks, timeout, console(stderr=True)
         )
-        result = game.summarise(link.delivery, missed)
+        result = simulated.summarise(link.delivery, missed)
         if as_json:
             print_json(result)
         elif isinstance(result, kelly.Result):

@@ -111,7 +111,7 @@ def _warnings(sample: Sample, curve: Curve, window: str) -> list[str]:
         )
     elif sample.watched.max() < 1.5 * curve.quantile(WINDOW_SHARE):
         warnings.append(
-            f"sales were still coming when the log ended, {spoken(sample.watched.max())} after "
+            f"sales were still coming when the log ended, {format_duration(sample.watched.max())} after "
             "the oldest converted click; it can't show longer delays, so window may be too short"
         )
     if _AGES[window] > _DEFAULT_RETENTION:
@@ -119,7 +119,7 @@ def _warnings(sample: Sample, curve: Curve, window: str) -> list[str]:
     return warnings
 
 
-def spoken(seconds: float) -> str:
+def format_duration(seconds: float) -> str:
     for unit, size in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:,.1f} {unit}".replace(".0 ", " ")

@@ -300,7 +300,7 @@ def _end(path: Path, table: Table, converted: Floats, known: Mask, until: float 
         table.warnings.append(
             f"{strays.size:,} row(s), first at line {table.line_of(int(strays[0]))}, come long "
             f"after all others, as from a wrong clock, so the log was taken to end at "
-            f"{clocks.spell(end)} UTC; if it was exported later, give --until"
+            f"{clocks.format_time(end)} UTC; if it was exported later, give --until"
         )
     return end
 

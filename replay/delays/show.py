@@ -6,7 +6,7 @@ from rich.console import Console
 from rich.table import Table as Grid
 
 from replay.delays.curve import Curve
-from replay.delays.result import Result, spoken
+from replay.delays.result import Result, format_duration
 from replay.files.model import in_doubt
 from replay.report import Plot, Report, Series, Table
 
@@ -15,10 +15,10 @@ def verdict(result: Result) -> str:
     if result.doubts:
         return in_doubt(result.doubts)
     median = result.median_seconds
-    text = f"Half of the {result.conversions:,} sales came within {spoken(median)} of the click"
+    text = f"Half of the {result.conversions:,} sales came within {format_duration(median)} of the click"
     text += f" (median {median:,.0f} s)." if median >= 120 else "."
     if result.corrected_median_seconds is not None:
-        corrected = spoken(result.corrected_median_seconds)
+        corrected = format_duration(result.corrected_median_seconds)
         text += f" Allowing for clicks too recent to have converted, half come within {corrected}."
     if result.unconverted:
         text += f" {result.unconverted:,} click(s) had no sale."

@@ -15,7 +15,7 @@ from replay.demo.score import Score, score
 from replay.demo.screen import Screen
 from replay.errors import RunError
 from replay.market.delays import Exponential
-from replay.traffic.arena import build_arena
+from replay.traffic.game import build_game
 from replay.traffic.http_link import HttpLink
 from replay.traffic.kelly import KellyTraffic
 from replay.traffic.loop import play, stop_signal
@@ -26,7 +26,7 @@ CAMPAIGNS = {"shoes": (90.0, 45.0), "books": (70.0, 35.0), "garden": (110.0, 6.0
 BARRIER = 10.0
 SALES = 60
 MEAN_DELAY = 4
-_PATIENCE_SECONDS = 600  # A first start compiles. A bidder that has died is noticed at once.
+_TIMEOUT_SECONDS = 600  # A first start compiles. A bidder that has died is noticed at once.
 _USUAL_SECONDS, _LEAST_SECONDS, _END_BY_SECONDS = 30.0, 10.0, 48.0
 
 
@@ -59,8 +59,8 @@ def _play(
     config: Config, child: Child, seconds: float | None, stopped: Callable[[], bool], log: Console
 ) -> Score:
     gains = [gain for gain, _ in CAMPAIGNS.values()]
-    arena = build_arena(config.campaigns, gains, [BARRIER], SALES)
-    traffic = KellyTraffic(arena, Exponential(MEAN_DELAY), seed=0)
+    game = build_game(config.campaigns, gains, [BARRIER], SALES)
+    traffic = KellyTraffic(game, Exponential(MEAN_DELAY), seed=0)
     rounds = Rounds(CAMPAIGNS, config.tick_us / 1e6)
     history, began, launched, length = [], None, time.monotonic(), 0.0
 
@@ -68,21 +68,21 @@ def _play(
         child.check()
         return stopped() or (began is not None and time.monotonic() - began > length)
 
-    with closing(HttpLink(config)) as link, Screen(arena, log) as screen:
-        for _ in play(link, traffic.auction, rounds, _PATIENCE_SECONDS, stop):
+    with closing(HttpLink(config)) as link, Screen(game, log) as screen:
+        for _ in play(link, traffic.auction, rounds, _TIMEOUT_SECONDS, stop):
             if began is None:
                 began = time.monotonic()
                 left = round(_END_BY_SECONDS - (began - launched))
                 length = seconds or min(max(left, _LEAST_SECONDS), _USUAL_SECONDS)
-                _invite(config, length, log)
-            history.append(arena.table(traffic.auction.amounts))
+                _announce(config, length, log)
+            history.append(game.table(traffic.auction.amounts))
             screen.update(history, (time.monotonic() - began) / length)
     if not history:
         raise RunError("stopped before the first bid")
-    return score(arena, np.array(history), traffic.summarise(link.delivery, rounds.missed))
+    return score(game, np.array(history), traffic.summarise(link.delivery, rounds.missed))
 
 
-def _invite(config: Config, seconds: float, log: Console) -> None:
+def _announce(config: Config, seconds: float, log: Console) -> None:
     log.print(
         f"Status page: http://127.0.0.1:{config.port}/ (for {seconds:g} s; --seconds plays longer)",
         soft_wrap=True,

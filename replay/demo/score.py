@@ -10,7 +10,7 @@ from rich.table import Table
 
 from replay.market.kelly import Floats, profit_against
 from replay.market.response import best_fixed_bid
-from replay.traffic.arena import Arena
+from replay.traffic.game import KellyGame
 from replay.traffic.kelly import Result
 
 
@@ -34,13 +34,13 @@ class Score(Struct):
     warnings: list[str]
 
 
-def score(arena: Arena, history: Floats, result: Result) -> Score:
+def score(game: KellyGame, history: Floats, result: Result) -> Score:
     """`history` holds the bids of every tick, shaped (ticks, campaigns, 1)."""
-    gain, rivals = arena.market.gain, arena.market.rivals(history)
-    best = best_fixed_bid(gain, rivals, arena.limits)
+    gain, rivals = game.market.gain, game.market.rivals(history)
+    best = best_fixed_bid(gain, rivals, game.limits)
     won, at_start, at_best = (
         profit_against(gain, rivals, bids).sum(axis=0).tolist()
-        for bids in (history, arena.start, best)
+        for bids in (history, game.start, best)
     )
     campaigns = [
         CampaignScore(

@@ -9,7 +9,7 @@ from rich.live import Live
 from rich.text import Text
 
 from replay.market.kelly import Floats
-from replay.traffic.arena import Arena
+from replay.traffic.game import KellyGame
 
 _COLOURS = ("cyan", "magenta", "green")
 _MARKS = "ox+"
@@ -20,8 +20,8 @@ _SMOOTHING = 30
 
 
 class Screen:
-    def __init__(self, arena: Arena, console: Console) -> None:
-        self._arena, self._console = arena, console
+    def __init__(self, game: KellyGame, console: Console) -> None:
+        self._game, self._console = game, console
         self._live = Live(console=console, auto_refresh=False)
         self._width = max(10, min(console.width, 100) - 12)
         self._columns: list[Floats] = []
@@ -42,8 +42,8 @@ class Screen:
                 self._live.update(Group(*self._chart(), self._legend(history)), refresh=True)
         elif self._lines <= min(done * _LINES, _LINES - 1):
             if not self._lines:
-                self._line("", [campaign.name for campaign in self._arena.campaigns])
-                self._line("equilibrium", [f"{bid:.1f}" for bid in self._arena.equilibrium[:, 0]])
+                self._line("", [campaign.name for campaign in self._game.campaigns])
+                self._line("equilibrium", [f"{bid:.1f}" for bid in self._game.equilibrium[:, 0]])
             self._line(f"tick {len(history)}", [f"{bid:.1f}" for bid in _recent(history)])
             self._lines += 1
 
@@ -51,10 +51,10 @@ class Screen:
         self._console.print(f"{label:<12}" + "".join(f"{cell:>9}" for cell in cells))
 
     def _chart(self) -> list[Text]:
-        step = self._arena.limits.max_bid.max() / (_HEIGHT + 1)
+        step = self._game.limits.max_bid.max() / (_HEIGHT + 1)
         grid = [[(" ", "")] * self._width for _ in range(_HEIGHT + 1)]
         for row, (colour, mark) in enumerate(zip(_COLOURS, _MARKS, strict=True)):
-            level = min(round(self._arena.equilibrium[row, 0] / step), _HEIGHT)
+            level = min(round(self._game.equilibrium[row, 0] / step), _HEIGHT)
             for column, cell in enumerate(grid[level]):
                 if cell[0] == " " and column % len(_MARKS) == row:
                     grid[level][column] = ("-", colour)
@@ -66,7 +66,7 @@ class Screen:
     def _legend(self, history: Sequence[Floats]) -> Text:
         legend = Text(f"      tick {len(history)}; dashes mark the equilibrium\n")
         for row, bid in enumerate(_recent(history)):
-            name, target = self._arena.campaigns[row].name, self._arena.equilibrium[row, 0]
+            name, target = self._game.campaigns[row].name, self._game.equilibrium[row, 0]
             line = f"      {_MARKS[row]} {name:<7} bids {bid:5.1f}, equilibrium {target:5.1f}\n"
             legend.append(line, _COLOURS[row])
         return legend

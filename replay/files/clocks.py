@@ -65,5 +65,5 @@ def resolution(times: Floats) -> float:
     return 3600 if times.size >= _FEWEST and not (of_day % 3600).any() else 0
 
 
-def spell(time: float) -> str:
+def format_time(time: float) -> str:
     return str(np.datetime64(int(time), "s")).replace("T", " ")

@@ -254,7 +254,7 @@ def _drop_false_times(table: Table, timed: Sequence[CellReader]) -> None:
         wrong, far = clocks.outside(times, usual)
         if reader.column.blank_ok and wrong.any():
             table.warnings.append(
-                f"took {wrong.sum():,} time(s) such as {clocks.spell(times[wrong][0])} in column "
+                f"took {wrong.sum():,} time(s) such as {clocks.format_time(times[wrong][0])} in column "
                 f"{header} as placeholders for none"
             )
             times[wrong], wrong = np.nan, np.zeros(table.rows, bool)
@@ -263,7 +263,7 @@ def _drop_false_times(table: Table, timed: Sequence[CellReader]) -> None:
         if (rows := np.flatnonzero(wrong)).size:
             reason = f"in column {header}, far from the file's other times; is a clock wrong?"
             bad = (
-                BadRow(table.line_of(row), f"found {clocks.spell(times[row])} {reason}")
+                BadRow(table.line_of(row), f"found {clocks.format_time(times[row])} {reason}")
                 for row in rows[:BAD_ROWS_KEPT]
             )
             table.bad_rows.add(rows.size, bad)

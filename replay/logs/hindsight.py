@@ -33,7 +33,7 @@ class Weights(NamedTuple):
     target_cpa: float
 
 
-class Basket:
+class DayTotals:
     """What a fixed bid buys in one day: the rows that it wins before `end`."""
 
     end: int
@@ -51,16 +51,14 @@ def best_fixed(
     """
     low = low or min(high * 1e-9, market.threshold.min(where=market.threshold > 0, initial=high))
     order = np.argsort(market.threshold)
-    baskets = rows(Basket, len(day_edges) - 1)
-    baskets["end"][:] = day_edges[1:]
+    days = rows(DayTotals, len(day_edges) - 1)
+    days["end"][:] = day_edges[1:]
     bids = np.geomspace(low, high, _CURVE_POINTS).clip(low, high)
     # The result is linear, so these are its weights.
     value, cost, sales = objective.result(*np.eye(3)).tolist()
     targets = float(objective.target_roas or 0), float(objective.target_cpa or 0)
     curve, best = np.zeros((3, len(bids))), np.array([low, -math.inf, -math.inf])
-    _sweep(
-        market, Weights(value, cost, sales, *targets), order, day_edges, baskets, bids, curve, best
-    )
+    _sweep(market, Weights(value, cost, sales, *targets), order, day_edges, days, bids, curve, best)
     best_bids = best[:1]
     if len(market.channel):
         best_bids = best_by_channel(market, objective, day_edges, low, high, float(best[0]))
@@ -73,7 +71,7 @@ def _sweep(
     weights: Weights,
     order: Ints,
     day_edges: Ints,
-    baskets: Rows[Basket],
+    days: Rows[DayTotals],
     bids: Floats,
     curve: Floats,
     best: Floats,
@@ -87,24 +85,24 @@ def _sweep(
             bid = max(min(bid, market.threshold[order[taken]]), bids[0])
         while taken < len(order) and market.threshold[order[taken]] <= bid:
             row = order[taken]
-            basket = baskets[_day_of(day_edges, row)]
+            totals = days[_day_of(day_edges, row)]
             taken += 1
-            if row < basket.end:
-                basket.charge += market.charge[row]
-                basket.value += market.value[row]
-                basket.sales += market.sales[row]
+            if row < totals.end:
+                totals.charge += market.charge[row]
+                totals.value += market.value[row]
+                totals.sales += market.sales[row]
                 sales += market.sales[row]
                 value, charge = value + market.value[row], charge + market.charge[row]
-                heaviest = max(heaviest, basket.charge)
+                heaviest = max(heaviest, totals.charge)
         scale = bid if market.first_price else 1.0
         if heaviest * scale > market.budget:
             value = sales = charge = heaviest = 0.0
-            for day in range(len(baskets)):
-                basket = baskets[day]
-                _fit(market, basket, day_edges[day], bid, scale)
-                sales += basket.sales
-                value, charge = value + basket.value, charge + basket.charge
-                heaviest = max(heaviest, basket.charge)
+            for day in range(len(days)):
+                totals = days[day]
+                _fit(market, totals, day_edges[day], bid, scale)
+                sales += totals.sales
+                value, charge = value + totals.value, charge + totals.charge
+                heaviest = max(heaviest, totals.charge)
         cost = scale * charge
         result = weights.value * value + weights.cost * cost + weights.sales * sales
         attained = _attainment(weights, value, cost, sales)
@@ -127,14 +125,14 @@ def _attainment(weights: Weights, value: float, cost: float, sales: float) -> fl
 
 
 @kernel
-def _fit(market: Market, basket: Basket, first_row: int, bid: float, scale: float) -> None:
+def _fit(market: Market, totals: DayTotals, first_row: int, bid: float, scale: float) -> None:
     """Give back the day's last wins until the rest fit the budget."""
-    while basket.charge * scale > market.budget and basket.end > first_row:
-        basket.end -= 1
-        if market.threshold[basket.end] <= bid:
-            basket.charge -= market.charge[basket.end]
-            basket.value -= market.value[basket.end]
-            basket.sales -= market.sales[basket.end]
+    while totals.charge * scale > market.budget and totals.end > first_row:
+        totals.end -= 1
+        if market.threshold[totals.end] <= bid:
+            totals.charge -= market.charge[totals.end]
+            totals.value -= market.value[totals.end]
+            totals.sales -= market.sales[totals.end]
 
 
 @kernel

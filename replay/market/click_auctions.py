@@ -9,7 +9,7 @@ from bidder.gold.compiled import Floats, Ints, Rows, entry_point, rows
 from bidder.rewards.entries import CHANGE, Entry
 from replay.market.clicks import ClickMarket, Expected
 
-# What a spend event tells beside its cost: the clicks, their predicted value, nothing, or both.
+# What a spend event carries beside its cost: the clicks, their predicted value, nothing, or both.
 Spend = Literal["clicks", "prediction", "cost", "both"]
 SPENDS: tuple[Spend, ...] = ("clicks", "prediction", "cost")
 ALL_SPENDS: tuple[Spend, ...] = (*SPENDS, "both")
@@ -20,8 +20,8 @@ _BLOCK_OFFERS, _BLOCK_TICKS = 50_000, 1440  # the most that is drawn at a time f
 class Buyer:
     seed: int  # its place among the distinct seeds
     window: int
-    hears_clicks: bool
-    hears_prediction: bool
+    receives_clicks: bool
+    receives_prediction: bool
 
 
 class Offer:
@@ -56,8 +56,8 @@ class ClickAuctions:
         self._streams = [np.random.default_rng(seed) for seed in distinct.tolist()]
         self._buyers = buyers = rows(Buyer, len(seeds))
         buyers["seed"][:], buyers["window"][:] = places, windows
-        buyers["hears_clicks"][:] = [spend in ("clicks", "both") for spend in spends]
-        buyers["hears_prediction"][:] = [spend in ("prediction", "both") for spend in spends]
+        buyers["receives_clicks"][:] = [spend in ("clicks", "both") for spend in spends]
+        buyers["receives_prediction"][:] = [spend in ("prediction", "both") for spend in spends]
         self._block = int(np.clip(_BLOCK_OFFERS / market.busiest_tick, 1, _BLOCK_TICKS))
         self._bids = np.zeros((len(seeds), self._block))
         self._totals, self._bid_sums = np.zeros((3, len(seeds))), np.zeros(len(seeds))
@@ -116,7 +116,7 @@ def _draw(
     worth = relative**market.quality
     offers = rows(Offer, len(at))
     offers["price"][:] = relative * now.price[at]
-    # The ad server's model knows the hour and the click, but has not heard of the shocks.
+    # The ad server's model knows the hour and the click, but does not know of the shocks.
     error = market.prediction_bias * _noise(market.prediction_spread, len(at), rng)
     offers["prediction"][:] = unshocked.value[at] * worth * error
 
@@ -167,8 +167,8 @@ def _play_tick(
             continue
         spend = entries[count]
         spend.campaign, spend.tick, spend.age, spend.value = campaign, tick, 0, 0.0
-        spend.cost, spend.clicks = cost, clicks * buyer.hears_clicks
-        spend.expected = prediction * buyer.hears_prediction
+        spend.cost, spend.clicks = cost, clicks * buyer.receives_clicks
+        spend.expected = prediction * buyer.receives_prediction
         spend.sales = 0.0
         count += 1
         for i in range(sales_at[at], sales_at[at + 1]):

@@ -1,6 +1,6 @@
 """Two usual ways to bid under a budget and a target, as rivals in a click market.
 
-Both hear the engine's entries, and stop for the day once its budget is spent. They count a click's
+Both receive the engine's entries, and stop for the day once its budget is spent. They count a click's
 predicted value where spend has one, and otherwise the sales reported so far times `credit`, which
 allows for those still to come. Errors are in days of spend, and gains are per day.
 """
@@ -69,7 +69,7 @@ class Controller:
 
 
 class _Controllers:
-    """Bidders in place of `campaigns`, each with its own gains. Spend must tell the clicks."""
+    """Bidders in place of `campaigns`, each with its own gains. Spend must carry the clicks."""
 
     def __init__(
         self,
@@ -187,8 +187,8 @@ def _pid_step(state: Rows[Controller], amounts: Floats, dt: float, days: float) 
 @kernel
 def _feed_back(it: Controller, loop: Loop, change: float, dt: float) -> None:
     loop.error = clip(loop.error + change, -_LARGEST_ERROR, _LARGEST_ERROR)
-    bend = (change - loop.change) / dt
-    loop.level += loop.gain * (change + it.integral * loop.error * dt + it.derivative * bend)
+    curvature = (change - loop.change) / dt
+    loop.level += loop.gain * (change + it.integral * loop.error * dt + it.derivative * curvature)
     loop.change = change
 
 

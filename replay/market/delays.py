@@ -1,4 +1,4 @@
-"""How many ticks pass before the bidder hears of a sale. 0 means within the sale's own tick."""
+"""How many ticks pass before the bidder receives a sale. 0 means within the sale's own tick."""
 
 import math
 from dataclasses import dataclass

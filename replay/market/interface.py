@@ -9,14 +9,14 @@ from typing import Protocol
 from bidder.engine.days import DAY
 from bidder.gold.compiled import Floats, Rows, rows
 from bidder.rewards.entries import Entry
-from replay.market.calendar import Calendar
+from replay.market.delay_queue import DelayQueue
 
 
 class Market(Protocol):
     def play(self, tick: int, amounts: Floats) -> Rows[Entry]:
         """Hold the auctions of a tick, from 1, on every campaign's channels end to end.
 
-        Returns all that the campaigns will hear of this tick. An entry's `age` is its delay. The
+        Returns all that the campaigns will receive for this tick. An entry's `age` is its delay. The
         next call may reuse the rows.
         """
 
@@ -32,9 +32,9 @@ class Bidders(Protocol):
 
 def play(market: Market, bidders: Bidders, ticks: int, ticks_per_day: int) -> Iterator[int]:
     """Yield each tick once it has closed. The first starts at midnight, UTC."""
-    calendar = Calendar(last_tick=ticks)
+    queue = DelayQueue(last_tick=ticks)
     bidders.tick_all(0, rows(Entry, 0))
     for tick in range(1, ticks + 1):
-        due = calendar.turn(tick, market.play(tick, bidders.amounts))
+        due = queue.advance(tick, market.play(tick, bidders.amounts))
         bidders.tick_all(tick * DAY // ticks_per_day, due)
         yield tick

@@ -32,7 +32,7 @@ def best_shade(market: ClickMarket) -> float:
 
 
 class Spreadsheet:
-    """Bidders in place of `campaigns`, with their starts and limits. Spend must tell the clicks.
+    """Bidders in place of `campaigns`, with their starts and limits. Spend must carry the clicks.
 
     It bids only within the flight, and stops when the day's or the whole budget is spent.
     """

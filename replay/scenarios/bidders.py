@@ -11,8 +11,8 @@ from bidder.config.tables import CAMPAIGN_KEYS
 from bidder.config.values import ConfigError, show, whole, wrong
 from replay.market.kelly import Floats
 from replay.scenarios.tables import (
+    FIXED_KEYS,
     KELLY,
-    STILL_KEYS,
     Table,
     needed,
     per_resource,
@@ -26,12 +26,12 @@ _GOAL_KEYS = ("goal", "target_roas", "target_cpa", "starts", "ends", "total_budg
 
 @dataclass
 class Bidders:
-    """`gains`, `keys` and `still` are by bidder, as a Scenario takes them."""
+    """`gains`, `keys` and `fixed_bids` are by bidder, as a Scenario takes them."""
 
     groups: list[Group] = field(default_factory=list)
     gains: list[Floats] = field(default_factory=list)
     keys: list[Table] = field(default_factory=list)
-    still: dict[int, list[float]] = field(default_factory=dict)
+    fixed_bids: dict[int, list[float]] = field(default_factory=dict)
 
 
 def read_bidders(tables: Sequence[Table], changes: Table, resources: int) -> Bidders:
@@ -62,11 +62,11 @@ def _add(bidders: Bidders, name: str, table: Table, resources: int) -> None:
     if learns:
         bidders.keys += [_campaign_keys(table)] * count
         return
-    for key in sorted(table.keys() - STILL_KEYS):
+    for key in sorted(table.keys() - FIXED_KEYS):
         raise ConfigError(f"{key} has no effect on a bidder with a fixed_bid; remove one of them")
     amounts = per_resource("fixed_bid", table["fixed_bid"], resources)
     bidders.keys += [{"max_bid": amounts}] * count
-    bidders.still |= dict.fromkeys(range(first, first + count), amounts)
+    bidders.fixed_bids |= dict.fromkeys(range(first, first + count), amounts)
 
 
 def _gains(gain: Any, count: int, resources: int) -> Floats:

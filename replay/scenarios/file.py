@@ -69,7 +69,7 @@ def _changes(file: Table, layout: Layout) -> dict[str, Table]:
         for key in sorted(table.keys() & sweep.keys()):
             raise ConfigError(f"{key} is in both [sweep] and variant {show(name)}; keep one")
         point = dict(zip(sweep, values, strict=True))
-        label = ", ".join(filter(None, [name, _spelt(point)]))
+        label = ", ".join(filter(None, [name, _label(point)]))
         changes[f"{label} ({len(changes) + 1})" if label in changes else label] = {**table, **point}
     return changes
 
@@ -79,7 +79,7 @@ def _variants(file: Table, layout: Layout) -> dict[str, Table]:
     for place, table in enumerate(tables_under(file, "variant"), 1):
         with within(f"variant {place}"):
             layout.check(table, layout.sweep | {"name"})
-            name = read_name("name", table.get("name", _spelt(table)[:200] or "as written"))
+            name = read_name("name", table.get("name", _label(table)[:200] or "as written"))
             if name in variants:
                 raise wrong("name", name, "a name that no other variant has")
             variants[name] = {key: table[key] for key in table if key != "name"}
@@ -98,5 +98,5 @@ def _sweep(file: Table, layout: Layout) -> Table:
     return sweep
 
 
-def _spelt(table: Table) -> str:
+def _label(table: Table) -> str:
     return ", ".join(key + " " + show(value).strip('"') for key, value in table.items())

@@ -50,7 +50,7 @@ def read_variant(name: str, file: Table, changes: Table, folder: Path) -> Varian
             reports=reports,
             season=number("season", top.get("season", 0), 0, 1),
             shifts=_shocks(top, ticks),
-            still=bidders.still,
+            fixed_bids=bidders.fixed_bids,
             shape=choice("shape", top.get("shape", "kelly"), SHAPES),
         )
     except InputError as error:

@@ -14,7 +14,7 @@ Table = Mapping[str, Any]
 MARKET_KEYS = frozenset(
     {"ticks", "tick", "barrier", "shape", "season", "sales", "reports", "delays"}
 )
-STILL_KEYS = frozenset({"name", "count", "gain", "fixed_bid"})
+FIXED_KEYS = frozenset({"name", "count", "gain", "fixed_bid"})
 _CLICK_KEYS = frozenset(
     {*RANGES, "price_shape", "hours", "nightly_upload", "days", "tick", "delays", "start", "spend"}
 )
@@ -56,9 +56,9 @@ class Layout:
 
 KELLY = Layout(
     top=MARKET_KEYS | _FRAME_KEYS,
-    bidder=CAMPAIGN_KEYS | STILL_KEYS,
+    bidder=CAMPAIGN_KEYS | FIXED_KEYS,
     shock=frozenset({"after", "gain", "barrier"}),
-    sweep=(MARKET_KEYS | CAMPAIGN_KEYS | STILL_KEYS) - {"name", "fixed_bid"},
+    sweep=(MARKET_KEYS | CAMPAIGN_KEYS | FIXED_KEYS) - {"name", "fixed_bid"},
     foreign=dict.fromkeys(_CLICK_KEYS, 'belongs to a click market; add market = "clicks"'),
 )
 CLICKS = Layout(
@@ -68,7 +68,7 @@ CLICKS = Layout(
     sweep=(_CLICK_KEYS | CAMPAIGN_KEYS | {"shock"}) - {"name"},
     foreign={
         **dict.fromkeys(
-            MARKET_KEYS | STILL_KEYS, 'belongs to a Kelly auction, not to market = "clicks"'
+            MARKET_KEYS | FIXED_KEYS, 'belongs to a Kelly auction, not to market = "clicks"'
         ),
         "ticks": "belongs to a Kelly auction; give a click market's length as days",
         "sales": "belongs to a Kelly auction; a click market has sales_per_day",

@@ -117,7 +117,7 @@ def simulate_clicks(
 def simulate_spreadsheet(
     scenario: ClickScenario, runs: Sequence[ClickRun], checkpoints: Iterable[int] = ()
 ) -> ClickOutcome:
-    """Play the spreadsheet in the learner's place. It always hears of its clicks."""
+    """Play the spreadsheet in the learner's place. It always receives its clicks."""
     campaigns, seeds = [scenario.settings(run) for run in runs], [run.seed for run in runs]
     return play_spreadsheet(scenario.market, scenario.ticks, campaigns, seeds, checkpoints)
 

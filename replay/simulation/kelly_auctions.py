@@ -27,15 +27,15 @@ class Tally:
     largest_bid: float  # summed over resources
 
 
-class Floor(NamedTuple):
+class AuctionState(NamedTuple):
     """The arrays of a tick."""
 
     gain: Floats  # (bidders, resources)
     barrier: Floats  # (resources,)
     sales: Floats  # (bidders, resources); 0 for value without noise
-    learner: Ints  # (bidders,): its place among one run's campaigns, or -1 if it holds still
-    seed: Ints  # (runs,): which row of `luck` and `delays` a run uses
-    luck: Floats  # (seeds, ticks of a block, bidders, resources), uniform on [0, 1)
+    learner: Ints  # (bidders,): its place among one run's campaigns, or -1 if its bid is fixed
+    seed: Ints  # (runs,): which row of `uniforms` and `delays` a run uses
+    uniforms: Floats  # (seeds, ticks of a block, bidders, resources), uniform on [0, 1)
     delays: Ints  # (seeds, ticks of a block, reports)
     window: Ints  # (campaigns,)
     bids: Floats  # (runs, bidders, resources)
@@ -48,41 +48,41 @@ class Floor(NamedTuple):
 
 @entry_point
 def play_tick(
-    floor: Floor, amounts: Floats, tick: int, season: float, shape: int, singly: bool
+    state: AuctionState, amounts: Floats, tick: int, season: float, shape: int, singly: bool
 ) -> int:
     """Hold each run's auction on the engine's `amounts`. Returns the number of reports written."""
-    runs, bidders, resources = floor.bids.shape
-    learners, row = len(floor.window) // runs, (tick - 1) % floor.delays.shape[1]
+    runs, bidders, resources = state.bids.shape
+    learners, row = len(state.window) // runs, (tick - 1) % state.delays.shape[1]
     written = 0
     for run in range(runs):
-        _take_bids(floor, amounts, run, run * learners)
-        seed, drawn = floor.seed[run], 0
+        _take_bids(state, amounts, run, run * learners)
+        seed, drawn = state.seed[run], 0
         for bidder in range(bidders):
-            learns = floor.learner[bidder] >= 0
-            campaign = run * learners + floor.learner[bidder]
+            learns = state.learner[bidder] >= 0
+            campaign = run * learners + state.learner[bidder]
             expected = value = cost = 0.0
             for s in range(resources):
-                bid, gain = floor.bids[run, bidder, s], floor.gain[bidder, s] * season
-                share = _share(shape, bid, floor.barrier[s], floor.totals[s])
+                bid, gain = state.bids[run, bidder, s], state.gain[bidder, s] * season
+                share = _share(shape, bid, state.barrier[s], state.totals[s])
                 expected += gain * share
                 cost += bid
-                rivals = max(floor.totals[s] - bid, floor.barrier[s])
-                for k in range(len(floor.nodes)):
-                    floor.hindsight[run, bidder, s, k] += gain / (rivals + floor.nodes[k])
-                sales = floor.sales[bidder, s]
+                rivals = max(state.totals[s] - bid, state.barrier[s])
+                for k in range(len(state.nodes)):
+                    state.hindsight[run, bidder, s, k] += gain / (rivals + state.nodes[k])
+                sales = state.sales[bidder, s]
                 if sales == 0 or not learns:
                     value += gain * share
                     continue
-                count = _poisson(sales * share, floor.luck[seed, row, bidder, s])
+                count = _poisson(sales * share, state.uniforms[seed, row, bidder, s])
                 value += count * gain / sales
-                for _ in range(min(count, floor.delays.shape[2] - drawn) if singly else 0):
-                    delay = floor.delays[seed, row, drawn]
-                    written += _report(floor, written, campaign, tick, delay, gain / sales)
+                for _ in range(min(count, state.delays.shape[2] - drawn) if singly else 0):
+                    delay = state.delays[seed, row, drawn]
+                    written += _report(state, written, campaign, tick, delay, gain / sales)
                     drawn += 1
             if learns and not singly:
-                delay = floor.delays[seed, row, bidder]
-                written += _report(floor, written, campaign, tick, delay, value)
-            tally = floor.tallies[run * bidders + bidder]
+                delay = state.delays[seed, row, bidder]
+                written += _report(state, written, campaign, tick, delay, value)
+            tally = state.tallies[run * bidders + bidder]
             tally.profit += expected - cost
             tally.spent += cost
             tally.largest_bid = max(tally.largest_bid, cost)
@@ -90,16 +90,16 @@ def play_tick(
 
 
 @kernel
-def _take_bids(floor: Floor, amounts: Floats, run: int, first_campaign: int) -> None:
-    _, bidders, resources = floor.bids.shape
+def _take_bids(state: AuctionState, amounts: Floats, run: int, first_campaign: int) -> None:
+    _, bidders, resources = state.bids.shape
     for s in range(resources):
-        total = floor.barrier[s]
+        total = state.barrier[s]
         for bidder in range(bidders):
-            if floor.learner[bidder] >= 0:
-                campaign = first_campaign + floor.learner[bidder]
-                floor.bids[run, bidder, s] = amounts[campaign * resources + s]
-            total += floor.bids[run, bidder, s]
-        floor.totals[s] = total
+            if state.learner[bidder] >= 0:
+                campaign = first_campaign + state.learner[bidder]
+                state.bids[run, bidder, s] = amounts[campaign * resources + s]
+            total += state.bids[run, bidder, s]
+        state.totals[s] = total
 
 
 @kernel
@@ -112,35 +112,37 @@ def _share(shape: int, bid: float, barrier: float, total: float) -> float:
 
 
 @kernel
-def _report(floor: Floor, at: int, campaign: int, tick: int, delay: int, value: float) -> bool:
+def _report(
+    state: AuctionState, at: int, campaign: int, tick: int, delay: int, value: float
+) -> bool:
     """Write a report, unless the service would reject it as past the window."""
-    report = floor.reports[at]
+    report = state.reports[at]
     report.campaign, report.tick, report.age, report.value = campaign, tick, delay, value
-    return bool(delay <= floor.window[campaign])
+    return bool(delay <= state.window[campaign])
 
 
 @kernel
-def _poisson(mean: float, luck: float) -> int:
+def _poisson(mean: float, uniforms: float) -> int:
     """An exact draw from one uniform number, so that no run can disturb another's stream.
 
-    Probabilities are taken off `luck` outward from 0, or from the mode if that is far from 0.
+    Probabilities are taken off `uniforms` outward from 0, or from the mode if that is far from 0.
     """
     low = high = 0
     below = above = math.exp(-mean)
     if mean >= _FROM_THE_MODE:
         low = high = int(mean)
         below = above = math.exp(low * math.log(mean) - mean - math.lgamma(low + 1.0))
-    luck -= above
-    while luck >= 0 and above > 1e-20:
+    uniforms -= above
+    while uniforms >= 0 and above > 1e-20:
         if low > 0:
             below *= low / mean
             low -= 1
-            luck -= below
-            if luck < 0:
+            uniforms -= below
+            if uniforms < 0:
                 return low
         high += 1
         above *= mean / high
-        luck -= above
+        uniforms -= above
     return high
 
 
@@ -153,46 +155,46 @@ class KellyAuctions:
         self._hindsight = Hindsight(lowest * scenario.market.barrier.min(), scenario.limits)
         self._alone = len(scenario.market.gain) == 1
         nodes = np.zeros(0) if self._alone else self._hindsight.nodes
-        self.floor = lay_out(scenario, seeds, window, nodes)
+        self.state = lay_out(scenario, seeds, window, nodes)
         self._streams = [np.random.default_rng(seed) for seed in sorted(set(seeds))]
         self._shape, self._singly = SHAPES.index(scenario.shape), scenario.reports == "sales"
-        self._best_before = np.zeros(self.floor.bids.shape[:2])
+        self._best_before = np.zeros(self.state.bids.shape[:2])
         self._since, self._seasons = 0, 0.0  # the last shift, and the sum of the seasons after it
 
     def play(self, tick: int, amounts: Floats) -> Rows[Entry]:
-        scenario, floor = self._scenario, self.floor
+        scenario, state = self._scenario, self.state
         if tick - 1 in self._shifts:
             self._shift(self._shifts[tick - 1])
-        if (tick - 1) % floor.delays.shape[1] == 0:
-            refill(floor, scenario, tick, self._streams)
+        if (tick - 1) % state.delays.shape[1] == 0:
+            refill(state, scenario, tick, self._streams)
         season = scenario.season_at(tick)
         self._seasons += season
-        return floor.reports[: play_tick(floor, amounts, tick, season, self._shape, self._singly)]
+        return state.reports[: play_tick(state, amounts, tick, season, self._shape, self._singly)]
 
     def tally(self, name: str) -> Floats:
         """A field of `Tally`, shaped (runs, bidders)."""
-        return self.floor.tallies[name].reshape(self._best_before.shape).copy()
+        return self.state.tallies[name].reshape(self._best_before.shape).copy()
 
     def best_profit(self, tick: int) -> Floats:
         """Of the best fixed bids up to `tick`, which is the last one played."""
         scenario, ticks = self._scenario, tick - self._since
         if self._alone:
-            market = Kelly(self.floor.gain, self.floor.barrier)
+            market = Kelly(self.state.gain, self.state.barrier)
             best = best_alone(scenario.shape, market, scenario.limits, self._seasons / ticks)
         else:
-            best = self._hindsight.best(self.floor.hindsight / ticks)
+            best = self._hindsight.best(self.state.hindsight / ticks)
         return self._best_before + ticks * best
 
     def _shift(self, shift: Shift) -> None:
         self._best_before = self.best_profit(shift.after)
         self._since, self._seasons = shift.after, 0.0
         market = self._scenario.shifted(shift)
-        self.floor.gain[:], self.floor.barrier[:] = market.gain, market.barrier
-        self.floor.hindsight[:] = 0
+        self.state.gain[:], self.state.barrier[:] = market.gain, market.barrier
+        self.state.hindsight[:] = 0
 
 
-def lay_out(scenario: Scenario, seeds: Sequence[int], window: Ints, nodes: Floats) -> Floor:
-    """A floor with one run for each of `seeds`. Runs of the same seed share their luck."""
+def lay_out(scenario: Scenario, seeds: Sequence[int], window: Ints, nodes: Floats) -> AuctionState:
+    """A state with one run for each of `seeds`. Runs of the same seed share their uniforms."""
     market, runs = scenario.market, len(seeds)
     shape = market.gain.shape
     sales = np.full(shape, 0.0 if scenario.sales is None else scenario.sales, dtype=float)
@@ -201,7 +203,7 @@ def lay_out(scenario: Scenario, seeds: Sequence[int], window: Ints, nodes: Float
     learner = np.full(shape[0], -1)
     learner[scenario.learners] = range(len(scenario.learners))
     bids = np.zeros((runs, *shape))
-    for bidder, amounts in scenario.still.items():
+    for bidder, amounts in scenario.fixed_bids.items():
         bids[:, bidder] = amounts
     distinct, seed = np.unique(seeds, return_inverse=True)
     entries = rows(Entry, runs * reports)
@@ -209,13 +211,13 @@ def lay_out(scenario: Scenario, seeds: Sequence[int], window: Ints, nodes: Float
         (CHANGE, 0.0) if scenario.reports == "sales" else (SETTLEMENT, math.nan)
     )
     entries["sales"][:] = scenario.reports == "sales"
-    return Floor(
+    return AuctionState(
         gain=market.gain.copy(),
         barrier=market.barrier.copy(),
         sales=sales,
         learner=learner,
         seed=seed,
-        luck=np.zeros((len(distinct), block, *shape)),
+        uniforms=np.zeros((len(distinct), block, *shape)),
         delays=np.zeros((len(distinct), block, reports), np.int64),
         window=window,
         bids=bids,
@@ -227,14 +229,16 @@ def lay_out(scenario: Scenario, seeds: Sequence[int], window: Ints, nodes: Float
     )
 
 
-def refill(floor: Floor, scenario: Scenario, tick: int, streams: list[np.random.Generator]) -> None:
+def refill(
+    state: AuctionState, scenario: Scenario, tick: int, streams: list[np.random.Generator]
+) -> None:
     """Draw the block that starts at `tick`, with one stream for each distinct seed, in order."""
-    _, block, reports = floor.delays.shape
+    _, block, reports = state.delays.shape
     ticks = np.broadcast_to(np.arange(tick, tick + block)[:, None], (block, reports))
     for row, stream in enumerate(streams):
-        floor.delays[row] = scenario.delays.draw(ticks, stream)
+        state.delays[row] = scenario.delays.draw(ticks, stream)
         if scenario.sales is not None:
-            stream.random(out=floor.luck[row])
+            stream.random(out=state.uniforms[row])
 
 
 def _most_sales(scenario: Scenario, sales: Floats) -> int:

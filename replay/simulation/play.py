@@ -62,7 +62,7 @@ def simulate(scenario: Scenario, runs: Sequence[Run], checkpoints: Iterable[int]
             readings.append(_read(market, engine, scenario.learners, tick))
         if tick % scenario.ticks_per_day == 0 or tick == scenario.ticks:
             days.append(market.tally("spent"))
-            market.floor.tallies["spent"][:] = 0
+            market.state.tallies["spent"][:] = 0
     return Outcome(
         ticks=np.array(sorted(marks)),
         largest_bid=market.tally("largest_bid"),
@@ -79,7 +79,7 @@ def _read(
         merged[:, learners] = values.reshape(merged[:, learners].shape)
         return merged
 
-    campaigns, bids = engine.campaigns, market.floor.bids
+    campaigns, bids = engine.campaigns, market.state.bids
     blank = np.zeros(bids.shape[:2])
     lag = np.where(campaigns["used"] > 0, tick - campaigns["used"], np.nan)
     return {

@@ -1,4 +1,4 @@
-"""A market, who bids in it, and how they hear of what they won."""
+"""A market, who bids in it, and how their winnings are reported."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -40,7 +40,7 @@ class Scenario:
     """Bidder i earns gain[i, s] times its share of resource s, and pays what it bids.
 
     `gain` has a row for each bidder, or one number each for a single resource. `keys` are campaign
-    keys, for all bidders or for each. Bidders listed in `still` bid those amounts at every tick.
+    keys, for all bidders or for each. Bidders listed in `fixed_bids` bid those amounts at every tick.
     With `sales`, value comes as a Poisson count of sales worth gain / sales each. `season`
     multiplies gains by 1 + season * sin(2 pi t / ticks_per_day). A tick's value is reported as one
     settlement, or each sale on its own.
@@ -56,7 +56,7 @@ class Scenario:
     reports: Literal["settlements", "sales"] = "settlements"
     season: float = 0.0
     shifts: Sequence[Shift] = ()
-    still: Mapping[int, ArrayLike] = field(default_factory=dict)
+    fixed_bids: Mapping[int, ArrayLike] = field(default_factory=dict)
     shape: Shape = "kelly"
 
     def __post_init__(self) -> None:
@@ -73,7 +73,7 @@ class Scenario:
 
     @cached_property
     def learners(self) -> list[int]:
-        return [i for i in range(len(self.market.gain)) if i not in self.still]
+        return [i for i in range(len(self.market.gain)) if i not in self.fixed_bids]
 
     @cached_property
     def limits(self) -> Limits:
@@ -124,7 +124,7 @@ class Scenario:
             (0 <= self.season <= 1, f"season is {self.season}; expected 0 to 1"),
             (self.sales is None or np.all(np.asarray(self.sales) > 0), "sales must be above 0"),
             (self.sales is not None or self.reports != "sales", "single sales need `sales`"),
-            (set(self.still) <= set(range(bidders)), f"still bidders are 0 to {bidders - 1}"),
+            (set(self.fixed_bids) <= set(range(bidders)), f"fixed bidders are 0 to {bidders - 1}"),
             (bidders == 1 or self.shape == "kelly", f"shape {self.shape} takes one bidder only"),
             (bidders > 1 or np.all(barrier > 0), "a bidder alone needs a barrier above 0"),
         ]

@@ -22,7 +22,7 @@ from replay.simulation.theory import equilibria
 from replay.simulation.trace import Trace, play_seeds
 
 _SIDE_BY_SIDE = 512  # bidders in one engine; more are no faster, and make progress coarser
-_PATIENCE = 10  # seconds
+_TIMEOUT_SECONDS = 10
 _CLICK_CHECKPOINTS = 60
 
 Result = TypeVar("Result")
@@ -109,14 +109,16 @@ def on_dask(address: str) -> Iterator[None]:
     except ImportError:
         raise InputError("--dask needs Dask; in the clone, run pip install '.[dask]'") from None
     try:
-        client = Client(address, timeout=_PATIENCE)
+        client = Client(address, timeout=_TIMEOUT_SECONDS)
     except (ValueError, TypeError):
         raise InputError(f"--dask: found {address!r}; expected tcp://HOST:PORT") from None
     except OSError:
-        raise RunError(f"--dask: no scheduler answered at {address} in {_PATIENCE} s") from None
+        raise RunError(
+            f"--dask: no scheduler answered at {address} in {_TIMEOUT_SECONDS} s"
+        ) from None
     with client:
         try:
-            client.wait_for_workers(1, timeout=_PATIENCE)
+            client.wait_for_workers(1, timeout=_TIMEOUT_SECONDS)
         except TimeoutError:
             raise RunError(f"--dask: the cluster at {address} has no worker; start one") from None
         try:

@@ -12,7 +12,7 @@ from replay.report.content import cell
 
 
 @contextmanager
-def counting(runs: int, console: Console) -> Iterator[Callable[[int], None]]:
+def progress_bar(runs: int, console: Console) -> Iterator[Callable[[int], None]]:
     """A bar on a terminal; elsewhere a line for each tenth."""
     columns = progress.SpinnerColumn(), progress.BarColumn(), progress.MofNCompleteColumn()
     with progress.Progress(

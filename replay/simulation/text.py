@@ -28,10 +28,10 @@ def verdict(summary: Summary) -> str:
         return f"Under Theorem 2's conditions, over {seeds}, the distance to Nash ended at {ends}."
     best, second = sorted(results, key=lambda each: -each.profit.mean / each.ticks)[:2]
     close = best.profit.low / best.ticks <= second.profit.high / second.ticks
-    doubt = f" Its range of profit overlaps that of {second.name}." if close else ""
+    caveat = f" Its range of profit overlaps that of {second.name}." if close else ""
     return (
         f"Of {len(results)} variants over {seeds}, {best.name} earned most per tick. "
-        f"There {_outcome(best)}{doubt}"
+        f"There {_outcome(best)}{caveat}"
     )
 
 
@@ -99,19 +99,19 @@ def theory(summary: Summary) -> list[Table]:
 
 def _figures(result: VariantResult) -> dict[str, tuple[str, str]]:
     return {
-        "profit": _spelt(result.profit),
-        "regret": _spelt(result.regret),
-        "lost profit": _spelt(result.lost_profit, _percent),
-        "distance to Nash": _spelt(result.distance, _percent),
-        "pool": _spelt(result.pool),
-        "lag": _spelt(result.lag),
+        "profit": _format_band(result.profit),
+        "regret": _format_band(result.regret),
+        "lost profit": _format_band(result.lost_profit, _percent),
+        "distance to Nash": _format_band(result.distance, _percent),
+        "pool": _format_band(result.pool),
+        "lag": _format_band(result.lag),
     }
 
 
-def _spelt(band: Band | None, spell: Callable[[float], str] = cell) -> tuple[str, str]:
+def _format_band(band: Band | None, format_: Callable[[float], str] = cell) -> tuple[str, str]:
     if band is None:
         return cell(None), cell(None)
-    return spell(band.mean), f"{spell(band.low)} to {spell(band.high)}"
+    return format_(band.mean), f"{format_(band.low)} to {format_(band.high)}"
 
 
 def _percent(share: float) -> str:

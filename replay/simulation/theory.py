@@ -23,7 +23,7 @@ def equilibria(scenario: Scenario) -> Floats:
     """
     learners, limits = scenario.learners, _limits(scenario)
     barrier = np.zeros_like(scenario.market.barrier)
-    held = sum((np.asarray(bid) for bid in scenario.still.values()), barrier)
+    held = sum((np.asarray(bid) for bid in scenario.fixed_bids.values()), barrier)
     markets = [scenario.shifted(shift) for shift in (Shift(0), *scenario.shifts)]
     markets = [Kelly(market.gain[learners], market.barrier + held) for market in markets]
     if scenario.shape != "kelly":

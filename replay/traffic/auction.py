@@ -15,12 +15,12 @@ from bidder.gold.compiled import Floats, Rows, rows
 from bidder.messages import Bid
 from bidder.rewards.entries import SETTLEMENT, Entry
 from replay.errors import InputError
-from replay.market.calendar import Calendar
+from replay.market.delay_queue import DelayQueue
 from replay.market.interface import Market
 from replay.traffic.rounds import Round
 
 Event = dict[str, str | int | float]
-_SLOTS = 256  # of each campaign's calendar
+_SLOTS = 256  # of each campaign's queue
 
 
 class Auction:
@@ -33,8 +33,8 @@ class Auction:
         self.campaigns, self._market = campaigns, market
         self._rows = {campaign.name: row for row, campaign in enumerate(campaigns)}
         self._starts = np.cumsum([0, *(len(campaign.channels) for campaign in campaigns)])
-        self._calendars = [Calendar(slots=_SLOTS) for _ in campaigns]
-        Calendar().turn(1, rows(Entry, 0))  # Compile it now, and not while bids go by.
+        self._queues = [DelayQueue(slots=_SLOTS) for _ in campaigns]
+        DelayQueue().advance(1, rows(Entry, 0))  # Compile it now, and not while bids go by.
         self._last_tick = [0] * len(campaigns)
         self._last_tenth = deque[Floats]()
         # Not from the seed: a second run's events would be dropped as repeats of the first's.
@@ -48,7 +48,7 @@ class Auction:
 
     @property
     def held(self) -> int:
-        return sum(map(len, self._calendars))
+        return sum(map(len, self._queues))
 
     def mean_amounts(self) -> Floats:
         """The mean bids of the last tenth of the ticks."""
@@ -65,7 +65,7 @@ class Auction:
         events = []
         for bid in round_.fresh:
             row = self._rows[bid.campaign]
-            events += self._turn(row, bid, entries[edges[row] : edges[row + 1]])
+            events += self._advance(row, bid, entries[edges[row] : edges[row + 1]])
         self.ticks = int(self.played.max())
         self.events += len(events)
         self._last_tenth.append(self.amounts)
@@ -86,14 +86,14 @@ class Auction:
             amounts[self._starts[row] : self._starts[row + 1]] = bid.amounts
         return amounts
 
-    def _turn(self, row: int, bid: Bid, entries: Rows[Entry]) -> list[Event]:
+    def _advance(self, row: int, bid: Bid, entries: Rows[Entry]) -> list[Event]:
         if bid.tick <= self._last_tick[row]:
             # The bidder began again from nothing, and these tick numbers now mean other bids.
-            self._calendars[row] = Calendar(slots=_SLOTS)
+            self._queues[row] = DelayQueue(slots=_SLOTS)
         self._last_tick[row] = bid.tick
         self.played[row] += 1
         entries["tick"][:] = bid.tick
-        due = self._calendars[row].turn(bid.tick, entries)
+        due = self._queues[row].advance(bid.tick, entries)
         return [{"id": next(self._ids), "campaign": bid.campaign} | _event(each) for each in due]
 
 

@@ -25,7 +25,7 @@ from replay.traffic.link import (
     Delivery,
     delivery_counts,
     delivery_warnings,
-    spell_events,
+    format_events,
 )
 
 
@@ -92,7 +92,7 @@ class ClickTraffic:
         pairs = zip(terms, self._totals(), strict=True)
         score = sum(float(each.objective.score(*totals)) for each, totals in pairs)
         noun = noun_for([each.objective for each in terms])
-        return f"{_spell(_share(score, best))} of the best fixed bid's {noun}"
+        return f"{_percent(_share(score, best))} of the best fixed bid's {noun}"
 
     def summarise(self, delivery: Delivery, missed: int) -> Result:
         auction, market, ticks = self.auction, self._market, self.auction.rounds
@@ -179,10 +179,10 @@ def show(result: Result, console: Console) -> None:
         console.print(f"... and {len(result.campaigns) - MOST_ROWS:,} more; --json lists them all")
     console.print(
         f"\nIn {result.ticks:,} ticks ({cell(result.days)} days), the bidder earned "
-        f"{_spell(result.share)} of the best fixed bid's {noun}.{explain(objectives)}\n"
-        f"On the same clicks, a nightly spreadsheet earned {_spell(result.spreadsheet_share)}, "
-        f"and holding the starting bid {_spell(result.start_bid_share)}.\n"
-        + spell_events(result.events_sent, result.events_not_due),
+        f"{_percent(result.share)} of the best fixed bid's {noun}.{explain(objectives)}\n"
+        f"On the same clicks, a nightly spreadsheet earned {_percent(result.spreadsheet_share)}, "
+        f"and holding the starting bid {_percent(result.start_bid_share)}.\n"
+        + format_events(result.events_sent, result.events_not_due),
         soft_wrap=True,
     )
 
@@ -191,5 +191,5 @@ def _share(score: float, best: float) -> float | None:
     return score / best if best > 0 else None
 
 
-def _spell(share: float | None) -> str:
+def _percent(share: float | None) -> str:
     return cell(None) if share is None else f"{share:.3f}"

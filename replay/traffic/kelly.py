@@ -9,14 +9,14 @@ from rich.table import Table
 from replay.market.delays import Delays
 from replay.market.equilibrium import distance
 from replay.market.fixed_bids import Terms
-from replay.traffic.arena import Arena, ArenaAuctions
 from replay.traffic.auction import Auction
+from replay.traffic.game import GameAuctions, KellyGame
 from replay.traffic.link import (
     MOST_ROWS,
     Delivery,
     delivery_counts,
     delivery_warnings,
-    spell_events,
+    format_events,
 )
 
 
@@ -45,47 +45,45 @@ class Result(Struct):
 
 
 class KellyTraffic:
-    def __init__(self, arena: Arena, delays: Delays, seed: int) -> None:
-        self._arena = arena
-        self.auction = Auction(arena.campaigns, ArenaAuctions(arena, delays, seed))
+    def __init__(self, game: KellyGame, delays: Delays, seed: int) -> None:
+        self._game = game
+        self.auction = Auction(game.campaigns, GameAuctions(game, delays, seed))
 
     def status(self) -> str:
-        mean = self._arena.table(self.auction.mean_amounts())
-        return f"{distance(mean, self._arena.equilibrium):.3f} from equilibrium"
+        mean = self._game.table(self.auction.mean_amounts())
+        return f"{distance(mean, self._game.equilibrium):.3f} from equilibrium"
 
     def summarise(self, delivery: Delivery, missed: int) -> Result:
-        arena, auction = self._arena, self.auction
+        game, auction = self._game, self.auction
         mean, pairs = (
-            arena.table(auction.mean_amounts()),
-            zip(arena.campaigns, arena.columns, strict=True),
+            game.table(auction.mean_amounts()),
+            zip(game.campaigns, game.columns, strict=True),
         )
         campaigns = [
             CampaignResult(
                 name=campaign.name,
                 ticks=int(auction.played[row]),
                 channels=list(campaign.channels),
-                gains=arena.market.gain[row, columns].tolist(),
-                barriers=arena.market.barrier[columns].tolist(),
+                gains=game.market.gain[row, columns].tolist(),
+                barriers=game.market.barrier[columns].tolist(),
                 start_bid=list(campaign.start_bid),
                 mean_bid=mean[row, columns].tolist(),
-                equilibrium=arena.equilibrium[row, columns].tolist(),
+                equilibrium=game.equilibrium[row, columns].tolist(),
             )
             for row, (campaign, columns) in enumerate(pairs)
         ]
         warnings = delivery_warnings(auction, delivery, missed)
-        if any(campaign.daily_budget for campaign in arena.campaigns):
+        if any(campaign.daily_budget for campaign in game.campaigns):
             warnings.append("the equilibrium allows for tick_budget, but not for daily_budget")
-        if not all(
-            Terms.of(each)._replace(daily_budget=math.inf).plain for each in arena.campaigns
-        ):
+        if not all(Terms.of(each)._replace(daily_budget=math.inf).plain for each in game.campaigns):
             warnings.append(
                 "the equilibrium is that of profit, with no target, flight or total_budget; "
                 "to score those, use --market clicks"
             )
         return Result(
             ticks=auction.ticks,
-            distance=float(distance(mean, arena.equilibrium)),
-            start_distance=float(distance(arena.start, arena.equilibrium)),
+            distance=float(distance(mean, game.equilibrium)),
+            start_distance=float(distance(game.start, game.equilibrium)),
             **delivery_counts(auction, delivery, missed),
             campaigns=campaigns,
             warnings=warnings,
@@ -113,6 +111,6 @@ def show(result: Result, console: Console) -> None:
         f"{result.distance:.3f} from the equilibrium.\n"
         f"The starting bids are {result.start_distance:.3f} from it "
         "(|bids - equilibrium| / |equilibrium|).\n"
-        + spell_events(result.events_sent, result.events_not_due),
+        + format_events(result.events_sent, result.events_not_due),
         soft_wrap=True,
     )

@@ -13,7 +13,7 @@ MOST_ROWS = 40
 
 @dataclass
 class Delivery:
-    """Events that the broker or the bidder answered for. Only HTTP tells of rejections."""
+    """Events that the broker or the bidder answered for. Only HTTP reports rejections."""
 
     sent: int = 0
     rejected: Counter[str] = field(default_factory=Counter)
@@ -57,5 +57,5 @@ def delivery_warnings(auction: Auction, delivery: Delivery, missed: int) -> list
     return warnings
 
 
-def spell_events(sent: int, not_due: int) -> str:
+def format_events(sent: int, not_due: int) -> str:
     return f"{sent:,} events were sent; {not_due:,} were not yet due."

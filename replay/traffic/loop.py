@@ -13,17 +13,17 @@ from replay.traffic.rounds import Rounds
 
 
 def play(
-    link: Link, auction: Auction, rounds: Rounds, patience: float, stop: Callable[[], bool]
+    link: Link, auction: Auction, rounds: Rounds, timeout: float, stop: Callable[[], bool]
 ) -> Iterator[None]:
-    """Yield after each auction until `stop()`; raise RunError after `patience` silent seconds."""
-    heard = time.monotonic()
+    """Yield after each auction until `stop()`; raise RunError after `timeout` silent seconds."""
+    last_bid_at = time.monotonic()
     while not stop():
         for bid in link.poll():
             if rounds.add(bid, time.monotonic()):
-                heard = time.monotonic()
-        if time.monotonic() - heard > patience:
+                last_bid_at = time.monotonic()
+        if time.monotonic() - last_bid_at > timeout:
             raise RunError(
-                f"no new bid in {patience:.3g} s from {link.silence()}; "
+                f"no new bid in {timeout:.3g} s from {link.silence()}; "
                 "is `gold-bidder run` running on the same config?"
             )
         while not stop() and (round_ := rounds.take(time.monotonic())):

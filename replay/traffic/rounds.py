@@ -11,7 +11,7 @@ from datetime import datetime
 from bidder.messages import Bid
 
 # A campaign missing from this many auctions in a row is no longer waited for.
-_PATIENCE = 3
+_MOST_ABSENCES = 3
 _LATENCY_SECONDS = 0.1
 
 
@@ -69,7 +69,8 @@ class Rounds:
 
     def _someone_is_due(self) -> bool:
         return any(
-            not queue and self._absences[name] < _PATIENCE for name, queue in self._waiting.items()
+            not queue and self._absences[name] < _MOST_ABSENCES
+            for name, queue in self._waiting.items()
         )
 
 

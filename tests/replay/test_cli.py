@@ -9,7 +9,7 @@ from bidder.config import load
 from replay.cli import app
 from replay.demo.child import free_port
 from replay.market.equilibrium import distance
-from replay.traffic.arena import build_arena
+from replay.traffic.game import build_game
 
 
 @pytest.mark.parametrize(
@@ -53,5 +53,5 @@ def test_help_does_not_load_the_numerical_libraries():
 
 def test_the_example_starts_far_from_equilibrium():
     config = load(Path(__file__).parents[2] / "examples" / "five-noisy.toml")
-    arena = build_arena(config.campaigns, [10, 12, 14, 16, 20], [1], 50)
-    assert distance(arena.start, arena.equilibrium) == pytest.approx(1.2, abs=0.05)
+    game = build_game(config.campaigns, [10, 12, 14, 16, 20], [1], 50)
+    assert distance(game.start, game.equilibrium) == pytest.approx(1.2, abs=0.05)

@@ -8,16 +8,16 @@ import pytest
 
 from bidder.config import load, resolve
 from replay.demo.score import score
-from replay.traffic.arena import build_arena
+from replay.traffic.game import build_game
 from replay.traffic.kelly import CampaignResult, Result
 from tests.replay.commands import gold_replay, read_until
 
 
 def test_the_three_profits_match_a_sum_worked_out_by_hand():
-    arena = build_arena([resolve({"max_bid": 50, "start_bid": 40})], [40], [10])
+    game = build_game([resolve({"max_bid": 50, "start_bid": 40})], [40], [10])
     campaign = CampaignResult("default", 2, ["default"], [40], [10], [40], [15], [10])
     result = Result(2, 0.5, 3, 0, 0, 0, 0, 0, [campaign], [])
-    scored = score(arena, np.array([30.0, 15.0]).reshape(2, 1, 1), result)
+    scored = score(game, np.array([30.0, 15.0]).reshape(2, 1, 1), result)
     profits = scored.profit, scored.start_bid_profit, scored.best_fixed_profit
     assert profits == pytest.approx((0 + 9, -8 - 8, 10 + 10))
 

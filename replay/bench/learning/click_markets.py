@@ -1,4 +1,4 @@
-"""Pay-per-click markets: `auto` beside a nightly spreadsheet, by what its spend events tell."""
+"""Pay-per-click markets: `auto` beside a nightly spreadsheet, by what its spend events carry."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
@@ -35,7 +35,7 @@ _TITLE = "profit as a share of the best fixed bid's"
 _NOTE = (
     "Each run is 30 days of one-minute ticks, scored on expected profit at the bids made. hold "
     "keeps the starting bid. The spreadsheet bids the value per click so far each night, with the "
-    "best shading where it pays its bid. The other columns are auto, by what spend events tell."
+    "best shading where it pays its bid. The other columns are auto, by what spend events carry."
 )
 
 
@@ -188,10 +188,10 @@ def _notes(plan: Plan, means: dict[str, float] | None = None) -> list[str]:
         if plan.delays is None
         else f"Unless a market has its own, delays are drawn from {plan.delays.name}."
     )
-    spelt = ", ".join(
+    listed = ", ".join(
         f"{name.replace('_', ' ')} {mean:.3f}" for name, mean in (means or {}).items()
     )
-    return [*([f"Means: {spelt}."] if means else []), _NOTE, delays]
+    return [*([f"Means: {listed}."] if means else []), _NOTE, delays]
 
 
 def nine_click_markets() -> Mapping[str, ClickScenario]:

@@ -54,7 +54,7 @@ def forecast_coverage(plan: Plan, numbers: Sequence[int] = FOR_REPORT) -> Sectio
     note = (
         "The truth is the expected cost and value of an average day of the week at each bid of a "
         "forecast, after any shock so far. A width is the median of high less low, over the truth. "
-        "Seeds take turns in what their spend events tell. "
+        "Seeds take turns in what their spend events carry. "
         f"{sum(empty for _, empty in played):,} of {len(numbers) * plan.seeds * len(DAYS):,} "
         "forecasts were empty."
     )

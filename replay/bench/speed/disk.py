@@ -30,13 +30,13 @@ def disk_use(workload: Workload, servers: Sequence[str | None], ticks: int) -> S
 
 def _growth(workload: Workload, server: str | None, ticks: int, sales: bool) -> tuple[str, float]:
     """Bytes for each tick of a campaign."""
-    with warmed_up(workload, server, sales=sales) as driven:
+    with warmed_up(workload, server, sales=sales) as deployment:
         sizes = []
         for _ in range(2):  # Checkpoints reach their full size during the first stretch.
             for _ in range(ticks):
-                driven.tick(sales=sales)
-            sizes.append(_size(driven.database))
-    return driven.database.kind, (sizes[1] - sizes[0]) / ticks / workload.campaigns
+                deployment.tick(sales=sales)
+            sizes.append(_size(deployment.database))
+    return deployment.database.kind, (sizes[1] - sizes[0]) / ticks / workload.campaigns
 
 
 def _size(database: Scratch) -> int:

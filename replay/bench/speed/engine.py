@@ -29,7 +29,7 @@ def agent_rate(plan: Plan) -> Section:
     title, players = "One Agent, bid to update: ticks a second", [_agent()]
     if plan.vowpal:
         players.append(_vowpal())
-    # They take turns, so that a busy moment falls on both. The first round compiles.
+    # They alternate, so that other load slows both alike. The first round compiles.
     rounds = [[_rate_of(play) for play in players] for _ in range(_ROUNDS + 1)][1:]
     ours, *theirs = (Spread.of(rates) for rates in zip(*rounds, strict=True))
     if not theirs:
@@ -74,7 +74,7 @@ def simulation_rate(with_vowpal: bool) -> Section:
     title = f"A simulation of {BIDDERS:,} bidders: bidder-ticks a second"
     _simulate(10)  # This compiles.
     theirs = _vowpal() if with_vowpal else None
-    # They take turns, so that a busy moment falls on both.
+    # They alternate, so that other load slows both alike.
     rounds = [(_simulate(_TICKS), _rate_of(theirs) if theirs else 0.0) for _ in range(_ROUNDS)]
     ours, other = (round(median(rates)) for rates in zip(*rounds, strict=True))
     rows = [{"simulation": ours, "vowpal_wabbit": other or None}]
@@ -97,7 +97,7 @@ def many_channels(rounds: int, count: int = 1000) -> Section:
     engines, rng = (wide, narrow), np.random.default_rng(0)
     for engine in engines:
         engine.tick_all(0)
-    # They take turns, so that a busy moment falls on both.
+    # They alternate, so that other load slows both alike.
     seconds = [
         [_time_tick(engine, tick, rng) for engine in engines]
         for tick in range(1, _WARM_UP + rounds * _ROUND_TICKS + 1)

@@ -21,7 +21,7 @@ from replay.bench.results import Section, at_least
 from replay.bench.speed.workload import Template
 from replay.errors import RunError
 
-_PATIENCE_SECONDS = 300
+_TIMEOUT_SECONDS = 300
 _SIDES = (
     "Both read the whole topic, timed from when they have connected. The bare loop polls in large "
     "batches and parses each record with msgspec. No ticks run meanwhile. Rates are medians."
@@ -64,9 +64,9 @@ def _topics(servers: str) -> Iterator[KafkaConfig]:
 
 def _fill(kafka: KafkaConfig, template: Template, batches: int) -> int:
     options = kafka.client_options() | {"linger_ms": 50, "batch_size": 2**18}
-    with template.copy() as driven, closing(KafkaProducer(**options)) as producer:
+    with template.copy() as deployment, closing(KafkaProducer(**options)) as producer:
         for batch in range(batches):
-            for sale in driven.sales(seed=driven.ticks + batch):
+            for sale in deployment.sales(seed=deployment.ticks + batch):
                 key = msgspec.json.decode(sale)["campaign"].encode()
                 producer.send(kafka.events_topic, sale, key)
         producer.flush()
@@ -83,7 +83,7 @@ def _decode(kafka: KafkaConfig, count: int) -> float:
                 for record in records:
                     decode(record.value)
                 count -= len(records)
-            if time.perf_counter() - start > _PATIENCE_SECONDS:
+            if time.perf_counter() - start > _TIMEOUT_SECONDS:
                 raise RunError(f"Kafka never delivered {count:,} of the events")
         return time.perf_counter() - start
 
@@ -110,21 +110,21 @@ class _Timed:
 
 
 def _store(kafka: KafkaConfig, template: Template, count: int) -> float:
-    with template.copy() as driven:
-        bidder = driven.bidder
+    with template.copy() as deployment:
+        bidder = deployment.bidder
         config = msgspec.structs.replace(bidder.config, kafka=kafka)
         apply_config(bidder.database, config)
         witness = Witness(bidder.database)
         reception = Reception(bidder.database, config, witness, bidder.metrics, bidder.clock)
         sink: Any = _Timed(reception, count)
-        deadline = threading.Timer(_PATIENCE_SECONDS, sink.done.set)
+        deadline = threading.Timer(_TIMEOUT_SECONDS, sink.done.set)
         deadline.start()
         try:
             EventConsumer(kafka, sink, shared=False, interval=1.0).run(sink.done)
         finally:
             sink.done.set()
             deadline.cancel()
-        with driven.database.bare() as connection:
+        with deployment.database.bare() as connection:
             (stored,) = connection.execute("SELECT count(*) FROM inbox").fetchone()
     if stored != count:
         raise RunError(f"the consumer stored {stored:,} of {count:,} events")

@@ -15,13 +15,13 @@ import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
 from replay.bench.results import Section, at_most
-from replay.bench.speed.workload import Driven, Template, name_of
+from replay.bench.speed.workload import Deployment, Template, name_of
 from replay.demo.child import Child, free_port, running_bidder
 from replay.errors import RunError
 
 RATE, _CONNECTIONS = 200, 8  # requests a second, in all
 _BATCH = 5000
-_PATIENCE_SECONDS = 300
+_TIMEOUT_SECONDS = 300
 _NOTE = (
     f"A sale for each campaign is posted every tick. Bids are asked for {RATE} times a second "
     f"over {_CONNECTIONS} loopback connections, and latency counts from when a request was due. "
@@ -38,22 +38,22 @@ def serving(templates: Sequence[Template], ticks: int) -> Section:
 
 
 def _serve(template: Template, ticks: int) -> dict[str, Any]:
-    with template.copy() as driven, tempfile.TemporaryDirectory(prefix="gold-bench-") as folder:
+    with template.copy() as deployment, tempfile.TemporaryDirectory(prefix="gold-bench-") as folder:
         port, config = free_port(), Path(folder) / "gold.toml"
-        head = f'listen = "127.0.0.1:{port}"\ndatabase = {json.dumps(driven.database.url)}'
+        head = f'listen = "127.0.0.1:{port}"\ndatabase = {json.dumps(deployment.database.url)}'
         config.write_text(template.workload.toml(head), "utf-8")
-        sales = [driven.sales(seed=driven.ticks + number) for number in range(2 * ticks)]
+        sales = [deployment.sales(seed=deployment.ticks + number) for number in range(2 * ticks)]
         start = time.perf_counter()
         with running_bidder(config) as child:
             _wait_until_ready(child, port)
             started = time.perf_counter() - start
-            quiet, _ = _stretch(driven, port, sales[:ticks], connections=0)
-            loaded, latencies = _stretch(driven, port, sales[ticks:], _CONNECTIONS)
+            quiet, _ = _stretch(deployment, port, sales[:ticks], connections=0)
+            loaded, latencies = _stretch(deployment, port, sales[ticks:], _CONNECTIONS)
             child.check()
             peak = _peak_bytes(child.process.pid)
     middle, high = np.percentile(latencies, [50, 99]) * 1000
     return {
-        "database": driven.database.kind,
+        "database": deployment.database.kind,
         "start_s": started,
         "peak_MB": round(peak / 1e6),
         "requests": len(latencies),
@@ -65,10 +65,10 @@ def _serve(template: Template, ticks: int) -> dict[str, Any]:
 
 
 def _stretch(
-    driven: Driven, port: int, sales: list[list[bytes]], connections: int
+    deployment: Deployment, port: int, sales: list[list[bytes]], connections: int
 ) -> tuple[float, list[float]]:
     """The mean seconds of a tick, and the latency of each request, while these sales are sent."""
-    workload, before = driven.workload, _tick_totals(port)
+    workload, before = deployment.workload, _tick_totals(port)
     pace, start = workload.tick_ms / 1000, time.perf_counter()
     dues = start + np.arange(round(RATE * pace * len(sales))) / RATE
     with ThreadPoolExecutor(_CONNECTIONS) as threads:
@@ -82,7 +82,7 @@ def _stretch(
             _sleep_until(start + number * pace)
         latencies = [latency for asker in askers for latency in asker.result()]
     while (totals := _tick_totals(port) - before)[1] == 0:
-        if time.perf_counter() - start > _PATIENCE_SECONDS:
+        if time.perf_counter() - start > _TIMEOUT_SECONDS:
             raise RunError("the bidder has stopped ticking")
         time.sleep(pace)
     return float(totals[0] / totals[1]), latencies
@@ -98,8 +98,8 @@ def _ask(port: int, campaigns: int, dues: list[float], seed: int) -> list[float]
     return latencies
 
 
-def _sleep_until(moment: float) -> None:
-    time.sleep(max(moment - time.perf_counter(), 0))
+def _sleep_until(due: float) -> None:
+    time.sleep(max(due - time.perf_counter(), 0))
 
 
 def _connection(port: int) -> closing[HTTPConnection]:
@@ -121,14 +121,14 @@ def _once(port: int, path: str, body: bytes | None = None) -> bytes:
 
 
 def _wait_until_ready(child: Child, port: int) -> None:
-    deadline = time.monotonic() + _PATIENCE_SECONDS
+    deadline = time.monotonic() + _TIMEOUT_SECONDS
     while time.monotonic() < deadline:
         child.check()
         with suppress(OSError, RunError):
             _once(port, "/readyz")
             return
         time.sleep(0.1)
-    raise RunError(f"the bidder was not ready after {_PATIENCE_SECONDS} s")
+    raise RunError(f"the bidder was not ready after {_TIMEOUT_SECONDS} s")
 
 
 def _tick_totals(port: int) -> np.ndarray:

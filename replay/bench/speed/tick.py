@@ -10,7 +10,7 @@ from bidder.store import tables
 from replay.bench.results import Section, at_most
 from replay.bench.speed.floor import Floor, missing_rows
 from replay.bench.speed.scratch import SQLITE, Scratch
-from replay.bench.speed.workload import ID_RANGE, Driven, Template, Workload, warmed_up
+from replay.bench.speed.workload import ID_RANGE, Deployment, Template, Workload, warmed_up
 
 NOISE = 1.25  # What "the same" and "about" allow.
 _SIDES = (
@@ -30,18 +30,18 @@ def over_floor(templates: Sequence[Template], rounds: int) -> Section:
 
 def _beside_floor(template: Template, rounds: int) -> dict[str, Any]:
     with (
-        template.copy() as driven,
+        template.copy() as deployment,
         template.copy() as twin,
-        driven.database.bare() as ahead,
+        deployment.database.bare() as ahead,
         twin.database.bare() as behind,
     ):
         start = time.perf_counter()
-        driven.bidder.ticker.step()  # Nothing is due: this claims the campaigns and loads them.
+        deployment.bidder.ticker.step()  # Nothing is due: this claims the campaigns and loads them.
         takeover = time.perf_counter() - start
         floor, times = Floor(twin.database.kind, behind), []
         for _ in range(rounds + 1):
-            intake, tick = driven.tick()
-            writes = missing_rows(ahead, behind, driven.ticks)
+            intake, tick = deployment.tick()
+            writes = missing_rows(ahead, behind, deployment.ticks)
             times.append((intake, tick, intake + tick, floor.seconds(writes)))
     intake, tick, both, least = map(median, zip(*times[1:], strict=True))  # The first fills caches.
     return {
@@ -79,17 +79,17 @@ def with_more_campaigns(workload: Workload, servers: Sequence[str | None], round
     return Section(title, rows, [worst], [note])
 
 
-def _in_turns(pair: dict[str, Driven], rounds: int) -> dict[str, Any]:
-    """They take turns, so that a busy moment falls on both. The ratio is the second's time."""
+def _in_turns(pair: dict[str, Deployment], rounds: int) -> dict[str, Any]:
+    """They alternate, so that other load slows both alike. The ratio is the second's time."""
     times: dict[str, list[tuple[float, float]]] = {name: [] for name in pair}
     for _ in range(rounds + 1):
-        for name, driven in pair.items():
-            times[name].append(driven.tick())
+        for name, deployment in pair.items():
+            times[name].append(deployment.tick())
     both = {name: median(map(sum, each[1:])) for name, each in times.items()}
     alone = [median(tick for _, tick in each[1:]) for each in times.values()]
     first, second = both.values()
     return {
-        "database": driven.database.kind,
+        "database": deployment.database.kind,
         **both,
         "ratio": second / first,
         "ratio_without_intake": alone[1] / alone[0],

@@ -70,7 +70,7 @@ def _loaded(workload: Workload) -> Config:
         return load(path)
 
 
-class Driven:
+class Deployment:
     """The real service without its threads, on a clock that each tick moves on."""
 
     def __init__(self, workload: Workload, database: Scratch, since: int, ticks: int) -> None:
@@ -101,16 +101,18 @@ class Driven:
 
 
 @contextmanager
-def warmed_up(workload: Workload, server: str | None, *, sales: bool = True) -> Iterator[Driven]:
+def warmed_up(
+    workload: Workload, server: str | None, *, sales: bool = True
+) -> Iterator[Deployment]:
     """A new deployment, run until its ticks are in a steady state."""
     with scratch(server) as database, ExitStack() as stack:
         # In the past, so that a bidder on the real clock can carry on from it.
-        driven = Driven(workload, database, wall_clock() - 3600 * 10**6, ticks=0)
-        stack.callback(driven.bidder.database.close)
-        apply_config(driven.bidder.database, driven.bidder.config)
-        while driven.ticks < workload.warm_up:
-            driven.tick(sales=sales and driven.ticks > 0)
-        yield driven
+        deployment = Deployment(workload, database, wall_clock() - 3600 * 10**6, ticks=0)
+        stack.callback(deployment.bidder.database.close)
+        apply_config(deployment.bidder.database, deployment.bidder.config)
+        while deployment.ticks < workload.warm_up:
+            deployment.tick(sales=sales and deployment.ticks > 0)
+        yield deployment
 
 
 @dataclass(frozen=True, repr=False)
@@ -123,20 +125,20 @@ class Template:
     since: int
 
     @contextmanager
-    def copy(self) -> Iterator[Driven]:
+    def copy(self) -> Iterator[Deployment]:
         with scratch(self.server, self.database) as database, ExitStack() as stack:
-            driven = Driven(self.workload, database, self.since, self.workload.warm_up)
-            stack.callback(driven.bidder.database.close)
-            yield driven
+            deployment = Deployment(self.workload, database, self.since, self.workload.warm_up)
+            stack.callback(deployment.bidder.database.close)
+            yield deployment
 
 
 def make_template(workload: Workload, server: str | None, stack: ExitStack) -> Template:
     """It lasts until `stack` closes."""
-    driven = stack.enter_context(warmed_up(workload, server))
-    driven.bidder.release()
-    driven.bidder.database.close()
-    with driven.database.bare() as connection:
+    deployment = stack.enter_context(warmed_up(workload, server))
+    deployment.bidder.release()
+    deployment.bidder.database.close()
+    with deployment.database.bare() as connection:
         connection.execute("UPDATE deployment SET lineage = NULL")  # A copy is not a restore.
         if server:
             connection.execute("VACUUM ANALYZE")  # Autovacuum keeps up with one-minute ticks.
-    return Template(workload, server, driven.database, driven.since)
+    return Template(workload, server, deployment.database, deployment.since)

@@ -89,15 +89,15 @@ def test_bids_by_channel_under_a_target_come_close_to_trying_every_pair():
 
 
 def test_spend_and_sales_name_their_channel(monkeypatch):
-    log, heard, tick_all = two_channels(600), [], Engine.tick_all
+    log, received, tick_all = two_channels(600), [], Engine.tick_all
 
     def listen(engine, time, *entries):
-        heard.extend(each.copy() for each in entries)
+        received.extend(each.copy() for each in entries)
         tick_all(engine, time, *entries)
 
     monkeypatch.setattr(Engine, "tick_all", listen)
     replay(log, Plan(min_bid=50, max_bid=50, seeds=1))
-    entries = np.concatenate(heard)
+    entries = np.concatenate(received)
     for name, column in (("cost", log.price), ("value", log.value), ("sales", log.value > 0)):
         sums = np.bincount(entries["channel"], entries[name])
         assert sums == pytest.approx([0, *np.bincount(log.channel, column)])

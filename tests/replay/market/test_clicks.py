@@ -75,18 +75,18 @@ def test_the_auctions_deliver_what_a_bid_expects(shape):
         2000, first_price=0.4, click_value=50, price_shape=shape, conversion_rate=0.2, quality=0.3,
         ticks_per_day=96, shocks=[Shock(300, 0.7, 1.2, 1.5)],
     )  # fmt: skip
-    heard, auctions = played(market, [40, 70], ticks=700)
+    received, auctions = played(market, [40, 70], ticks=700)
     clicks, value, cost = auctions.totals()
-    assert [each["clicks"].sum() for each in heard] == pytest.approx(clicks, rel=0.02)
-    assert [each["cost"].sum() for each in heard] == pytest.approx(cost, rel=0.02)
-    assert [each["value"].sum() for each in heard] == pytest.approx(value, rel=0.04)
+    assert [each["clicks"].sum() for each in received] == pytest.approx(clicks, rel=0.02)
+    assert [each["cost"].sum() for each in received] == pytest.approx(cost, rel=0.02)
+    assert [each["value"].sum() for each in received] == pytest.approx(value, rel=0.04)
     assert value - cost == pytest.approx([market.fixed_profit(bid, 700) for bid in (40, 70)])
 
 
 def test_the_best_bid_makes_the_sales_asked_for_with_the_spread_asked_for():
     market = ClickMarket(1000, order_spread=0.5, ticks_per_day=24)
-    (heard,), _ = played(market, [market.usual_bid])
-    orders = heard["value"][heard["value"] > 0]
+    (received,), _ = played(market, [market.usual_bid])
+    orders = received["value"][received["value"] > 0]
     assert len(orders) == pytest.approx(7000, rel=0.04)
     assert (orders.mean(), np.log(orders).std()) == pytest.approx((40, 0.5), rel=0.03)
 
@@ -96,7 +96,7 @@ def test_a_higher_bid_on_the_same_seed_wins_every_sale_of_a_lower_one():
     assert set(low["value"]) < set(high["value"])
 
 
-def test_spend_tells_only_what_was_asked_and_nothing_where_no_click_was_won():
+def test_spend_carries_only_what_was_asked_and_nothing_where_no_click_was_won():
     market = replace(FLAT, sales_per_day=300, shocks=[Shock(1, conversion_rate=0.1)])
     (clicks, idle), (guess, _), (bare, _) = (
         played(market, [1, 0], spend=spend)[0] for spend in ("clicks", "prediction", "cost")
@@ -110,16 +110,18 @@ def test_spend_tells_only_what_was_asked_and_nothing_where_no_click_was_won():
 
 
 def test_nothing_is_offered_outside_working_hours():
-    (heard,), _ = played(replace(FLAT, hours=(9, 17), weekend=0, sales_per_day=300), [1])
-    assert set(heard["tick"] - 1) == {24 * day + hour for day in range(5) for hour in range(9, 17)}
+    (received,), _ = played(replace(FLAT, hours=(9, 17), weekend=0, sales_per_day=300), [1])
+    assert set(received["tick"] - 1) == {
+        24 * day + hour for day in range(5) for hour in range(9, 17)
+    }
 
 
 def test_a_nightly_upload_brings_each_days_sales_at_four_the_next_morning():
-    (heard,), _ = played(replace(FLAT, nightly_upload=True, delays=Constant(2)), [1])
-    sales = heard[heard["value"] > 0]
+    (received,), _ = played(replace(FLAT, nightly_upload=True, delays=Constant(2)), [1])
+    sales = received[received["value"] > 0]
     sold, received = sales["tick"] - 1 + 2, sales["tick"] - 1 + sales["age"]
     assert received.tolist() == (24 * (sold // 24) + 28).tolist() != []
-    assert not heard["age"][heard["cost"] > 0].any()
+    assert not received["age"][received["cost"] > 0].any()
 
 
 def test_a_sale_past_the_window_is_never_reported():

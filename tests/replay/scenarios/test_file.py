@@ -35,7 +35,7 @@ def test_groups_become_bidders_with_their_gains_and_keys(load, encoding):
         shock = [{ after = 9, barrier = 2 }, { after = 1, gain = 0.5 }]"""
     scenario = load(text, encoding).variants[0].scenario
     assert scenario.market.gain.tolist() == [[9, 9], [10, 0], [15, 10], [20, 20]]
-    assert scenario.still == {0: [3, 0]}
+    assert scenario.fixed_bids == {0: [3, 0]}
     assert scenario.settings(3, Run(0)).window == 48
     assert scenario.shifts == [Shift(1, gain=0.5), Shift(9, barrier=2)]
 

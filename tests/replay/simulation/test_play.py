@@ -29,7 +29,7 @@ def test_it_plays_as_a_plain_loop_over_agents_does(keys):
     keys = {"max_bid": 10, **keys}
     scenario = Scenario(
         gain, barrier, keys, ticks=150, ticks_per_day=48, delays=Scrambled(), season=0.4,
-        shifts=[Shift(100, gain=0.5, barrier=3)], still={1: [1, 2]},
+        shifts=[Shift(100, gain=0.5, barrier=3)], fixed_bids={1: [1, 2]},
     )  # fmt: skip
     agents = {
         i: Agent(name=f"bidder-{i + 1}", channels=2, seed=5, ticks_per_day=48, **keys)
@@ -45,8 +45,8 @@ def test_it_plays_as_a_plain_loop_over_agents_does(keys):
         spent[(tick - 1) // 48] += bids.sum(axis=1)
         due[tick + tick * 7 % 23].append((tick, values))
         for i, agent in agents.items():
-            for past, heard in due[tick]:
-                agent.observe(past, heard[i])
+            for past, received in due[tick]:
+                agent.observe(past, received[i])
             used = agent.update()
 
     outcome = simulate(scenario, [Run(5)])
@@ -70,7 +70,7 @@ def test_a_run_does_not_depend_on_the_runs_beside_it(reports):
     assert len(set(together.lost_profit)) == 4
 
 
-def test_sales_heard_at_once_teach_what_their_settlement_does():
+def test_sales_received_at_once_teach_what_their_settlement_does():
     settled = Scenario(40, 10, {"max_bid": 50, **PAPER}, ticks=300, sales=20)
     singly = replace(settled, keys={**settled.keys, "learn_after": 0, "window": 1}, reports="sales")
     first, second = (simulate(each, [Run(0)]).pivots for each in (settled, singly))
@@ -78,7 +78,7 @@ def test_sales_heard_at_once_teach_what_their_settlement_does():
     assert first != pytest.approx(25)
 
 
-def test_a_sale_past_the_window_is_never_heard():
+def test_a_sale_past_the_window_is_never_received():
     keys = {"max_bid": 50, "learn_after": 2, "window": 5}
     late = Scenario(40, 10, keys, ticks=200, delays=Constant(6), sales=20, reports="sales")
     worthless = replace(late, gain=0)
@@ -98,17 +98,17 @@ def test_the_lag_follows_a_growing_delay():
         ("root", 40 * np.sqrt(0.5) - 5, 40),
     ],
 )
-def test_a_lone_bidder_that_holds_still_has_the_closed_form_regret(shape, earned, best):
-    scenario = Scenario(40, 10, {"max_bid": 50}, 96, 48, season=0.5, still={0: 5}, shape=shape)
+def test_a_lone_bidder_with_a_fixed_bid_has_the_closed_form_regret(shape, earned, best):
+    scenario = Scenario(40, 10, {"max_bid": 50}, 96, 48, season=0.5, fixed_bids={0: 5}, shape=shape)
     outcome = simulate(scenario, [Run(0)])
     assert outcome.profit.item() == pytest.approx(96 * earned)
     assert outcome.lost_profit.item() == pytest.approx(1 - earned / best)
 
 
 @pytest.mark.parametrize("barrier", [0, 1e-4, 3])
-def test_rivals_that_hold_still_have_the_closed_form_best_profit(barrier):
+def test_rivals_with_fixed_bids_have_the_closed_form_best_profit(barrier):
     gain, shifts = np.array([40, 90]), [Shift(30, gain=2)]
-    scenario = Scenario(gain, barrier, {"max_bid": 1e4}, 50, shifts=shifts, still={0: 2, 1: 7})
+    scenario = Scenario(gain, barrier, {"max_bid": 1e4}, 50, shifts=shifts, fixed_bids={0: 2, 1: 7})
     root = np.sqrt(barrier + np.array([7, 2]))
     before, after = (np.sqrt(gain) - root) ** 2, (np.sqrt(2 * gain) - root) ** 2
     best = simulate(scenario, [Run(0)], [10]).best_profit[:, 0]
@@ -127,7 +127,7 @@ def test_the_best_fixed_profit_is_that_of_the_whole_history(budget):
 
 
 def test_a_cap_limits_the_best_fixed_bid():
-    scenario = Scenario(40, 10, {"max_bid": 6}, 1, still={0: 1}, shape="saturating")
+    scenario = Scenario(40, 10, {"max_bid": 6}, 1, fixed_bids={0: 1}, shape="saturating")
     loss = optimize.minimize_scalar(lambda x: x + 40 * np.expm1(-x / 10), bounds=(0, 6)).fun
     assert simulate(scenario, [Run(0)]).best_profit.item() == pytest.approx(-loss, rel=1e-4)
 
@@ -135,13 +135,13 @@ def test_a_cap_limits_the_best_fixed_bid():
 @pytest.mark.parametrize("mean", [0.3, 9, 17, 2000])
 def test_sales_are_poisson(mean):
     scenario = Scenario(2 * mean, 1, {"max_bid": 1}, ticks=4000, sales=2 * mean)
-    floor = lay_out(scenario, [0], np.array([1]), np.zeros(0))
-    refill(floor, scenario, 1, [np.random.default_rng(0)])
-    floor.luck[0, :, 0, 0] = (np.arange(4000) + 0.5) / 4000
+    state = lay_out(scenario, [0], np.array([1]), np.zeros(0))
+    refill(state, scenario, 1, [np.random.default_rng(0)])
+    state.uniforms[0, :, 0, 0] = (np.arange(4000) + 0.5) / 4000
     counts = []
     for tick in range(1, 4001):
-        play_tick(floor, np.ones(1), tick, 1.0, 0, False)
-        counts.append(round(floor.reports["value"][0]))
+        play_tick(state, np.ones(1), tick, 1.0, 0, False)
+        counts.append(round(state.reports["value"][0]))
     found = np.bincount(counts)
     assert found == pytest.approx(4000 * stats.poisson.pmf(np.arange(len(found)), mean), abs=1)
 
@@ -163,5 +163,5 @@ def test_a_wrong_scenario_is_refused_with_its_cause(change, message):
 
 
 def test_lost_profit_is_infinite_where_rivals_leave_no_profit_to_be_made():
-    scenario = Scenario([4, 5], 1, {"max_bid": 50}, 10, still={0: 30, 1: 40})
+    scenario = Scenario([4, 5], 1, {"max_bid": 50}, 10, fixed_bids={0: 30, 1: 40})
     assert simulate(scenario, [Run(0)]).lost_profit.item() == np.inf

@@ -43,15 +43,15 @@ def test_regret_and_distance_are_against_the_best_bid_after_a_shock(tmp_path):
     )
     summary = summary_of(tmp_path / "s.toml", ticks=100, seeds=1)
     (result,) = summary.variants
-    # It never hears a reward, so it bids 10. With gain 90 that earns 35, and 20 would earn 40.
+    # It never receives a reward, so it bids 10. With gain 90 that earns 35, and 20 would earn 40.
     assert [result.profit.mean, result.regret.mean] == pytest.approx([50 * 45, 50 * 5])
     assert result.distance.mean == pytest.approx(0.5)
     assert "earned 2,250, which is 10% less" in verdict(summary)
     assert "No update" in summary.warnings[0]
 
 
-def test_a_rival_that_holds_still_is_part_of_the_barrier():
-    scenario = Scenario([1, 40], 4, {"max_bid": 50}, still={0: 6}, shifts=[Shift(5, gain=4)])
+def test_a_rival_with_a_fixed_bid_is_part_of_the_barrier():
+    scenario = Scenario([1, 40], 4, {"max_bid": 50}, fixed_bids={0: 6}, shifts=[Shift(5, gain=4)])
     assert_allclose(equilibria(scenario).ravel(), [10, 30])
 
 

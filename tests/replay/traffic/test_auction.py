@@ -6,7 +6,7 @@ from bidder.config import resolve
 from bidder.messages import Bid
 from replay.errors import InputError
 from replay.market.delays import Constant, Exponential
-from replay.traffic.arena import build_arena
+from replay.traffic.game import build_game
 from replay.traffic.kelly import KellyTraffic
 from replay.traffic.rounds import Round
 
@@ -16,7 +16,7 @@ def campaign(name="a", **keys):
 
 
 def solo(delays, sales=0, **keys):
-    return KellyTraffic(build_arena([campaign(**keys)], [40], [10], sales), delays, seed=0).auction
+    return KellyTraffic(build_game([campaign(**keys)], [40], [10], sales), delays, seed=0).auction
 
 
 def play(auction, tick, amount=10.0):
@@ -50,7 +50,7 @@ def test_a_campaign_that_waits_for_settlements_gets_one_even_without_sales():
     assert without_ids(events) == [{"type": "settlement", "tick": 1, "value": 0}]
 
 
-def test_reported_pricing_hears_of_its_spend_at_once():
+def test_reported_pricing_receives_its_spend_at_once():
     events = play(solo(Constant(5), pricing="reported"), 1)
     assert without_ids(events) == [{"type": "spend", "tick": 1, "cost": 10}]
 
@@ -81,21 +81,21 @@ def test_a_bid_on_other_channels_than_the_configs_is_refused():
 
 
 def test_the_default_market_has_its_equilibrium_inside_every_limit():
-    arena = build_arena(
+    game = build_game(
         [
             campaign("a", channels=["web", "app"], max_bid=[5000, 2], tick_budget=900),
             campaign("b", channels=["app"], min_bid=0.5, max_bid=1),
             campaign("c", max_bid=0.001),
         ]
     )
-    bids, used = arena.equilibrium, arena.limits.max_bid > 0
+    bids, used = game.equilibrium, game.limits.max_bid > 0
     assert used.tolist() == [[True, True, False], [False, True, False], [False, False, True]]
-    assert np.all(bids[used] > 1.1 * arena.limits.min_bid[used])
-    assert np.all(bids[used] < 0.7 * arena.limits.max_bid[used])
+    assert np.all(bids[used] > 1.1 * game.limits.min_bid[used])
+    assert np.all(bids[used] < 0.7 * game.limits.max_bid[used])
     assert bids[0].sum() < 450
 
 
 def test_gains_may_be_given_by_campaign_or_by_channel():
     campaigns = [campaign("a", channels=["web", "app"]), campaign("b", channels=["app"])]
-    assert build_arena(campaigns, [7, 9]).market.gain.tolist() == [[7, 7], [0, 9]]
-    assert build_arena(campaigns, [7, 8, 9]).market.gain.tolist() == [[7, 8], [0, 9]]
+    assert build_game(campaigns, [7, 9]).market.gain.tolist() == [[7, 7], [0, 9]]
+    assert build_game(campaigns, [7, 8, 9]).market.gain.tolist() == [[7, 8], [0, 9]]

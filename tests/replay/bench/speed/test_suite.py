@@ -41,28 +41,28 @@ def template(request):
 
 
 def test_the_floor_leaves_the_same_rows_as_the_bidder(template):
-    with template.copy() as driven, template.copy() as twin:
-        with driven.database.bare() as ahead, twin.database.bare() as behind:
+    with template.copy() as deployment, template.copy() as twin:
+        with deployment.database.bare() as ahead, twin.database.bare() as behind:
             floor = Floor(twin.database.kind, behind)
             for _ in range(28):  # Far enough for checkpoints to replace older ones.
-                driven.tick()
-                writes = missing_rows(ahead, behind, driven.ticks)
+                deployment.tick()
+                writes = missing_rows(ahead, behind, deployment.ticks)
                 floor.seconds(writes)
         assert {("delete", "checkpoints"), ("insert", "pool")} <= {write[:2] for write in writes}
         totals = "SELECT campaign_id, tick, amounts, value, updates FROM progress ORDER BY 1"
         tables = ("events", "ticks", "pool", "checkpoints", "spans", "inbox")
         for query in (totals, *(f"SELECT * FROM {table} ORDER BY 1, 2" for table in tables)):
-            assert rows_of(twin.database, query) == rows_of(driven.database, query)
+            assert rows_of(twin.database, query) == rows_of(deployment.database, query)
 
 
 def test_history_adds_a_tick_a_sale_and_a_pool_row_each_time(template):
     def counts():
         queries = (f"SELECT count(*) FROM {table}" for table in ("ticks", "events", "pool"))
-        return [rows_of(driven.database, query)[0][0] for query in queries]
+        return [rows_of(deployment.database, query)[0][0] for query in queries]
 
-    with template.copy() as driven:
+    with template.copy() as deployment:
         before = counts()
-        assert add_history(driven.database, 10) == 32 * (TINY.warm_up + 10)
+        assert add_history(deployment.database, 10) == 32 * (TINY.warm_up + 10)
         assert counts() == [count + 320 for count in before]
 
 

@@ -20,7 +20,7 @@ _MOST_SALES = 100_000
 
 
 @dataclass(frozen=True)
-class Arena:
+class KellyGame:
     """Arrays are shaped (campaigns, resources); `columns` places each campaign's channels."""
 
     campaigns: Sequence[Settings]
@@ -39,16 +39,16 @@ class Arena:
         return table
 
 
-class ArenaAuctions:
-    """An arena as a Market. Unlike a simulation's, its campaigns differ in channels and events."""
+class GameAuctions:
+    """A game as a Market. Unlike a simulation's, its campaigns differ in channels and events."""
 
-    def __init__(self, arena: Arena, delays: Delays, seed: int) -> None:
-        self._arena, self._delays, self._rng = arena, delays, np.random.default_rng(seed)
-        self._settled = np.array([each.learn_after == each.window for each in arena.campaigns])
-        self._reported = np.flatnonzero([each.pricing == "reported" for each in arena.campaigns])
+    def __init__(self, game: KellyGame, delays: Delays, seed: int) -> None:
+        self._game, self._delays, self._rng = game, delays, np.random.default_rng(seed)
+        self._settled = np.array([each.learn_after == each.window for each in game.campaigns])
+        self._reported = np.flatnonzero([each.pricing == "reported" for each in game.campaigns])
 
     def play(self, tick: int, amounts: Floats) -> Rows[Entry]:
-        bids, settled, reported = self._arena.table(amounts), self._settled, self._reported
+        bids, settled, reported = self._game.table(amounts), self._settled, self._reported
         counts, worth = self._draw_sales(bids)
         singly = np.repeat(np.arange(counts.size), (counts * ~settled[:, None]).ravel())
         entries = rows(Entry, len(reported) + len(singly) + settled.sum())
@@ -66,7 +66,7 @@ class ArenaAuctions:
 
     def _draw_sales(self, bids: Floats) -> tuple[NDArray[np.int64], Floats]:
         """How many sales each campaign makes of each resource, and what one is worth."""
-        market, sales = self._arena.market, self._arena.sales
+        market, sales = self._game.market, self._game.sales
         if sales:
             counts = market.draw_sales(bids, sales, self._rng)
             return counts * (market.gain > 0), market.gain / sales
@@ -74,12 +74,12 @@ class ArenaAuctions:
         return (values > 0).astype(np.int64), values
 
 
-def build_arena(
+def build_game(
     campaigns: Sequence[Settings],
     gains: Sequence[float] | None = None,
     barriers: Sequence[float] | None = None,
     sales: float | None = None,
-) -> Arena:
+) -> KellyGame:
     """Whatever is left out is chosen to put the equilibrium well inside the campaigns' limits."""
     names = list(dict.fromkeys(name for campaign in campaigns for name in campaign.channels))
     columns = [np.array([names.index(name) for name in c.channels]) for c in campaigns]
@@ -98,7 +98,9 @@ def build_arena(
     except NoEquilibriumError as error:
         raise InputError(f"--barrier: {error}") from None
     start = _spread([c.start_bid for c in campaigns], columns)
-    return Arena(campaigns, columns, market, limits, start, equilibrium, _sales(sales, campaigns))
+    return KellyGame(
+        campaigns, columns, market, limits, start, equilibrium, _sales(sales, campaigns)
+    )
 
 
 def _spread(lines: Sequence[Sequence[float]], columns: Sequence[NDArray[np.intp]]) -> Floats:

@@ -22,7 +22,7 @@ class Chain:
     count: int
 
 
-class Calendar:
+class DelayQueue:
     """An entry is due at its `tick` plus its `age`. One due after `last_tick` is dropped."""
 
     def __init__(self, last_tick: int = 2**62, slots: int = 4096) -> None:
@@ -35,7 +35,7 @@ class Calendar:
     def __len__(self) -> int:
         return int(self._chains["count"].sum())
 
-    def turn(self, tick: int, entries: Rows[Entry]) -> Rows[Entry]:
+    def advance(self, tick: int, entries: Rows[Entry]) -> Rows[Entry]:
         """File `entries`, and return all that are due by `tick`. The next call reuses the rows.
 
         Ticks must rise from call to call, and may skip.
@@ -44,7 +44,7 @@ class Calendar:
         if self._free[_FREE] <= len(entries):
             self._add_pages(len(entries) + 1 + len(self._links) // 2)
         since, self._tick = self._tick, tick
-        count = _turn(
+        count = _advance(
             self._chains, self._filed, self._links, self._free, entries, self._due,
             since, tick, self._last_tick,
         )  # fmt: skip
@@ -61,7 +61,7 @@ class Calendar:
 
 
 @entry_point
-def _turn(
+def _advance(
     chains: Rows[Chain],
     filed: Rows[Entry],
     links: Ints,
