@@ -1,7 +1,7 @@
 """What a benchmark is given, and what it hands back."""
 
 import platform
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -10,6 +10,7 @@ import joblib
 import numpy as np
 from msgspec import Struct
 
+from replay.errors import InputError
 from replay.market.kelly import Floats
 
 Result = TypeVar("Result")
@@ -87,3 +88,9 @@ def hardware() -> str:
         f"{platform.system()} {platform.machine()}, {joblib.cpu_count()} cores, "
         f"Python {platform.python_version()}"
     )
+
+
+def check_names(names: Sequence[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"--only: found {name!r}; expected one of {', '.join(known)}")

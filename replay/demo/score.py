@@ -8,8 +8,8 @@ from msgspec import Struct
 from rich.console import Console
 from rich.table import Table
 
+from replay.market.hindsight import best_fixed_bid
 from replay.market.kelly import Floats, profit_against
-from replay.market.response import best_fixed_bid
 from replay.traffic.game import KellyGame
 from replay.traffic.kelly import Result
 

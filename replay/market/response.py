@@ -1,14 +1,20 @@
-"""The best that one bidder can do while the others' bids stay as they were."""
+"""The best that one bidder can do while the others' bids stay as they were.
+
+The share won is Kelly's or, for a bidder alone against a barrier, another of `SHAPES`.
+"""
+
+from typing import Literal
 
 import numpy as np
 
-from replay.market.kelly import Floats
+from replay.market.kelly import Floats, kelly_share
 from replay.market.limits import Limits
 
 # Against nobody, any bid above zero wins everything, so there is no best one. A rival this small
 # picks a bid that is as good to within rounding.
 _LEAST_RIVAL = 1e-30
-_NEWTON_STEPS = 200
+Shape = Literal["kelly", "saturating", "root"]
+SHAPES: tuple[Shape, ...] = ("kelly", "saturating", "root")
 
 
 def best_response(gain: Floats, rivals: Floats, limits: Limits) -> Floats:
@@ -23,31 +29,25 @@ def best_response(gain: Floats, rivals: Floats, limits: Limits) -> Floats:
     )
 
 
-def best_fixed_bid(gain: Floats, rivals: Floats, limits: Limits) -> Floats:
-    """The one bid that would have earned most over all ticks, which are the first axis of `rivals`.
+def share(shape: Shape, bids: Floats, barrier: Floats) -> Floats:
+    """x/(b + x), 1 - exp(-x/b) or sqrt(x/b). The last has no ceiling."""
+    relative = bids / barrier
+    if shape == "kelly":
+        return kelly_share(relative, 1 + relative)
+    shares: Floats = -np.expm1(-relative) if shape == "saturating" else np.sqrt(relative)
+    return shares
 
-    `gain` may change by tick too. The answer is shaped (..., bidders, resources).
-    """
-    rivals = np.maximum(rivals, _LEAST_RIVAL)
+
+def best_bid(shape: Shape, gain: Floats, barrier: Floats, limits: Limits) -> Floats:
+    """The bid that maximises gain * share - bid, shaped like `gain`: (bidders, resources)."""
+    if shape == "kelly":
+        return best_response(gain, barrier, limits)
+    if shape == "saturating":
+        return limits.within_budget(
+            lambda price: limits.clip(barrier * np.log(np.maximum(gain / barrier / price, 1))),
+            ceiling=(gain / barrier).max(axis=-1, keepdims=True),
+        )
     return limits.within_budget(
-        lambda price: _bid_at_price(gain * rivals, rivals, price, limits),
-        ceiling=(gain / rivals).mean(axis=0).max(axis=-1, keepdims=True),
+        lambda price: limits.clip((gain / (2 * price)) ** 2 / barrier),
+        ceiling=np.full((len(gain), 1), 1e30),
     )
-
-
-def _bid_at_price(weight: Floats, rivals: Floats, price: Floats, limits: Limits) -> Floats:
-    """Solve marginal(bid) = mean(weight / (rivals + bid)^2) = price.
-
-    marginal^(-1/2) is concave and nearly straight, so Newton's method on it climbs to the root
-    from below in a few steps.
-    """
-    bids = limits.clip(np.zeros(weight.shape[1:]))
-    for _ in range(_NEWTON_STEPS):
-        totals = rivals + bids
-        terms = weight / totals**2
-        marginal, slope = terms.mean(axis=0), (terms / totals).mean(axis=0)
-        step = marginal * (np.sqrt(marginal / price) - 1) / np.where(slope > 0, slope, np.inf)
-        before, bids = bids, limits.clip(bids + step)
-        if np.allclose(bids, before, rtol=1e-10, atol=0):
-            break
-    return bids

@@ -10,7 +10,7 @@ from bidder.config.durations import DAY, duration
 from bidder.config.values import ConfigError, choice, number, show, whole, wrong
 from replay.errors import InputError
 from replay.market.delays import FORMS, Delays, parse_delays
-from replay.market.shapes import SHAPES
+from replay.market.response import SHAPES
 from replay.scenarios.bidders import read_bidders
 from replay.scenarios.tables import (
     KELLY,

@@ -41,6 +41,7 @@ class Layout:
             (self.bidder, "belongs under a [[bidder]] line"),
             (self.shock, "belongs under a [[shock]] line"),
             ({"campaign"}, "belongs in the service's config; a scenario has [[bidder]] tables"),
+            *(({key}, advice) for key, advice in self.foreign.items()),
         )
         for key in table:
             if key in known:
@@ -48,8 +49,6 @@ class Layout:
             for keys, advice in homes:
                 if key in keys:
                     raise ConfigError(f"{key} {advice}")
-            if key in self.foreign:
-                raise ConfigError(f"{key} {self.foreign[key]}")
             hint = suggestion(key, known) or f"; expected one of {', '.join(sorted(known))}"
             raise ConfigError(f"unknown key {show(key)}{hint}")
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from bidder.gold.compiled import Floats, Ints, Rows, entry_point, kernel, rows
 from bidder.rewards.entries import CHANGE, SETTLEMENT, Entry
+from replay.market.hindsight import Hindsight, best_alone
 from replay.market.kelly import Kelly, kelly_share
-from replay.market.shapes import SHAPES, share
-from replay.simulation.hindsight import Hindsight, best_alone
+from replay.market.response import SHAPES, share
 from replay.simulation.scenario import Scenario, Shift
 
 KELLY, SATURATING, ROOT = range(3)  # the order of SHAPES
@@ -182,7 +182,7 @@ class KellyAuctions:
             market = Kelly(self.state.gain, self.state.barrier)
             best = best_alone(scenario.shape, market, scenario.limits, self._seasons / ticks)
         else:
-            best = self._hindsight.best(self.state.hindsight / ticks)
+            best = self._hindsight.best(self.state.hindsight / ticks).profit
         return self._best_before + ticks * best
 
     def _shift(self, shift: Shift) -> None:

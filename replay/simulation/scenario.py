@@ -15,7 +15,7 @@ from replay.errors import InputError
 from replay.market.delays import Constant, Delays
 from replay.market.kelly import Kelly
 from replay.market.limits import Limits
-from replay.market.shapes import Shape
+from replay.market.response import Shape
 
 Keys = Mapping[str, Any]
 

@@ -10,7 +10,7 @@ from replay.market.delays import Constant, Growing
 from replay.market.equilibrium import NoEquilibriumError, nash_equilibrium
 from replay.market.kelly import Floats, Kelly
 from replay.market.limits import Limits
-from replay.market.shapes import best_bid
+from replay.market.response import best_bid
 from replay.simulation.scenario import Run, Scenario, Shift
 
 _ROUNDING = 1e-9

@@ -1,65 +1,28 @@
 """Poll a bidder for bids, and post events to it from a thread so that no tick is missed."""
 
-import http.client
 import threading
 import time
 from collections import deque
+from contextlib import suppress
+from itertools import repeat, takewhile
 from urllib.parse import quote
 
 import msgspec
 
 from bidder.config import Config
 from bidder.messages import Bid
-from replay.errors import InputError, RunError
+from replay.client import NO_ANSWER, Client, Unavailable, describe
+from replay.errors import RunError
 from replay.traffic.auction import Event
 from replay.traffic.link import FLUSH_SECONDS, Delivery
 
 _BATCH = 1000
-_NO_ANSWER = (OSError, http.client.HTTPException)
-_LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
-
-
-class _Rejection(msgspec.Struct):
-    reason: str
-
-
-class _Receipt(msgspec.Struct):
-    rejected: list[_Rejection]
-
-
-class _Client:
-    """One kept-alive connection, for one thread. It uses no proxy and follows no redirect."""
-
-    def __init__(self, config: Config) -> None:
-        host = _LOOPBACK.get(config.host, config.host)
-        self.url = f"http://{f'[{host}]' if ':' in host else host}:{config.port}"
-        self.connection = http.client.HTTPConnection(host, config.port, timeout=5)
-        self._headers = {"Content-Type": "application/json"}
-        if config.token:
-            self._headers["Authorization"] = f"Bearer {config.token}"
-
-    def request(self, method: str, path: str, body: bytes | None = None) -> tuple[int, bytes]:
-        try:
-            self.connection.request(method, path, body, self._headers)
-            response = self.connection.getresponse()
-            answer = response.read()
-        except _NO_ANSWER:
-            self.connection.close()
-            raise
-        if response.status in (401, 403):
-            raise RunError(
-                f"{self.url} refused the request (HTTP {response.status}); "
-                "set `token` in the config to the one that the bidder runs with"
-            )
-        return response.status, answer
 
 
 class HttpLink:
     def __init__(self, config: Config) -> None:
-        if config.port == 0:
-            raise InputError("listen: found port 0; traffic over HTTP needs the bidder's real port")
         self.delivery = Delivery()
-        self._reader, self._writer = _Client(config), _Client(config)
+        self._reader, self._writer = Client(config), Client(config)
         self._tick = config.tick_us / 1e6
         self._next_poll = {campaign.name: 0.0 for campaign in config.campaigns}
         self._newest: dict[str, Bid] = {}
@@ -81,8 +44,8 @@ class HttpLink:
                 continue
             try:
                 bid = self._fetch(name)
-            except _NO_ANSWER as error:
-                self._trouble = getattr(error, "strerror", None) or str(error)
+            except NO_ANSWER as error:
+                self._trouble = describe(error)
                 time.sleep(0.02)
                 break
             self._next_poll[name] = time.monotonic() + min(self._tick / 5, 1)
@@ -129,24 +92,14 @@ class HttpLink:
             self._writer.connection.close()
 
     def _post(self, events: list[Event]) -> None:
-        """Retry while the bidder is away. That is safe, since a repeated id counts once."""
-        body = msgspec.json.encode(events)
-        while self._deadline is None or time.monotonic() < self._deadline:
-            try:
-                status, answer = self._writer.request("POST", "/v1/events", body)
-            except _NO_ANSWER:
-                status, answer = 503, b""
-            if status < 500 and status != 429:
-                self._count(len(events), status, answer)
-                return
-            time.sleep(0.1)
+        """Events that are still not taken at the deadline count as undelivered."""
+        if not self._may_post():
+            return
+        pauses = takewhile(lambda _: self._may_post(), repeat(0.1))
+        with suppress(Unavailable):
+            receipt = self._writer.post_events(events, pauses)
+            self.delivery.sent += len(events)
+            self.delivery.rejected.update(rejection.reason for rejection in receipt.rejected)
 
-    def _count(self, events: int, status: int, answer: bytes) -> None:
-        try:
-            receipt = msgspec.json.decode(answer, type=_Receipt)
-        except msgspec.DecodeError:
-            raise RunError(
-                f"{self._writer.url} refused the events (HTTP {status}): {answer[:200]!r}"
-            ) from None
-        self.delivery.sent += events
-        self.delivery.rejected.update(rejection.reason for rejection in receipt.rejected)
+    def _may_post(self) -> bool:
+        return self._deadline is None or time.monotonic() < self._deadline

@@ -13,7 +13,7 @@ from replay.market.delays import Constant, Delays, Exponential, HeavyTailed
 from replay.market.equilibrium import nash_equilibrium
 from replay.market.kelly import Floats, Kelly
 from replay.market.limits import Limits
-from replay.market.shapes import SHAPES, Shape, best_bid
+from replay.market.response import SHAPES, Shape, best_bid
 from replay.scenarios import load_study
 from replay.simulation import Scenario, Shift
 from replay.simulation.study import Study

@@ -23,9 +23,8 @@ from replay.bench.learning.kelly_cases import (
     published_experiment,
 )
 from replay.bench.learning.kelly_markets import FOR_TUNING
-from replay.bench.results import Plan, Section, hardware
+from replay.bench.results import Plan, Section, check_names, hardware
 from replay.bench.speed.engine import agent_rate
-from replay.errors import InputError
 from replay.market.delays import read_delay_file
 
 USUAL: dict[str, Callable[[Plan], Section]] = {
@@ -60,9 +59,7 @@ class Learning(Struct):
 
 def run_learning(names: Sequence[str], plan: Plan, log: Console) -> Learning:
     """Run the named benchmarks, or the usual ones, with progress on `log`."""
-    for name in names:
-        if name not in BENCHMARKS:
-            raise InputError(f"--only: found {name!r}; expected one of {', '.join(BENCHMARKS)}")
+    check_names(names, BENCHMARKS)
     if plan.delays is not None:
         read_delay_file(plan.delays)  # Fail now, not minutes from now.
     start, sections = time.monotonic(), {}

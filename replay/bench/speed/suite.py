@@ -12,7 +12,7 @@ from rich.console import Console
 from bidder.store.database import StoreError
 from bidder.streams import StreamError
 from replay.bench.log_scale import measure_log_scale
-from replay.bench.results import Section, at_most, hardware
+from replay.bench.results import Section, at_most, check_names, hardware
 from replay.bench.speed import tick
 from replay.bench.speed.disk import disk_use
 from replay.bench.speed.engine import many_channels, simulation_rate
@@ -20,7 +20,7 @@ from replay.bench.speed.ingest import ingest_rate, no_broker
 from replay.bench.speed.scratch import scratch
 from replay.bench.speed.serving import serving
 from replay.bench.speed.workload import Template, Workload, make_template
-from replay.errors import InputError, RunError
+from replay.errors import RunError
 
 # Always in the JSON: null if they were not measured.
 HEADLINES = ("tick_time_over_floor", "ingest_rate_over_bare", "simulation_rate_over_vw")
@@ -87,9 +87,7 @@ _ONLY_BY_NAME = ("log",)
 
 def run_speed(names: Sequence[str], bench: Bench, log: Console) -> dict[str, Any]:
     """Run the named benchmarks, or the usual ones. Each target's figure also has its own key."""
-    for name in names:
-        if name not in BENCHMARKS:
-            raise InputError(f"--only: found {name!r}; expected one of {', '.join(BENCHMARKS)}")
+    check_names(names, BENCHMARKS)
     with scratch(bench.postgres):
         pass  # A server that will not do should fail now, not minutes in.
     start, sections = time.monotonic(), {}

@@ -4,9 +4,10 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 from replay.market.equilibrium import NoEquilibriumError, distance, nash_equilibrium
+from replay.market.hindsight import best_fixed_bid
 from replay.market.kelly import Kelly, profit_against
 from replay.market.limits import Limits
-from replay.market.response import best_fixed_bid, best_response
+from replay.market.response import best_response
 
 
 def solve(gain, barrier, **limits):

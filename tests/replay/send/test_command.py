@@ -102,7 +102,7 @@ def test_a_busy_bidder_is_asked_again_and_conflicts_are_listed_by_line(tmp_path,
     receipt = {"accepted": 0, "duplicates": 2, "rejected": [], "conflicts": conflicts}
     answers = iter([(503, b""), (200, json.dumps(receipt).encode())])
     monkeypatch.setattr("replay.send.post.PAUSES", (0,))
-    monkeypatch.setattr("replay.send.post._Client.request", lambda *_: next(answers))
+    monkeypatch.setattr("replay.client.Client.request", lambda *_: next(answers))
     with dead_address() as address:
         ran = run(tmp_path, address, ORDERS + SALE + FIRST, "--json")
     assert ran.exit_code == 1

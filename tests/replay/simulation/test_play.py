@@ -8,9 +8,9 @@ from scipy import optimize, stats
 from bidder import Agent
 from replay.errors import InputError
 from replay.market.delays import Constant, Exponential, Growing, HeavyTailed
-from replay.market.response import best_fixed_bid
 from replay.simulation import Run, Scenario, Shift, simulate
 from replay.simulation.kelly_auctions import lay_out, play_tick, refill
+from tests.replay.market.reference import best_by_newton
 
 PAPER = {"tuning": "paper", "step": 0.5, "radius": 1}
 
@@ -121,7 +121,7 @@ def test_the_best_fixed_profit_is_that_of_the_whole_history(budget):
     scenario = Scenario(gain, [2, 0.1], {"max_bid": 6, **budget}, 80, delays=Exponential(3))
     outcome = simulate(scenario, [Run(0)], range(1, 81))
     rivals = scenario.market.rivals(outcome.bids[:, 0])
-    bids = best_fixed_bid(gain, rivals, scenario.limits)
+    bids = best_by_newton(gain, rivals, scenario.limits)
     best = (gain * bids / (rivals + bids) - bids).sum(axis=(0, 2))
     assert outcome.best_profit[-1, 0] == pytest.approx(best, rel=1e-8)
 

@@ -1,4 +1,4 @@
-"""The profit of each bidder's best fixed bid in hindsight, without keeping the history.
+"""Each Kelly bidder's best fixed bid in hindsight, and its profit, without keeping the history.
 
 A fixed bid x would have won x * sum_t gain_t / (rivals_t + x). With c the lowest barrier,
 (x + c) times that sum is analytic in u = log(x + c) within pi of the real axis. So its sums at a
@@ -6,6 +6,8 @@ few dozen Chebyshev nodes give it everywhere to about 12 digits, however many ti
 """
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -13,7 +15,7 @@ from numpy.polynomial import chebyshev
 from bidder.gold.compiled import entry_point, kernel
 from replay.market.kelly import Floats, Kelly
 from replay.market.limits import Limits
-from replay.market.shapes import Shape, best_bid, share
+from replay.market.response import Shape, best_bid, share
 
 _DIGITS = 12
 _LEAST_BID = 1e-9  # of the highest; it matters only where there is next to no barrier
@@ -26,6 +28,23 @@ def best_alone(shape: Shape, market: Kelly, limits: Limits, season: float) -> Fl
     bids = best_bid(shape, gain, market.barrier, limits)
     profit: Floats = (gain * share(shape, bids, market.barrier) - bids).sum(axis=-1)
     return profit
+
+
+def best_fixed_bid(gain: Floats, rivals: Floats, limits: Limits) -> Floats:
+    """The one bid that would have earned most over all ticks, which are the first axis of `rivals`.
+
+    The answer is shaped (..., bidders, resources).
+    """
+    # No bid above its gain can make a profit, so the nodes need not go further.
+    useful = replace(limits, max_bid=limits.clip(gain))
+    hindsight = Hindsight(float(rivals.min()), useful)
+    means = [(gain / (rivals + node)).mean(axis=0) for node in hindsight.nodes]
+    return hindsight.best(np.stack(means, axis=-1)).bids
+
+
+class Best(NamedTuple):
+    bids: Floats  # (runs, bidders, resources)
+    profit: Floats  # (runs, bidders), per tick
 
 
 class Hindsight:
@@ -41,11 +60,8 @@ class Hindsight:
         self._fit = np.linalg.inv(chebyshev.chebvander(points, len(points) - 1))
         self.nodes = self._bids_at(points)
 
-    def best(self, means: Floats) -> Floats:
-        """The best profit per tick, shaped (runs, bidders).
-
-        `means` holds the mean of gain / (rivals + node), shaped (runs, bidders, resources, nodes).
-        """
+    def best(self, means: Floats) -> Best:
+        """From the mean of gain / (rivals + node), shaped (runs, bidders, resources, nodes)."""
         heights = means * (self.nodes + self._barrier)
         # Not a matrix product, whose rounding would depend on how many runs there are.
         series = np.stack([(heights * row).sum(axis=-1) for row in self._fit], axis=-1)
@@ -58,8 +74,7 @@ class Hindsight:
         )
         totals = np.maximum(bids + self._barrier, math.exp(self._middle - self._half))
         points = (np.log(totals) - self._middle) / self._half
-        profit: Floats = (bids / totals * _at(points, terms) - bids).sum(axis=-1)
-        return profit
+        return Best(bids, (bids / totals * _at(points, terms) - bids).sum(axis=-1))
 
     def _demand(self, series: Floats, price: Floats) -> Floats:
         shape = series.shape[:-1]
