@@ -22,9 +22,10 @@ _DELAYS = (
     "and the click markets use long-tailed delays."
 )
 _ONLY_SPEED = (
-    "Run only this one; may be repeated. One of simulation, tick, ingest, serving, history, "
-    "campaigns, channels, disk, or log, which runs only when named."
+    "Run only this one; may be repeated. One of simulation, tick, ingest, serving and channels, "
+    "which run by default, or history, campaigns, disk and log."
 )
+_ALL = "Also run the long ones: history, campaigns, disk and log."
 _KAFKA = "A broker on which to make scratch topics. ingest is skipped if it does not answer."
 _POSTGRES = "Measure on this PostgreSQL server too, in scratch databases. Needs CREATEDB."
 
@@ -55,6 +56,7 @@ def learning(
 @app.command()
 def speed(
     only: Annotated[list[str] | None, Option(metavar="NAME", help=_ONLY_SPEED)] = None,
+    run_all: Annotated[bool, Option("--all", help=_ALL)] = False,
     kafka: Annotated[str, Option(metavar="HOST:PORT", help=_KAFKA)] = "127.0.0.1:9092",
     postgres: Annotated[str | None, Option(metavar="URL", help=_POSTGRES)] = None,
     as_json: AsJson = False,
@@ -62,11 +64,14 @@ def speed(
     """Measure speed and memory, as ratios to a baseline in the same run. Takes minutes."""
     from replay.bench import vowpal
     from replay.bench.show import show_sections
-    from replay.bench.speed.suite import Bench, run_speed
+    from replay.bench.speed.suite import BENCHMARKS, Bench, run_speed
 
     with one_line_errors():
+        if only and run_all:
+            raise InputError("--all: found --only as well; give one or the other")
+        names = list(BENCHMARKS) if run_all else only or []
         bench = Bench(vowpal.installed(), _broker(kafka), _server(postgres))
-        result = run_speed(only or (), bench, console(stderr=True))
+        result = run_speed(names, bench, console(stderr=True))
     if as_json:
         print_json(result)
     else:

@@ -111,8 +111,9 @@ def _warnings(sample: Sample, curve: Curve, window: str) -> list[str]:
         )
     elif sample.watched.max() < 1.5 * curve.quantile(WINDOW_SHARE):
         warnings.append(
-            f"sales were still coming when the log ended, {format_duration(sample.watched.max())} after "
-            "the oldest converted click; it can't show longer delays, so window may be too short"
+            "sales were still coming when the log ended, "
+            f"{format_duration(sample.watched.max())} after the oldest converted click; "
+            "it can't show longer delays, so window may be too short"
         )
     if _AGES[window] > _DEFAULT_RETENTION:
         warnings.append(f'this window needs retention = "{window}" at the top of the config')

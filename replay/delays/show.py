@@ -15,7 +15,8 @@ def verdict(result: Result) -> str:
     if result.doubts:
         return in_doubt(result.doubts)
     median = result.median_seconds
-    text = f"Half of the {result.conversions:,} sales came within {format_duration(median)} of the click"
+    within = format_duration(median)
+    text = f"Half of the {result.conversions:,} sales came within {within} of the click"
     text += f" (median {median:,.0f} s)." if median >= 120 else "."
     if result.corrected_median_seconds is not None:
         corrected = format_duration(result.corrected_median_seconds)

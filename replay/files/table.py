@@ -254,8 +254,8 @@ def _drop_false_times(table: Table, timed: Sequence[CellReader]) -> None:
         wrong, far = clocks.outside(times, usual)
         if reader.column.blank_ok and wrong.any():
             table.warnings.append(
-                f"took {wrong.sum():,} time(s) such as {clocks.format_time(times[wrong][0])} in column "
-                f"{header} as placeholders for none"
+                f"took {wrong.sum():,} time(s) such as {clocks.format_time(times[wrong][0])} "
+                f"in column {header} as placeholders for none"
             )
             times[wrong], wrong = np.nan, np.zeros(table.rows, bool)
         if far.sum() <= max(_TOLERATED * table.rows, 1):

@@ -1,8 +1,8 @@
 """Two usual ways to bid under a budget and a target, as rivals in a click market.
 
-Both receive the engine's entries, and stop for the day once its budget is spent. They count a click's
-predicted value where spend has one, and otherwise the sales reported so far times `credit`, which
-allows for those still to come. Errors are in days of spend, and gains are per day.
+Both receive the engine's entries, and stop for the day once its budget is spent. They count a
+click's predicted value where spend has one, and otherwise the sales reported so far times `credit`,
+which allows for those still to come. Errors are in days of spend, and gains are per day.
 """
 
 import math

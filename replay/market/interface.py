@@ -16,7 +16,7 @@ class Market(Protocol):
     def play(self, tick: int, amounts: Floats) -> Rows[Entry]:
         """Hold the auctions of a tick, from 1, on every campaign's channels end to end.
 
-        Returns all that the campaigns will receive for this tick. An entry's `age` is its delay. The
+        Returns all that the campaigns will receive for it. An entry's `age` is its delay. The
         next call may reuse the rows.
         """
 

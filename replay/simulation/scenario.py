@@ -40,7 +40,7 @@ class Scenario:
     """Bidder i earns gain[i, s] times its share of resource s, and pays what it bids.
 
     `gain` has a row for each bidder, or one number each for a single resource. `keys` are campaign
-    keys, for all bidders or for each. Bidders listed in `fixed_bids` bid those amounts at every tick.
+    keys, for all bidders or for each. Bidders in `fixed_bids` bid those amounts at every tick.
     With `sales`, value comes as a Poisson count of sales worth gain / sales each. `season`
     multiplies gains by 1 + season * sin(2 pi t / ticks_per_day). A tick's value is reported as one
     settlement, or each sale on its own.

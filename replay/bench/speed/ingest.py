@@ -39,14 +39,14 @@ def no_broker(servers: str) -> str | None:
 
 def ingest_rate(templates: Sequence[Template], servers: str, batches: int, rounds: int) -> Section:
     rows: list[dict[str, Any]] = []
-    for template in templates:
-        with _topics(servers) as kafka:
-            count = _fill(kafka, template, batches)
+    with _topics(servers) as kafka:
+        count = _fill(kafka, templates[0], batches)
+        for template in templates:
             times = [(_store(kafka, template, count), _decode(kafka, count)) for _ in range(rounds)]
-        ours, bare = (round(count / median(each)) for each in zip(*times, strict=True))
-        rates = {"bidder": ours, "bare_loop": bare, "ratio": ours / bare}
-        rows.append({"database": template.database.kind, "events": count} | rates)
-    worst = at_least("ingest_rate_over_bare", min(row["ratio"] for row in rows), 1 / 3)
+            ours, bare = (round(count / median(each)) for each in zip(*times, strict=True))
+            rates = {"bidder": ours, "bare_loop": bare, "ratio": ours / bare}
+            rows.append({"database": template.database.kind, "events": count} | rates)
+    worst = at_least("ingest_rate_over_bare", min(row["ratio"] for row in rows), 0.45)
     return Section("Kafka to committed SQL: events a second", rows, [worst], [_SIDES])
 
 
@@ -64,9 +64,9 @@ def _topics(servers: str) -> Iterator[KafkaConfig]:
 
 def _fill(kafka: KafkaConfig, template: Template, batches: int) -> int:
     options = kafka.client_options() | {"linger_ms": 50, "batch_size": 2**18}
-    with template.copy() as deployment, closing(KafkaProducer(**options)) as producer:
+    with closing(KafkaProducer(**options)) as producer:
         for batch in range(batches):
-            for sale in deployment.sales(seed=deployment.ticks + batch):
+            for sale in template.sales(batch):
                 key = msgspec.json.decode(sale)["campaign"].encode()
                 producer.send(kafka.events_topic, sale, key)
         producer.flush()

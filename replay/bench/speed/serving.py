@@ -4,9 +4,10 @@ import json
 import subprocess
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from http.client import HTTPConnection
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,8 @@ import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
 from replay.bench.results import Section, at_most
-from replay.bench.speed.workload import Deployment, Template, name_of
+from replay.bench.speed.scratch import Scratch, scratch
+from replay.bench.speed.workload import Template, Workload, name_of
 from replay.demo.child import Child, free_port, running_bidder
 from replay.errors import RunError
 
@@ -25,6 +27,7 @@ _TIMEOUT_SECONDS = 300
 _NOTE = (
     f"A sale for each campaign is posted every tick. Bids are asked for {RATE} times a second "
     f"over {_CONNECTIONS} loopback connections, and latency counts from when a request was due. "
+    "Idle is the same requests to as many campaigns while no tick runs and no sale comes. "
     "Start is the time until /readyz passes. Ticks are means, and include waiting for the database."
 )
 
@@ -32,55 +35,92 @@ _NOTE = (
 def serving(templates: Sequence[Template], ticks: int) -> Section:
     rows = [_serve(template, ticks) for template in templates]
     peak = at_most("peak_memory_gb", max(row["peak_MB"] for row in rows) / 1000, 1)
+    slowdown = at_most("bid_p99_over_idle_median", max(row["p99_over_idle"] for row in rows), 15)
     workload = templates[0].workload
     title = f"Serving bids while {workload.campaigns:,} campaigns tick every {workload.tick_ms} ms"
-    return Section(title, rows, [peak], [_NOTE])
+    return Section(title, rows, [peak, slowdown], [_NOTE])
 
 
 def _serve(template: Template, ticks: int) -> dict[str, Any]:
-    with template.copy() as deployment, tempfile.TemporaryDirectory(prefix="gold-bench-") as folder:
-        port, config = free_port(), Path(folder) / "gold.toml"
-        head = f'listen = "127.0.0.1:{port}"\ndatabase = {json.dumps(deployment.database.url)}'
-        config.write_text(template.workload.toml(head), "utf-8")
-        sales = [deployment.sales(seed=deployment.ticks + number) for number in range(2 * ticks)]
-        start = time.perf_counter()
-        with running_bidder(config) as child:
-            _wait_until_ready(child, port)
-            started = time.perf_counter() - start
-            quiet, _ = _stretch(deployment, port, sales[:ticks], connections=0)
-            loaded, latencies = _stretch(deployment, port, sales[ticks:], _CONNECTIONS)
-            child.check()
-            peak = _peak_bytes(child.process.pid)
-    middle, high = np.percentile(latencies, [50, 99]) * 1000
+    workload = template.workload
+    idle = _idle_median(template, seconds=2 * workload.tick_ms / 1000)
+    sales = [template.sales(batch) for batch in range(2 * ticks)]
+    with (
+        scratch(template.server, template.database) as database,
+        _running(workload, database) as (child, port, started),
+    ):
+        quiet, _ = _stretch(workload, port, sales[:ticks], connections=0)
+        loaded, latencies = _stretch(workload, port, sales[ticks:], _CONNECTIONS)
+        child.check()
+        peak = _peak_bytes(child.process.pid)
+    middle, high = np.percentile(latencies, [50, 99]).tolist()
     return {
-        "database": deployment.database.kind,
+        "database": database.kind,
         "start_s": started,
         "peak_MB": round(peak / 1e6),
         "requests": len(latencies),
-        "median_ms": round(float(middle), 1),
-        "p99_ms": round(high),
+        "idle_median_ms": round(1000 * idle, 2),
+        "median_ms": round(1000 * middle, 1),
+        "p99_ms": round(1000 * high),
+        "p99_over_idle": high / idle,
         "tick_s": quiet,
         "loaded_tick_s": loaded,
     }
 
 
-def _stretch(
-    deployment: Deployment, port: int, sales: list[list[bytes]], connections: int
-) -> tuple[float, list[float]]:
-    """The mean seconds of a tick, and the latency of each request, while these sales are sent."""
-    workload, before = deployment.workload, _tick_totals(port)
-    pace, start = workload.tick_ms / 1000, time.perf_counter()
-    dues = start + np.arange(round(RATE * pace * len(sales))) / RATE
+def _idle_median(template: Template, seconds: float) -> float:
+    """The median latency of a bidder with as many campaigns, which tick only once a day.
+
+    It has a new, small database, so that it starts quickly.
+    """
+    daily = replace(template.workload, tick_ms=86_400_000, learn_after=2)
+    with (
+        scratch(template.server) as database,
+        _running(daily, database) as (_, port, _),
+        _asking(port, daily.campaigns, seconds, _CONNECTIONS) as latencies,
+    ):
+        pass
+    return float(np.median(latencies))
+
+
+@contextmanager
+def _running(workload: Workload, database: Scratch) -> Iterator[tuple[Child, int, float]]:
+    """A bidder that is ready, its port, and the seconds that it took to start."""
+    with tempfile.TemporaryDirectory(prefix="gold-bench-") as folder:
+        port, config = free_port(), Path(folder) / "gold.toml"
+        head = f'listen = "127.0.0.1:{port}"\ndatabase = {json.dumps(database.url)}'
+        config.write_text(workload.toml(head), "utf-8")
+        start = time.perf_counter()
+        with running_bidder(config) as child:
+            _wait_until_ready(child, port)
+            yield child, port, time.perf_counter() - start
+
+
+@contextmanager
+def _asking(port: int, campaigns: int, seconds: float, connections: int) -> Iterator[list[float]]:
+    """Ask for bids in the background. Leaving waits for the last, and fills in the latencies."""
+    dues = time.perf_counter() + np.arange(round(RATE * seconds)) / RATE
+    latencies: list[float] = []
     with ThreadPoolExecutor(_CONNECTIONS) as threads:
         askers = [
-            threads.submit(_ask, port, workload.campaigns, dues[n::connections].tolist(), n)
+            threads.submit(_ask, port, campaigns, dues[n::connections].tolist(), n)
             for n in range(connections)
         ]
+        yield latencies
+        latencies += [latency for asker in askers for latency in asker.result()]
+
+
+def _stretch(
+    workload: Workload, port: int, sales: list[list[bytes]], connections: int
+) -> tuple[float, list[float]]:
+    """The mean seconds of a tick, and the latency of each request, while these sales are sent."""
+    before = _tick_totals(port)
+    pace, start = workload.tick_ms / 1000, time.perf_counter()
+    with _asking(port, workload.campaigns, pace * len(sales), connections) as latencies:
         for number, batch in enumerate(sales, 1):
             for at in range(0, len(batch), _BATCH):
                 _once(port, "/v1/events", b"[%b]" % b",".join(batch[at : at + _BATCH]))
             _sleep_until(start + number * pace)
-        latencies = [latency for asker in askers for latency in asker.result()]
     while (totals := _tick_totals(port) - before)[1] == 0:
         if time.perf_counter() - start > _TIMEOUT_SECONDS:
             raise RunError("the bidder has stopped ticking")

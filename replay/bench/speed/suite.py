@@ -19,11 +19,16 @@ from replay.bench.speed.engine import many_channels, simulation_rate
 from replay.bench.speed.ingest import ingest_rate, no_broker
 from replay.bench.speed.scratch import scratch
 from replay.bench.speed.serving import serving
-from replay.bench.speed.workload import Template, Workload, make_template
+from replay.bench.speed.workload import Template, Workload, make_templates
 from replay.errors import RunError
 
 # Always in the JSON: null if they were not measured.
-HEADLINES = ("tick_time_over_floor", "ingest_rate_over_bare", "simulation_rate_over_vw")
+HEADLINES = (
+    "tick_time_over_floor",
+    "ingest_rate_over_bare",
+    "bid_p99_over_idle_median",
+    "simulation_rate_over_vw",
+)
 
 
 @dataclass(repr=False)
@@ -51,7 +56,7 @@ class Bench:
 
     @cached_property
     def templates(self) -> list[Template]:
-        return [make_template(self.workload, server, self.cleanup) for server in self.servers]
+        return make_templates(self.workload, self.servers, self.cleanup)
 
 
 def _ingest(bench: Bench) -> Section:
@@ -82,7 +87,7 @@ BENCHMARKS: dict[str, Callable[[Bench], Section]] = {
     "disk": lambda bench: disk_use(bench.workload, bench.servers, bench.disk_ticks),
     "log": _log,
 }
-_ONLY_BY_NAME = ("log",)
+USUAL = ("simulation", "tick", "ingest", "serving", "channels")
 
 
 def run_speed(names: Sequence[str], bench: Bench, log: Console) -> dict[str, Any]:
@@ -92,7 +97,7 @@ def run_speed(names: Sequence[str], bench: Bench, log: Console) -> dict[str, Any
         pass  # A server that will not do should fail now, not minutes in.
     start, sections = time.monotonic(), {}
     with bench.cleanup:
-        for name in dict.fromkeys(names or (n for n in BENCHMARKS if n not in _ONLY_BY_NAME)):
+        for name in dict.fromkeys(names or USUAL):
             log.print(f"Running {name} ({time.monotonic() - start:.0f} s so far)")
             try:
                 sections[name] = BENCHMARKS[name](bench)

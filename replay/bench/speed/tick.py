@@ -23,7 +23,7 @@ _SIDES = (
 def over_floor(templates: Sequence[Template], rounds: int) -> Section:
     rows = [_beside_floor(template, rounds) for template in templates]
     count = templates[0].workload.campaigns
-    worst = at_most("tick_time_over_floor", max(row["ratio"] for row in rows), 3)
+    worst = at_most("tick_time_over_floor", max(row["ratio"] for row in rows), 2.0)
     title = f"A durable tick of {count:,} campaigns with {count:,} new events: seconds"
     return Section(title, rows, [worst], [_SIDES])
 

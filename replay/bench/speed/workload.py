@@ -2,12 +2,13 @@
 
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
+import joblib
 import msgspec
 import numpy as np
 
@@ -34,6 +35,9 @@ class Workload:
     def warm_up(self) -> int:
         """Ticks after which each tick matures one, uses one and, by turns, writes checkpoints."""
         return self.learn_after + 3
+
+    def time_of(self, tick: int, since: int) -> int:
+        return since + (tick - 1) * self.tick_ms * 1000
 
     def toml(self, head: str = "") -> str:
         rest = f"max_bid = 50\nlearn_after = {self.learn_after}\n"
@@ -78,14 +82,17 @@ class Deployment:
         self.bidder = Bidder(workload.config(database), self.now)
 
     def now(self) -> int:
-        return self.since + (self.ticks - 1) * self.workload.tick_ms * 1000
+        return self.workload.time_of(self.ticks, self.since)
 
-    def sales(self, seed: int) -> list[bytes]:
-        return self.workload.sales(np.random.default_rng(seed), self.since, self.now())
+    def warm_up(self, *, sales: bool = True) -> None:
+        apply_config(self.bidder.database, self.bidder.config)
+        while self.ticks < self.workload.warm_up:
+            self.tick(sales=sales and self.ticks > 0)
 
     def tick(self, *, sales: bool = True) -> tuple[float, float]:
         """Take in a sale for each campaign, then tick them all. Returns the seconds for each."""
-        payloads = self.sales(self.ticks) if sales else []
+        rng = np.random.default_rng(self.ticks)
+        payloads = self.workload.sales(rng, self.since, self.now()) if sales else []
         start = time.perf_counter()
         if payloads and (receipt := self.bidder.reception.post(payloads)).accepted < len(payloads):
             raise RunError(f"the bidder did not accept every sale: {receipt.rejected[:1]}")
@@ -101,17 +108,24 @@ class Deployment:
 
 
 @contextmanager
+def _opened(workload: Workload, database: Scratch, since: int, ticks: int) -> Iterator[Deployment]:
+    deployment = Deployment(workload, database, since, ticks)
+    with closing(deployment.bidder.database):
+        yield deployment
+
+
+def _an_hour_ago() -> int:
+    """A deployment starts in the past, so that a bidder on the real clock can carry on from it."""
+    return wall_clock() - 3600 * 10**6
+
+
+@contextmanager
 def warmed_up(
     workload: Workload, server: str | None, *, sales: bool = True
 ) -> Iterator[Deployment]:
     """A new deployment, run until its ticks are in a steady state."""
-    with scratch(server) as database, ExitStack() as stack:
-        # In the past, so that a bidder on the real clock can carry on from it.
-        deployment = Deployment(workload, database, wall_clock() - 3600 * 10**6, ticks=0)
-        stack.callback(deployment.bidder.database.close)
-        apply_config(deployment.bidder.database, deployment.bidder.config)
-        while deployment.ticks < workload.warm_up:
-            deployment.tick(sales=sales and deployment.ticks > 0)
+    with scratch(server) as database, _opened(workload, database, _an_hour_ago(), 0) as deployment:
+        deployment.warm_up(sales=sales)
         yield deployment
 
 
@@ -126,19 +140,40 @@ class Template:
 
     @contextmanager
     def copy(self) -> Iterator[Deployment]:
-        with scratch(self.server, self.database) as database, ExitStack() as stack:
-            deployment = Deployment(self.workload, database, self.since, self.workload.warm_up)
-            stack.callback(deployment.bidder.database.close)
+        with (
+            scratch(self.server, self.database) as database,
+            _opened(self.workload, database, self.since, self.workload.warm_up) as deployment,
+        ):
             yield deployment
 
+    def sales(self, batch: int) -> list[bytes]:
+        """A sale for each campaign, of a click during the warm-up. Each batch has its own ids."""
+        ticks = self.workload.warm_up
+        now = self.workload.time_of(ticks, self.since)
+        return self.workload.sales(np.random.default_rng(ticks + batch), self.since, now)
 
-def make_template(workload: Workload, server: str | None, stack: ExitStack) -> Template:
-    """It lasts until `stack` closes."""
-    deployment = stack.enter_context(warmed_up(workload, server))
-    deployment.bidder.release()
-    deployment.bidder.database.close()
-    with deployment.database.bare() as connection:
+
+def make_templates(
+    workload: Workload, servers: Sequence[str | None], stack: ExitStack
+) -> list[Template]:
+    """One on each server, lasting until `stack` closes. They share a clock, and so their sales.
+
+    The warm-up is not timed, so each runs in a process of its own, side by side.
+    """
+    since = _an_hour_ago()
+    templates = [
+        Template(workload, server, stack.enter_context(scratch(server)), since)
+        for server in servers
+    ]
+    joblib.Parallel(len(templates))(joblib.delayed(_fill)(template) for template in templates)
+    return templates
+
+
+def _fill(template: Template) -> None:
+    with _opened(template.workload, template.database, template.since, 0) as deployment:
+        deployment.warm_up()
+        deployment.bidder.release()
+    with template.database.bare() as connection:
         connection.execute("UPDATE deployment SET lineage = NULL")  # A copy is not a restore.
-        if server:
+        if template.server:
             connection.execute("VACUUM ANALYZE")  # Autovacuum keeps up with one-minute ticks.
-    return Template(workload, server, deployment.database, deployment.since)

@@ -1,6 +1,7 @@
 """Each speed benchmark at a tiny size. These check the work that was done, never its time."""
 
 import io
+import json
 import tempfile
 from contextlib import ExitStack
 
@@ -10,13 +11,14 @@ from typer.testing import CliRunner
 
 from bidder.config import KafkaConfig
 from bidder.streams.clients import open_admin
+from replay.bench.results import Section
 from replay.bench.show import show_sections
 from replay.bench.speed.engine import many_channels
 from replay.bench.speed.floor import Floor, missing_rows
 from replay.bench.speed.scratch import POSTGRESQL, Scratch
-from replay.bench.speed.suite import Bench, run_speed
+from replay.bench.speed.suite import BENCHMARKS, Bench, run_speed
 from replay.bench.speed.tick import add_history
-from replay.bench.speed.workload import Workload, make_template
+from replay.bench.speed.workload import Workload, make_templates
 from replay.cli.bench import app
 from tests.servers import free_port
 
@@ -37,7 +39,7 @@ def rows_of(database, query):
 def template(request):
     server = None if request.param == "sqlite" else request.getfixturevalue("postgres").url
     with ExitStack() as stack:
-        yield make_template(TINY, server, stack)
+        yield make_templates(TINY, [server], stack)[0]
 
 
 def test_the_floor_leaves_the_same_rows_as_the_bidder(template):
@@ -90,6 +92,9 @@ def test_the_sizing_benchmarks_run_and_print_without_a_broker():
     sections, out = result["benchmarks"], Console(file=io.StringIO(), width=200)
     assert result["ingest_rate_over_bare"] is None
     assert sections["serving"].rows[0]["requests"] == 80  # 200 a second, for two ticks
+    (served,) = sections["serving"].rows
+    p99 = result["bid_p99_over_idle_median"] * served["idle_median_ms"]
+    assert p99 == pytest.approx(served["p99_ms"], abs=0.5 + 0.005 * served["p99_over_idle"])
     assert sections["history"].rows[0]["ticks_held"] == 32 * TINY.warm_up + 320
     assert sections["disk"].rows[0]["bytes_an_event"] > 16  # its id alone
     show_sections(list(sections.values()), out)
@@ -114,3 +119,18 @@ def test_a_postgres_server_that_is_down_fails_at_once_without_its_password():
 def test_many_channels_are_timed_beside_as_many_campaigns():
     (row,) = many_channels(rounds=1, count=8).rows
     assert row["ratio"] == row["one_campaign"] / row["a_campaign_each"] > 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        ([], "simulation tick ingest serving channels"),
+        (["--all"], "simulation tick ingest serving history campaigns channels disk log"),
+        (["--only", "history"], "history"),
+    ],
+)
+def test_the_long_benchmarks_run_only_when_asked_for(flags, expected, monkeypatch):
+    for name in BENCHMARKS:
+        monkeypatch.setitem(BENCHMARKS, name, lambda _: Section("stand-in"))
+    result = CliRunner().invoke(app, ["speed", "--json", *flags])
+    assert list(json.loads(result.stdout)["benchmarks"]) == expected.split()
