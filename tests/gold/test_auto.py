@@ -31,13 +31,16 @@ def settled_agent(seed, sales=20):
 @pytest.mark.parametrize("unit", [1e-3, 100, 1e6])
 def test_the_currency_does_not_change_the_bids(unit):
     plain = play(Agent(max_bid=50), 3000, 40)
+    assert plain[-500:].mean() == pytest.approx(10, rel=0.25)  # Bids that never move scale too.
     assert play(Agent(max_bid=50 * unit), 3000, 40, unit=unit) == pytest.approx(plain, rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize(("gain", "best"), [(16, 2.65), (90, 20)])
 def test_it_speeds_up_again_when_the_market_moves(gain, best, seed):
+    """The starting bid, 25, is itself within 30% of 20, so it must be seen to leave it first."""
     agent = settled_agent(seed)
+    assert agent.pivot[0] == pytest.approx(10, rel=0.2)
     play(agent, 1000, gain, seed=seed)
     assert agent.pivot[0] == pytest.approx(best, rel=0.3)
 

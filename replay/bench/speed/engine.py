@@ -19,7 +19,7 @@ from replay.market.kelly import kelly_share
 from replay.simulation import Run, Scenario, simulate
 
 _ROUNDS, _TICKS = 5, 4000
-BIDDERS = 1000
+BIDDERS, _SIMULATIONS = 1000, 3
 _TICK_US, _WARM_UP, _ROUND_TICKS = 60_000_000, 120, 60
 _CLICKS, _SALE_CHANCE, _LONGEST_DELAY = 2, 0.05, 100
 _KEYS = {"pricing": "reported", "max_bid": 4, "start_bid": 1, "target_roas": 1.5}
@@ -75,7 +75,7 @@ def simulation_rate(with_vowpal: bool) -> Section:
     _simulate(10)  # This compiles.
     theirs = _vowpal() if with_vowpal else None
     # They alternate, so that other load slows both alike.
-    rounds = [(_simulate(_TICKS), _rate_of(theirs) if theirs else 0.0) for _ in range(_ROUNDS)]
+    rounds = [(_simulate(_TICKS), _rate_of(theirs) if theirs else 0.0) for _ in range(_SIMULATIONS)]
     ours, other = (round(median(rates)) for rates in zip(*rounds, strict=True))
     rows = [{"simulation": ours, "vowpal_wabbit": other or None}]
     if not other:

@@ -44,13 +44,13 @@ def serving(templates: Sequence[Template], ticks: int) -> Section:
 def _serve(template: Template, ticks: int) -> dict[str, Any]:
     workload = template.workload
     idle = _idle_median(template, seconds=2 * workload.tick_ms / 1000)
-    sales = [template.sales(batch) for batch in range(2 * ticks)]
+    sales = [template.sales(batch) for batch in range(ticks + ticks // 2)]
     with (
         scratch(template.server, template.database) as database,
         _running(workload, database) as (child, port, started),
     ):
-        quiet, _ = _stretch(workload, port, sales[:ticks], connections=0)
-        loaded, latencies = _stretch(workload, port, sales[ticks:], _CONNECTIONS)
+        quiet, _ = _stretch(workload, port, sales[ticks:], connections=0)
+        loaded, latencies = _stretch(workload, port, sales[:ticks], _CONNECTIONS)
         child.check()
         peak = _peak_bytes(child.process.pid)
     middle, high = np.percentile(latencies, [50, 99]).tolist()

@@ -39,7 +39,7 @@ class Bench:
     kafka: str | None = None
     postgres: str | None = None
     workload: Workload = field(default_factory=Workload)
-    rounds: int = 9
+    rounds: int = 5
     old_ticks: int = 10_000_000
     disk_ticks: int = 64
     log_rows: int = 1_000_000
@@ -52,7 +52,7 @@ class Bench:
 
     @property
     def few_rounds(self) -> int:
-        return -(-self.rounds // 3)
+        return -(-self.rounds // 2)
 
     @cached_property
     def templates(self) -> list[Template]:

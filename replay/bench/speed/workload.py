@@ -160,6 +160,7 @@ def make_templates(
 
     The warm-up is not timed, so each runs in a process of its own, side by side.
     """
+    _compile()
     since = _an_hour_ago()
     templates = [
         Template(workload, server, stack.enter_context(scratch(server)), since)
@@ -167,6 +168,15 @@ def make_templates(
     ]
     joblib.Parallel(len(templates))(joblib.delayed(_fill)(template) for template in templates)
     return templates
+
+
+def _compile() -> None:
+    """Tick and take over a tiny deployment, so that no worker and no timed step has to compile."""
+    with scratch(None) as database:
+        template = Template(Workload(campaigns=2, learn_after=2), None, database, _an_hour_ago())
+        _fill(template)
+        with template.copy() as deployment:
+            deployment.tick()
 
 
 def _fill(template: Template) -> None:
