@@ -119,8 +119,8 @@ def test_nothing_is_offered_outside_working_hours():
 def test_a_nightly_upload_brings_each_days_sales_at_four_the_next_morning():
     (received,), _ = played(replace(FLAT, nightly_upload=True, delays=Constant(2)), [1])
     sales = received[received["value"] > 0]
-    sold, received = sales["tick"] - 1 + 2, sales["tick"] - 1 + sales["age"]
-    assert received.tolist() == (24 * (sold // 24) + 28).tolist() != []
+    sold, due = sales["tick"] - 1 + 2, sales["tick"] - 1 + sales["age"]
+    assert due.tolist() == (24 * (sold // 24) + 28).tolist() != []
     assert not received["age"][received["cost"] > 0].any()
 
 
