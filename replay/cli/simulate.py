@@ -80,12 +80,12 @@ def _run(
 ) -> None:
     from replay.report import Report, write_report
     from replay.scenarios import load_study
-    from replay.simulation import click_report, telling
+    from replay.simulation import click_report, text
     from replay.simulation.plots import plots
     from replay.simulation.study import ClickStudy
     from replay.simulation.summary import Summary, summarise
     from replay.simulation.sweep import on_dask, play_click_study, play_study
-    from replay.simulation.terminal import counting, show
+    from replay.simulation.terminal import progress_bar, show
 
     study = load_study(source, seeds=seeds, ticks=ticks)
     if report:
@@ -93,7 +93,7 @@ def _run(
     summary: Summary | click_report.Summary
     with (
         nullcontext() if dask is None else on_dask(dask),
-        counting(study.seeds * len(study.variants), console(stderr=True)) as advance,
+        progress_bar(study.seeds * len(study.variants), console(stderr=True)) as advance,
     ):
         if isinstance(study, ClickStudy):
             clicks = play_click_study(study, jobs or -1, advance)
@@ -104,11 +104,11 @@ def _run(
         else:
             played = play_study(study, jobs or -1, advance)
             summary = summarise(study, played)
-            verdict, brief = telling.verdict(summary), telling.terminal_tables(summary)
+            verdict, brief = text.verdict(summary), text.terminal_tables(summary)
             tables = [
-                telling.overview(summary),
-                *telling.theory(summary),
-                *telling.details(summary),
+                text.overview(summary),
+                *text.theory(summary),
+                *text.details(summary),
             ]
             drawn = plots(played, summary) if report else []
     if as_json:

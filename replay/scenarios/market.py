@@ -10,7 +10,7 @@ from bidder.config.durations import DAY, duration
 from bidder.config.values import ConfigError, choice, number, show, whole, wrong
 from replay.errors import InputError
 from replay.market.delays import FORMS, Delays, parse_delays
-from replay.market.shapes import SHAPES
+from replay.market.response import SHAPES
 from replay.scenarios.bidders import read_bidders
 from replay.scenarios.tables import (
     KELLY,
@@ -50,7 +50,7 @@ def read_variant(name: str, file: Table, changes: Table, folder: Path) -> Varian
             reports=reports,
             season=number("season", top.get("season", 0), 0, 1),
             shifts=_shocks(top, ticks),
-            still=bidders.still,
+            fixed_bids=bidders.fixed_bids,
             shape=choice("shape", top.get("shape", "kelly"), SHAPES),
         )
     except InputError as error:

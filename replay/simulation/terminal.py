@@ -8,11 +8,11 @@ from rich.console import Console
 from rich.table import Table as Grid
 
 from replay.report import Table
-from replay.report.cells import cell
+from replay.report.content import cell
 
 
 @contextmanager
-def counting(runs: int, console: Console) -> Iterator[Callable[[int], None]]:
+def progress_bar(runs: int, console: Console) -> Iterator[Callable[[int], None]]:
     """A bar on a terminal; elsewhere a line for each tenth."""
     columns = progress.SpinnerColumn(), progress.BarColumn(), progress.MofNCompleteColumn()
     with progress.Progress(

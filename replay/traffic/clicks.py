@@ -16,12 +16,17 @@ from replay.errors import InputError
 from replay.market.click_auctions import ClickAuctions
 from replay.market.fixed_bids import Terms, best_fixed, hold
 from replay.market.objective import Objective
-from replay.report.cells import cell
+from replay.report.content import cell
 from replay.simulation.click_report import campaign_warnings, explain, no_shares, noun_for
 from replay.simulation.clicks import ClickScenario, check_campaign, play_spreadsheet
 from replay.traffic.auction import Auction
-from replay.traffic.link import Delivery
-from replay.traffic.result import MOST_ROWS, delivery_counts, delivery_warnings, spell_events
+from replay.traffic.link import (
+    MOST_ROWS,
+    Delivery,
+    delivery_counts,
+    delivery_warnings,
+    format_events,
+)
 
 
 class CampaignResult(Struct):
@@ -87,7 +92,7 @@ class ClickTraffic:
         pairs = zip(terms, self._totals(), strict=True)
         score = sum(float(each.objective.score(*totals)) for each, totals in pairs)
         noun = noun_for([each.objective for each in terms])
-        return f"{_spell(_share(score, best))} of the best fixed bid's {noun}"
+        return f"{_percent(_share(score, best))} of the best fixed bid's {noun}"
 
     def summarise(self, delivery: Delivery, missed: int) -> Result:
         auction, market, ticks = self.auction, self._market, self.auction.rounds
@@ -174,10 +179,10 @@ def show(result: Result, console: Console) -> None:
         console.print(f"... and {len(result.campaigns) - MOST_ROWS:,} more; --json lists them all")
     console.print(
         f"\nIn {result.ticks:,} ticks ({cell(result.days)} days), the bidder earned "
-        f"{_spell(result.share)} of the best fixed bid's {noun}.{explain(objectives)}\n"
-        f"On the same clicks, a nightly spreadsheet earned {_spell(result.spreadsheet_share)}, "
-        f"and holding the starting bid {_spell(result.start_bid_share)}.\n"
-        + spell_events(result.events_sent, result.events_not_due),
+        f"{_percent(result.share)} of the best fixed bid's {noun}.{explain(objectives)}\n"
+        f"On the same clicks, a nightly spreadsheet earned {_percent(result.spreadsheet_share)}, "
+        f"and holding the starting bid {_percent(result.start_bid_share)}.\n"
+        + format_events(result.events_sent, result.events_not_due),
         soft_wrap=True,
     )
 
@@ -186,5 +191,5 @@ def _share(score: float, best: float) -> float | None:
     return score / best if best > 0 else None
 
 
-def _spell(share: float | None) -> str:
+def _percent(share: float | None) -> str:
     return cell(None) if share is None else f"{share:.3f}"
