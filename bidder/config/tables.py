@@ -1,6 +1,6 @@
 """The keys of the file's three kinds of table: the source of its JSON Schema and of key checks."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 from msgspec import UNSET, Meta, Struct, UnsetType
@@ -148,12 +148,16 @@ _HOMES = (
 )
 
 
-def check_keys(table: Mapping[str, Any], known: frozenset[str]) -> None:
-    """Refuse a key that is misspelt or stands in the wrong table."""
+def check_keys(
+    table: Mapping[str, Any],
+    known: frozenset[str],
+    homes: Sequence[tuple[Collection[str], str]] = _HOMES,
+) -> None:
+    """Refuse a key that is misspelt or stands in the wrong table, for which `homes` has advice."""
     for key in table:
         if key in known:
             continue
-        for keys, advice in _HOMES:
+        for keys, advice in homes:
             if key in keys:
                 raise ConfigError(f"{key} {advice}")
         hint = suggestion(key, known) or f"; expected one of {', '.join(sorted(known))}"

@@ -58,22 +58,25 @@ def checked(compile_: Callable[[Any], Any], kept_in: Path | None) -> Callable[[A
                 with suppress(OSError):
                     path.unlink()
             compiled = compile_(signature)
-        _verify(kept_in)
+        _verify(kept_in, just_written=True)  # by this process, or by another beside it
         return compiled
 
     return guarded
 
 
-def _verify(kept_in: Path) -> None:
+def _verify(kept_in: Path, just_written: bool = False) -> None:
     """Note the digest of new machine code, and delete any that has changed since."""
     for code in kept_in.rglob("*.nbc"):
         with suppress(OSError):
             noted = code.with_name(f"{code.name}.sha256")
             digest = hashlib.sha256(code.read_bytes()).hexdigest()
-            if not noted.exists():
+            before = noted.read_bytes() if noted.exists() else None
+            if before == digest.encode():
+                continue
+            if before is None or just_written:
                 partial = noted.with_suffix(f".{os.getpid()}")
                 partial.write_text(digest)
                 partial.replace(noted)
-            elif noted.read_bytes() != digest.encode():
+            else:
                 code.unlink()
                 noted.unlink()

@@ -14,6 +14,7 @@ from replay.cli.output import AsJson, console, one_line_errors, print_json, warn
 from replay.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from replay.send.campaigns import Campaigns
     from replay.send.events import Outgoing
     from replay.send.post import Result
 
@@ -99,6 +100,7 @@ def send(
     from rich.progress import Progress
 
     from bidder.config import load
+    from replay.send.campaigns import Campaigns
     from replay.send.columns import Request
     from replay.send.events import make_events
     from replay.send.post import LineFault, Result, post
@@ -142,8 +144,8 @@ def send(
     errors, failure = console(stderr=True), None
     with one_line_errors():
         loaded = load(config)
-        campaigns = {each.name: each for each in loaded.campaigns}
-        _check(campaign, list(campaigns), value, currency)
+        campaigns = Campaigns(loaded)
+        _check(campaign, campaigns, value, currency)
         with Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar:
             task = bar.add_task("Reading", total=None)
             found = read_rows(path, request, options, loaded.tick_us / 1e6)
@@ -175,13 +177,16 @@ def send(
 
 
 def _check(
-    campaign: str | None, known: list[str], value: float | None, currency: str | None
+    campaign: str | None, known: "Campaigns", value: float | None, currency: str | None
 ) -> None:
     from bidder.config.tables import MAX_MONEY
     from replay.files.headers import listed
 
     if campaign is not None and campaign not in known:
-        raise InputError(f"--campaign: found {campaign!r}; the config has {listed(known)}")
+        names = listed(sorted(known.names)) or "none"
+        raise InputError(
+            f"--campaign: found {campaign!r}; the campaigns are {names}{known.trouble}"
+        )
     if value is not None and not 0 < value <= MAX_MONEY:
         raise InputError(
             f"--value: found {value:g}; expected a number above 0, up to {MAX_MONEY:g}"

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from bidder.config.tables import CAMPAIGN_KEYS, MAX_CHANNELS, MAX_MONEY
-from bidder.config.values import ConfigError, number, show, suggestion, wrong
+from bidder.config.tables import CAMPAIGN_KEYS, MAX_CHANNELS, MAX_MONEY, check_keys
+from bidder.config.values import ConfigError, number, wrong
 from replay.market.clicks import RANGES, Shock
 
 Table = Mapping[str, Any]
@@ -43,14 +43,7 @@ class Layout:
             ({"campaign"}, "belongs in the service's config; a scenario has [[bidder]] tables"),
             *(({key}, advice) for key, advice in self.foreign.items()),
         )
-        for key in table:
-            if key in known:
-                continue
-            for keys, advice in homes:
-                if key in keys:
-                    raise ConfigError(f"{key} {advice}")
-            hint = suggestion(key, known) or f"; expected one of {', '.join(sorted(known))}"
-            raise ConfigError(f"unknown key {show(key)}{hint}")
+        check_keys(table, known, homes)
 
 
 KELLY = Layout(

@@ -3,19 +3,19 @@
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import msgspec
 
-from bidder.config import Settings
 from bidder.config.values import suggestion
 from bidder.messages import InvalidEvent, decode_event
 from bidder.messages.times import format_time
 from replay.errors import InputError
 from replay.files.model import quote
 from replay.files.orders import amounts_are
+from replay.send.campaigns import Campaigns
 from replay.send.columns import Request
 from replay.send.rows import Row, Rows
 
@@ -40,7 +40,7 @@ class Events(NamedTuple):
     warnings: list[str]
 
 
-def make_events(found: Rows, request: Request, campaigns: Mapping[str, Settings]) -> Events:
+def make_events(found: Rows, request: Request, campaigns: Campaigns) -> Events:
     """Raise InputError if the rows of an order can be read in two ways."""
     events = Events([], dict(found.table.bad_rows.first), list(found.table.warnings))
     orders = _orders(found.rows, events)
@@ -54,14 +54,13 @@ def make_events(found: Rows, request: Request, campaigns: Mapping[str, Settings]
         first = rows[0]
         try:
             if first.campaign not in campaigns:
-                hint = suggestion(first.campaign, campaigns)
+                hint = suggestion(first.campaign, campaigns.names) or campaigns.trouble
                 raise InvalidEvent(f"campaign {quote(first.campaign)} is not in the config{hint}")
             if first.id in found.spoiled:
                 raise InvalidEvent(f"another row of order {quote(first.id)} could not be read")
-            campaign = campaigns[first.campaign]
-            made = list(_order_events(rows, rule, request, campaign))
+            made = list(_order_events(rows, rule, request, campaigns))
             for each in made:
-                _validate(each.event, campaign)
+                _validate(each.event, campaigns)
             events.outgoing.extend(made)
         except InvalidEvent as reason:
             events.rejected.update((row.line, str(reason)) for row in rows)
@@ -156,7 +155,7 @@ def _is_refund(row: Row, order: Sequence[Row]) -> bool:
 
 
 def _order_events(
-    rows: list[Row], rule: _Rule, request: Request, campaign: Settings
+    rows: list[Row], rule: _Rule, request: Request, campaigns: Campaigns
 ) -> Iterator[Outgoing]:
     refunds = [row for row in rows if _is_refund(row, rows)]
     own = [row for row in rows if not _is_refund(row, rows)]
@@ -173,11 +172,11 @@ def _order_events(
         amount = 0 if _retracts(row) else row.amount
         id_ = f"{row.id}:restated:{_digest(_time(row.occurred_at), amount)}"
         yield Outgoing(_adjustment(row, id_, amount), (row.line,))
-    yield from _refund_events(sale, refunds, rule, request, campaign)
+    yield from _refund_events(sale, refunds, rule, request, campaigns)
 
 
 def _refund_events(
-    sale: Row | None, rows: list[Row], rule: _Rule, request: Request, campaign: Settings
+    sale: Row | None, rows: list[Row], rule: _Rule, request: Request, campaigns: Campaigns
 ) -> Iterator[Outgoing]:
     """A refund has the same id whether or not its sale is in the file."""
     alike: dict[tuple[float, float], list[Row]] = {}
@@ -191,7 +190,7 @@ def _refund_events(
         refund = replace(parts[0], amount=-amount)
         id_ = f"{refund.id}:refund:{_digest(_time(refund.occurred_at), amount)}"
         if sale is None:
-            made = [_lone_refund(refund, id_, request, campaign)]
+            made = [_lone_refund(refund, id_, request, campaigns)]
         else:
             left = round(left - amount, 9) if left is not None and amount else 0
             first = time == times[0] and times.count(time) == 1
@@ -271,7 +270,7 @@ def _refund(sale: Row, refund: Row, id_: str, left: float, first: bool) -> list[
     return [_event(negative), *kept]
 
 
-def _lone_refund(refund: Row, id_: str, request: Request, campaign: Settings) -> dict[str, Any]:
+def _lone_refund(refund: Row, id_: str, request: Request, campaigns: Campaigns) -> dict[str, Any]:
     """A refund whose sale is not in the file, so that what is left of the order is unknown."""
     has_order = not (refund.id or "").startswith("row-")
     if refund.kind == "spend":
@@ -281,7 +280,7 @@ def _lone_refund(refund: Row, id_: str, request: Request, campaign: Settings) ->
     if not refund.amount:
         raise InvalidEvent("found a refund with neither an amount nor an order id")
     names_bid = refund.click_id or refund.tick or refund.served_at
-    counts_sales = campaign.goal == "conversions" or campaign.target_cpa is not None
+    counts_sales = campaigns.counts_sales(refund.campaign)
     if has_order and request.lone_refunds is None and (counts_sales or not names_bid):
         why = "its campaign counts sales" if names_bid else "it names no click"
         raise InputError(
@@ -325,8 +324,9 @@ def _lines(rows: Sequence[Row]) -> tuple[int, ...]:
     return tuple(sorted(row.line for row in rows))
 
 
-def _validate(event: dict[str, Any], campaign: Settings) -> None:
+def _validate(event: dict[str, Any], campaigns: Campaigns) -> None:
     """Apply the service's own checks of form, so that a dry run shows what they would reject."""
     if "click_id" in event:  # It names the bid, and only the service can look it up.
         event = {key: value for key, value in event.items() if key != "click_id"} | {"tick": 1}
-    decode_event(msgspec.json.encode(event), needs_value=campaign.goal != "conversions")
+    needs_value = event.get("value") is None and campaigns.needs_values(event["campaign"])
+    decode_event(msgspec.json.encode(event), needs_value)
