@@ -114,7 +114,7 @@ class Engine:
 
     def snapshot(self, campaign: int) -> Snapshot:
         """A copy of one campaign's state."""
-        record = self.campaigns[campaign : campaign + 1].copy()
+        record = _copy(self.campaigns[campaign : campaign + 1])
         channels_at, width, slots_at, _, probes_at = record["place"].item()
         pool = record[0].pool
         slots = self.state.slots[slots_at : slots_at + pool.length]
@@ -122,9 +122,13 @@ class Engine:
         kept = slots["state"] != GONE
         pool.length, pool.oldest, pool.ripening = pool.unused, 0, 0
         record["place"][0] = (0, 0, 0, 0, 0)
-        channels = self.state.channels[channels_at : channels_at + width].copy()
+        channels = _copy(self.state.channels[channels_at : channels_at + width])
         return Snapshot(
-            self.settings[campaign], record, channels, slots[kept], probes[kept.repeat(width)]
+            self.settings[campaign],
+            record,
+            channels,
+            _copy(slots, kept),
+            _copy(probes, kept.repeat(width)),
         )
 
     def turn_days(self, campaigns: Ints, times: Ints) -> None:
@@ -177,6 +181,12 @@ def _join(record: type, parts: Sequence[Rows[Any]]) -> Any:
     # Many times quicker than concatenate(), which compares the layouts field by field.
     joined = np.frombuffer(b"".join(part.tobytes() for part in parts), np.uint8)
     return joined.copy().view(dtype_of(record))  # NumPy asks for huge pages for its own arrays.
+
+
+def _copy(records: Any, chosen: Any = slice(None)) -> Any:
+    """NumPy copies records field by field, which is far slower than copying their bytes."""
+    as_bytes = records.view(np.uint8).reshape(-1, records.itemsize)
+    return np.frombuffer(as_bytes[chosen].flatten(), records.dtype)
 
 
 def _starts(counts: Ints) -> Ints:

@@ -21,13 +21,12 @@ from bidder.store.directory import Directory, Listing
 from bidder.store.recovery import Recovering
 from bidder.store.restatements import EventKey
 from bidder.store.tables import SETTLES, currencies, events, inbox
-from bidder.store.transaction import Transaction, collector_paused
+from bidder.store.transaction import Rows, Transaction, collector_paused
 
 _SUGGESTIONS = 20  # in a batch, since each one compares a name with all of a campaign's channels
 # A repeat that differs in these, or in type, is a conflict.
 _CONTENTS = ("channel", "adjusts", "click_id", *AMOUNTS)
-_contents = attrgetter(*_CONTENTS)
-_COLUMNS = f"campaign_id id type tick {' '.join(_CONTENTS)} occurred_at heard_at heard_tick batch"
+_COLUMNS = "campaign_id id type tick heard_at heard_tick"  # of every row
 
 
 @dataclass
@@ -160,8 +159,7 @@ class _Admission:
             raise InvalidEvent(f"too late: tick {aged} has been pruned")
         if event.type == "spend" and listing.settings.pricing == "bid":
             self.outcome.unpriced.add(event.campaign)
-        head = listing.id, event.id, event.type, tick
-        return head + _contents(event) + (event.occurred_at, heard_at, heard_tick, self._mark)
+        return listing.id, event.id, event.type, tick, heard_at, heard_tick
 
     def _lacks_value(self, event: Event) -> bool:
         listing = self._listings.get(event.campaign)
@@ -227,7 +225,7 @@ class _Admission:
         if not rows:
             return {}
         last = tx.last_serial(events)
-        count = tx.insert_new(events, _COLUMNS, list(rows.values()))
+        count = tx.insert_new(events, *self._table())
         ours = (events.c.seq > last, events.c.batch == self._mark)
         has_tick = events.c.click_id.is_(None) | events.c.tick.is_not(None)
         queued = select(events.c.seq, events.c.campaign_id).where(*ours, has_tick)
@@ -242,6 +240,17 @@ class _Admission:
             else:
                 left_over[index] = rows.pop(index)[3]
         return left_over
+
+    def _table(self) -> tuple[str, Rows]:
+        """The names of the columns, and the rows. A field that no event has is left out."""
+        names, stored = [_COLUMNS, "batch"], [self._events[index] for index in self._rows]
+        columns = [*zip(*self._rows.values(), strict=True), [self._mark] * len(stored)]
+        for name in (*_CONTENTS, "occurred_at"):
+            values = list(map(attrgetter(name), stored))
+            if values.count(None) < len(values):
+                names.append(name)
+                columns.append(values)
+        return " ".join(names), list(zip(*columns, strict=True))
 
     def _match_clicks(self) -> None:
         waiting = []

@@ -122,6 +122,8 @@ def traffic(
 
     with one_line_errors():
         loaded, timeout = load(config), _seconds("--wait", wait)
+        if not loaded.campaigns:
+            raise InputError(f"{config} lists no campaign; traffic plays those of the file")
         tick_seconds = _seconds("--tick-stands-for", tick_stands_for)
         click_keys = {"sales_per_day": sales_per_day, "click_value": click_value, "spend": spend}
         simulated: kelly.KellyTraffic | clicks.ClickTraffic

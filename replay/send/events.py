@@ -326,7 +326,5 @@ def _lines(rows: Sequence[Row]) -> tuple[int, ...]:
 
 def _validate(event: dict[str, Any], campaigns: Campaigns) -> None:
     """Apply the service's own checks of form, so that a dry run shows what they would reject."""
-    if "click_id" in event:  # It names the bid, and only the service can look it up.
-        event = {key: value for key, value in event.items() if key != "click_id"} | {"tick": 1}
     needs_value = event.get("value") is None and campaigns.needs_values(event["campaign"])
     decode_event(msgspec.json.encode(event), needs_value)

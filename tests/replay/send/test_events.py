@@ -121,7 +121,7 @@ def test_an_hours_spend_keeps_its_id_as_it_grows(events):
     ("content", "flags", "advice"),
     [
         ("tick,value\n1,5\n", "", "--campaign NAME"),
-        ("tick,value\n1,5\n", "--campaign shos", "the config has 'shoes', 'leads'"),
+        ("tick,value\n1,5\n", "--campaign shos", "the campaigns are 'leads', 'shoes'"),
         ("campaign,tick,value\nleads,1,5\n", SHOES, "--campaign-column none"),
         ("tick,value,cost\n1,5,1\n", SHOES, "--kind sales or --kind spend"),
         ("tick,amount\n1,5\n", SHOES, "--kind sales or --kind spend"),
