@@ -39,6 +39,7 @@ class Metrics:
         self._declare_pool()
         self._declare_money()
         self._declare_upkeep()
+        self._declare_kafka()
         self.per_campaign = CampaignGauges()
         self.registry.register(self.per_campaign)
 
@@ -120,6 +121,25 @@ class Metrics:
         self.fenced = self._counter("fenced", "Ticks rolled back because the owner had changed.")
         self.errors = self._counter(
             "errors", "Failed attempts that will be retried.", part=("database", "kafka")
+        )
+
+    def _declare_kafka(self) -> None:
+        self.kafka_failing = self._gauge(
+            "kafka_failing",
+            "1 while the last attempt at this has failed.",
+            activity=("connect", "join", "read", "store", "publish"),
+        )
+        self.kafka_stalled = self._gauge(
+            "kafka_stalled_partitions", "Partitions of the events topic that stand still."
+        )
+        self.kafka_foreign = self._gauge(
+            "kafka_foreign_members", "Members of the consumer group from another deployment."
+        )
+        self.kafka_compacted = self._gauge(
+            "kafka_events_compacted", "1 while the events topic is compacted, and so not read."
+        )
+        self.kafka_unreplicated = self._gauge(
+            "kafka_unreplicated_topics", "Topics that have too few replicas."
         )
 
     def _gauge(self, name: str, text: str, **labels: Sequence[str]) -> Gauge:

@@ -6,11 +6,15 @@ from typing import Any
 
 from msgspec import Struct
 
-from bidder.config.tables import KAFKA_KEYS, MAX_PARTITIONS, check_keys
+from bidder.config.durations import SECOND, duration
+from bidder.config.tables import KAFKA_KEYS, MAX_PARTITIONS, MAX_REPLICAS, check_keys
 from bidder.config.values import ConfigError, expanded, show, suggestion, whole, wrong
 
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
-_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "GSSAPI", "AWS_MSK_IAM")
+_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "GSSAPI", "AWS_MSK_IAM")
+_LEAST_SECONDS = {"connect_timeout": 1, "request_timeout": 1, "session_timeout": 3}
+_TOKEN_URL = re.compile(r"(https://[^\s/@]+|http://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?)(/\S*)?")
+_GRANT_KEYS = ("sasl_oauth_token_url", "sasl_oauth_client_id", "sasl_oauth_client_secret")
 _SERVER = re.compile(r"(?:[\w.-]+|\[[0-9A-Fa-f:.]+\])(?::([0-9]{1,5}))?")
 _TOPIC = re.compile(r"(?!\.\.?$)[A-Za-z0-9._-]{1,249}")
 
@@ -36,15 +40,26 @@ class KafkaConfig(Struct, frozen=True):
     sasl_kerberos_name: str | None = None
     sasl_kerberos_service_name: str | None = None
     sasl_kerberos_domain_name: str | None = None
+    sasl_oauth_token_url: str | None = None
+    sasl_oauth_client_id: str | None = None
+    sasl_oauth_client_secret: str | None = None
+    sasl_oauth_scope: str | None = None
+    sasl_oauth_token_file: str | None = None
+    sasl_oauth_extensions: tuple[tuple[str, str], ...] | None = None
+    replication_factor: int | None = None
+    connect_timeout_ms: int = 3000
+    request_timeout_ms: int = 5000
+    session_timeout_ms: int = 10_000
 
     def client_options(self) -> dict[str, Any]:
-        """Return keyword arguments that any kafka-python client takes."""
+        """Return the address and login, as far as kafka-python takes them as they are."""
         options: dict[str, Any] = {
             "bootstrap_servers": self.bootstrap_servers.split(","),
             "security_protocol": self.security_protocol,
         }
         for key in self.__struct_fields__:
-            if key.startswith(("ssl_", "sasl_")) and getattr(self, key) is not None:
+            passed_on = key.startswith(("ssl_", "sasl_")) and not key.startswith("sasl_oauth_")
+            if passed_on and getattr(self, key) is not None:
                 options[key] = getattr(self, key)
         return options
 
@@ -64,6 +79,7 @@ def read_kafka(table: Any) -> KafkaConfig:
         config = KafkaConfig(**_values(table))
         _check_topics(config)
         _check_security(config, table)
+        _check_oauth(config, table)
     except ConfigError as error:
         raise ConfigError(f"[kafka]: {error}") from None
     return config
@@ -73,6 +89,8 @@ def _values(table: Mapping[str, Any]) -> dict[str, Any]:
     if "bootstrap_servers" not in table:
         raise ConfigError('bootstrap_servers is missing; add bootstrap_servers = "localhost:9092"')
     values = {key: _value(key, value) for key, value in table.items()}
+    for key in _LEAST_SECONDS.keys() & values.keys():
+        values[f"{key}_ms"] = values.pop(key)
     values.setdefault("group", "gold-bidder." + values.get("events_topic", "gold.events"))
     return values
 
@@ -82,6 +100,12 @@ def _value(key: str, value: Any) -> Any:
         return _servers(value)
     if key == "partitions":
         return whole(key, value, 1, MAX_PARTITIONS)
+    if key == "replication_factor":
+        return whole(key, value, 1, MAX_REPLICAS)
+    if key in _LEAST_SECONDS:
+        return _milliseconds(key, value)
+    if key == "sasl_oauth_extensions":
+        return _extensions(key, value)
     if key == "ssl_check_hostname":
         if not isinstance(value, bool):
             raise wrong(key, value, "true or false, without quotes")
@@ -93,6 +117,18 @@ def _value(key: str, value: Any) -> Any:
     if text.upper() not in options:
         raise wrong(key, value, " or ".join(map(show, options)) + suggestion(text, options))
     return text.upper()
+
+
+def _milliseconds(key: str, value: Any) -> int:
+    if not _LEAST_SECONDS[key] * SECOND <= (us := duration(key, value)) <= 300 * SECOND:
+        raise wrong(key, value, f"a duration from {_LEAST_SECONDS[key]}s to 5m")
+    return us // 1000
+
+
+def _extensions(key: str, value: Any) -> tuple[tuple[str, str], ...]:
+    if not isinstance(value, dict):
+        raise ConfigError(f'{key}: expected a table, such as {{ logicalCluster = "lkc-1" }}')
+    return tuple((name, expanded(f"{key}.{name}", each)) for name, each in value.items())
 
 
 def _servers(value: Any) -> str:
@@ -132,3 +168,24 @@ def _check_security(config: KafkaConfig, table: Mapping[str, Any]) -> None:
     for key in needed:
         if key not in table:
             raise ConfigError(f"{key} is missing; {config.sasl_mechanism or protocol} needs it")
+
+
+def _check_oauth(config: KafkaConfig, table: Mapping[str, Any]) -> None:
+    given = [key for key in table if key.startswith("sasl_oauth_")]
+    if config.sasl_mechanism != "OAUTHBEARER":
+        if given:
+            expected = f'"OAUTHBEARER", because {given[0]} is set'
+            raise wrong("sasl_mechanism", config.sasl_mechanism, expected)
+    elif config.sasl_oauth_token_file:
+        for key in given:
+            if key in (*_GRANT_KEYS, "sasl_oauth_scope"):
+                raise ConfigError(f"{key} has no use beside sasl_oauth_token_file; remove one")
+    elif missing := [key for key in _GRANT_KEYS if key not in given]:
+        raise ConfigError(
+            f"{missing[0]} is missing; OAUTHBEARER needs it, or sasl_oauth_token_file instead"
+        )
+    elif not _TOKEN_URL.fullmatch(config.sasl_oauth_token_url or ""):
+        raise ConfigError(
+            "sasl_oauth_token_url: expected an https:// URL with no login in it; "
+            "http:// would expose the secret, and is for localhost only"
+        )

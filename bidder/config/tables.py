@@ -13,6 +13,7 @@ MAX_CHANNELS = 10_000
 MAX_MONEY = 1e15
 MAX_SEED = 2**63 - 1
 MAX_PARTITIONS = 10_000
+MAX_REPLICAS = 100
 
 Name = Annotated[str, Meta(min_length=1, max_length=MAX_NAME_LENGTH)]
 Money = Annotated[float, Meta(ge=0, le=MAX_MONEY)]
@@ -90,6 +91,13 @@ class KafkaTable(Struct, forbid_unknown_fields=True):
     partitions: Annotated[
         int, Meta(ge=1, le=MAX_PARTITIONS), _doc("For topics that the bidder creates.")
     ] = 12
+    replication_factor: Annotated[
+        Annotated[int, Meta(ge=1, le=MAX_REPLICAS)] | UnsetType,
+        _doc("For topics that the bidder creates. Default: 3, or all brokers if there are fewer."),
+    ] = UNSET
+    connect_timeout: Annotated[Duration, _doc("To connect to a broker and log in.")] = "3s"
+    request_timeout: Annotated[Duration, _doc("For a broker to answer a request.")] = "5s"
+    session_timeout: Annotated[Duration, _doc("For the group to drop a silent instance.")] = "10s"
     group: Annotated[
         str | UnsetType, _doc("The consumer group. Default: gold-bidder.<events_topic>.")
     ] = UNSET
@@ -106,6 +114,12 @@ class KafkaTable(Struct, forbid_unknown_fields=True):
     sasl_kerberos_name: str | UnsetType = UNSET
     sasl_kerberos_service_name: str | UnsetType = UNSET
     sasl_kerberos_domain_name: str | UnsetType = UNSET
+    sasl_oauth_token_url: Annotated[str | UnsetType, _doc("OAuth's token endpoint.")] = UNSET
+    sasl_oauth_client_id: str | UnsetType = UNSET
+    sasl_oauth_client_secret: str | UnsetType = UNSET
+    sasl_oauth_scope: str | UnsetType = UNSET
+    sasl_oauth_token_file: Annotated[str | UnsetType, _doc("Read at each login.")] = UNSET
+    sasl_oauth_extensions: dict[str, str] | UnsetType = UNSET
 
 
 class ConfigFile(Struct, forbid_unknown_fields=True):

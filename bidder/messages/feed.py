@@ -14,3 +14,14 @@ class Position(NamedTuple):
 
     topic_id: str
     """The topic's identity, which changes when it is made again; "" if unknown."""
+
+
+NEVER_READ = Position(-1, 0, "")
+
+
+class PositionsMoved(Exception):
+    """The stored offsets are not those that the consumer last saw.
+
+    The database has gone back, or another instance has read on, or a commit that seemed to fail
+    took effect.
+    """

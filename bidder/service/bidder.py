@@ -5,6 +5,7 @@ import secrets
 import socket
 from contextlib import suppress
 
+from bidder import streams
 from bidder.clock import Clock, wall_clock
 from bidder.config import Config
 from bidder.metrics import Metrics
@@ -16,7 +17,7 @@ from bidder.service.reception import Reception
 from bidder.service.ticker import Ticker
 from bidder.store import roster
 from bidder.store.database import Database, StoreError
-from bidder.streams import BidProducer, EventConsumer
+from bidder.store.instances import Instances
 
 
 class Bidder:
@@ -27,16 +28,21 @@ class Bidder:
         self.owner = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(4)}"
         self.database, self.metrics = Database(config.database), Metrics()
         self.reception = Reception(self.database, config, self.metrics, clock)
-        self.consumer: EventConsumer | None = None
+        self.consumer: streams.EventConsumer | None = None
         self.publisher: Publisher | None = None
         shared = self.database.shared
         if config.kafka:
             interval = min(config.tick_us / 2e6, 1.0)
-            self.consumer = consumer = EventConsumer(
-                config.kafka, self.reception, shared=shared, interval=interval, clock=clock
+            self.consumer = streams.EventConsumer(
+                config.kafka,
+                self.reception,
+                shared=shared,
+                interval=interval,
+                clock=clock,
+                registry=Instances(self.database, config.kafka.events_topic, self.owner, clock),
+                metrics=self.metrics,
             )
-            self.metrics.consumer_lag.set_function(lambda: consumer.lag)
-            producer = BidProducer(config.kafka)
+            producer = streams.BidProducer(config.kafka)
             self.publisher = Publisher(self.database, producer, self.owner, self.metrics)
         self.janitor = Janitor(self.database, config.retention_us, self.metrics, WaryClock(clock))
         ownership = Ownership(self.owner, config.tick_us, shared, self.consumer)
@@ -62,8 +68,7 @@ class Bidder:
                 roster.revision(tx)
         except StoreError as error:
             found["database"] = str(error)
-        if self.consumer and not self.consumer.connected:
-            found["kafka"] = "the broker does not answer"
-        elif self.publisher and self.publisher.retry.problem:
-            found["kafka"] = self.publisher.retry.problem
+        for part in (self.publisher, self.consumer):
+            if part and (problem := part.problem):
+                found["kafka"] = problem
         return found

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from bidder.config import Config, ConfigError
+from bidder import streams
+from bidder.config import Config, ConfigError, KafkaConfig
 from bidder.store import roster, schema
 from bidder.store.database import Database, StoreError
-from bidder.streams import StreamError, probe
+from bidder.store.instances import Instances
+from bidder.streams import StreamError
 
 
 class Finding(NamedTuple):
@@ -18,7 +20,16 @@ class Finding(NamedTuple):
 def check(config: Config) -> Iterator[Finding]:
     yield _try("database", lambda: _database(config))
     if kafka := config.kafka:
-        yield _try("kafka", lambda: probe(kafka))
+        yield _try("kafka", lambda: _kafka(config, kafka))
+
+
+def _kafka(config: Config, kafka: KafkaConfig) -> str:
+    database = Database(config.database)
+    try:
+        instances = Instances(database, kafka.events_topic) if database.shared else None
+        return streams.probe(kafka, instances)
+    finally:
+        database.close()
 
 
 def _try(part: str, attempt: Callable[[], str]) -> Finding:

@@ -5,11 +5,15 @@ protocol between instances: each looks only at its own assignment and at who has
 """
 
 import time
+from typing import TYPE_CHECKING
 
 from bidder.store import roster
 from bidder.store.roster import Member
 from bidder.store.transaction import Transaction
-from bidder.streams import Assignment, EventConsumer
+from bidder.streams import Assignment
+
+if TYPE_CHECKING:
+    from bidder.streams import EventConsumer
 
 FRESH_SECONDS = 10  # An assignment that sat for longer, as in a frozen process, may be outdated.
 CONFIRM_SECONDS = 5  # Awake for this long, we would have been told so.
@@ -19,7 +23,7 @@ GRACE_US_PER_CAMPAIGN = 500  # Time for a new owner to load them.
 
 
 class Ownership:
-    def __init__(self, owner: str, tick_us: int, shared: bool, consumer: EventConsumer | None):
+    def __init__(self, owner: str, tick_us: int, shared: bool, consumer: "EventConsumer | None"):
         self._owner, self._tick_us, self._shared, self._consumer = owner, tick_us, shared, consumer
         self._started = False
         self._followed: Assignment | None = None

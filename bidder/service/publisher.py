@@ -1,45 +1,83 @@
 """The loop that sends committed bids to Kafka."""
 
 import threading
+import time
+from typing import TYPE_CHECKING
 
 from bidder.metrics import Metrics
 from bidder.service.retry import Retry
 from bidder.store.database import Database
-from bidder.store.outbox import Outbox
-from bidder.streams import BidProducer
+from bidder.store.outbox import Outbox, Unsent
+from bidder.streams import Outage, Undelivered
+
+if TYPE_CHECKING:
+    from bidder.streams import BidProducer
 
 BATCH = 10_000
 POLL_SECONDS = 1.0
 
 
 class Publisher:
+    """Campaigns whose partition fails are set aside between attempts, so they delay no others."""
+
     def __init__(
-        self, database: Database, producer: BidProducer, owner: str, metrics: Metrics
+        self, database: Database, producer: "BidProducer", owner: str, metrics: Metrics
     ) -> None:
         self._database, self._producer, self._metrics = database, producer, metrics
         self._outbox = Outbox(owner)
-        self.retry = Retry("publishing", metrics)
+        self._retry = Retry("publishing", metrics)
+        self._partitions = Outage("Publishing", metrics.errors.labels("kafka").inc)
+        self._set_aside: set[int] = set()
+        self._next_attempt = 0.0
+        metrics.kafka_failing.labels("publish").set_function(lambda: bool(self.problem))
+
+    @property
+    def problem(self) -> str | None:
+        """Why some bids are not being published."""
+        return self._retry.problem or self._partitions.problem
 
     def run(self, stop: threading.Event, committed: threading.Event) -> None:
         """Publish after each tick, and once more after `stop` is set."""
         while True:
             last = stop.is_set()
             committed.clear()
-            with self.retry.attempt(stop):
-                while self.step():
-                    pass
-            if last or (stop.is_set() and self.retry.problem):
+            if last or time.monotonic() >= self._next_attempt:
+                self._set_aside.clear()
+            with self._retry.attempt(stop):
+                self._drain()
+            if last or (stop.is_set() and self._retry.problem):
                 break
-            committed.wait(0 if self.retry.problem or stop.is_set() else POLL_SECONDS)
+            wait = self._next_attempt - time.monotonic() if self._set_aside else POLL_SECONDS
+            committed.wait(0 if self._retry.problem or stop.is_set() else wait)
         self._producer.close()
 
     def step(self) -> int:
         """Send a batch of bids and count them. A failure repeats some next time, unchanged."""
         with self._database.read() as tx:
-            unsent = self._outbox.unsent(tx, BATCH)
-        if unsent:
+            unsent = self._outbox.unsent(tx, BATCH, self._set_aside)
+        if not unsent:
+            return 0
+        try:
             self._producer.send([(each.key, each.message) for each in unsent])
-            self._metrics.published.inc(len(unsent))
-            with self._database.write() as tx:
-                self._outbox.mark_sent(tx, unsent)
+        except Undelivered as error:
+            self._set_aside.update(unsent[index].campaign_id for index in error.indexes)
+            self._mark([each for index, each in enumerate(unsent) if index not in error.indexes])
+            raise
+        self._mark(unsent)
         return len(unsent)
+
+    def _drain(self) -> None:
+        while True:
+            try:
+                if not self.step():
+                    break
+            except Undelivered as error:
+                self._next_attempt = time.monotonic() + self._partitions.failed(error)
+        if not self._set_aside:
+            self._partitions.passed()
+
+    def _mark(self, sent: list[Unsent]) -> None:
+        if sent:
+            self._metrics.published.inc(len(sent))
+            with self._database.write() as tx:
+                self._outbox.mark_sent(tx, sent)

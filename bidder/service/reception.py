@@ -27,6 +27,7 @@ class Reception:
         self._intake, self._tick_us = Intake(), config.tick_us
         self._warned_of_spend: set[str] = set()
         self._quiet_until = 0.0
+        self._believed: dict[int, Position] = {}  # what the consumer takes to be stored
 
     def post(self, payloads: Sequence[bytes]) -> Receipt:
         batch = Batch(payloads, [self._clock()] * len(payloads))
@@ -38,16 +39,18 @@ class Reception:
 
     def positions(self, partitions: int) -> dict[int, Position]:
         with self._database.write() as tx:
-            return feed.positions(tx, self._topic, partitions)
+            self._believed = feed.positions(tx, self._topic, partitions)
+        return dict(self._believed)
 
     def store(
         self, payloads: list[bytes | None], heard_at: list[int], positions: dict[int, Position]
     ) -> None:
-        """Events and the offsets after them, in one transaction."""
+        """Events and the offsets after them, in one transaction. May raise PositionsMoved."""
         batch = Batch(payloads, heard_at)
         with self._database.write() as tx:
             outcome = self._take(tx, batch) if payloads else Outcome()
-            feed.advance(tx, self._topic, positions)
+            feed.advance(tx, self._topic, self._believed, positions)
+        self._believed |= positions
         self._report(outcome)
 
     def report_gap(self, reason: str) -> None:

@@ -4,13 +4,20 @@ from typing import NamedTuple
 
 from sqlalchemy import delete, func, select, update
 
-from bidder.messages.feed import Position
+from bidder.messages.feed import NEVER_READ, Position, PositionsMoved
 from bidder.rewards.silence import Rhythm
 from bidder.store.tables import campaigns, feed, partitions, progress
 from bidder.store.transaction import Transaction
 
 _COLUMNS = "topic number next_offset caught_up_at topic_id"
 _RHYTHM = select(*feed.c[Rhythm._fields])
+_BIDDING = (
+    select(campaigns.c.id)
+    .join(progress, progress.c.campaign_id == campaigns.c.id)
+    .where(campaigns.c.active, ~campaigns.c.paused)
+    .where(func.ltrim(progress.c.amounts, "[-0.,]") != "")  # a JSON array that is not all zeros
+    .limit(1)
+)
 
 
 class Health(NamedTuple):
@@ -21,16 +28,27 @@ class Health(NamedTuple):
 
 def positions(tx: Transaction, topic: str, count: int) -> dict[int, Position]:
     """Every partition's position. From now on ticks wait for all `count` of them, and no others."""
-    tx.insert_new(partitions, _COLUMNS, [(topic, number, -1, 0, "") for number in range(count)])
+    tx.insert_new(partitions, _COLUMNS, [(topic, number, *NEVER_READ) for number in range(count)])
     ours = partitions.c.topic == topic
     tx.execute(delete(partitions).where(ours, partitions.c.number >= count))
     found = tx.execute(select(partitions).where(ours))
     return {number: Position(*position) for _, number, *position in found}
 
 
-def advance(tx: Transaction, topic: str, reached: dict[int, Position]) -> None:
-    rows = [(topic, number, *position) for number, position in sorted(reached.items())]
-    tx.update(partitions, "topic number", "next_offset caught_up_at topic_id", rows)
+def advance(
+    tx: Transaction, topic: str, believed: dict[int, Position], reached: dict[int, Position]
+) -> None:
+    """Move partitions on from their `believed` offsets, or raise PositionsMoved.
+
+    On top of an earlier offset, the new one would skip events, and its time would vouch for them.
+    """
+    rows = []
+    for number, position in sorted(reached.items()):
+        before = believed.get(number, NEVER_READ)
+        rows.append((topic, number, before.offset, before.topic_id, *position))
+    where = "topic number next_offset topic_id"
+    if tx.update(partitions, where, "next_offset caught_up_at topic_id", rows) != len(rows):
+        raise PositionsMoved
 
 
 def note_loss(tx: Transaction, time: int) -> None:
@@ -64,9 +82,10 @@ def health(tx: Transaction, topic: str | None, now: int) -> Health:
     query = _RHYTHM.add_columns(earliest.scalar_subquery(), feed.c.lost_at)
     *rhythm, caught_up_at, lost_at = tx.execute(query).one()
     caught_up_at = None if topic is None else caught_up_at or 0
-    silence = Rhythm(*rhythm).silence_at(now if caught_up_at is None else caught_up_at)
-    bidding = select(campaigns.c.id).where(campaigns.c.active, ~campaigns.c.paused).limit(1)
-    if silence and tx.execute(bidding).first() is None:  # With all paused, nothing should sell.
+    usual = Rhythm(*rhythm)
+    if usual.last_sale_at and tx.execute(_BIDDING).first() is None:
+        # Nothing should sell, so silence counts from when some campaign bids again.
         tx.execute(update(feed).values(last_sale_at=now))
-        silence = 0
+        return Health(caught_up_at, lost_at)
+    silence = usual.silence_at(now if caught_up_at is None else caught_up_at)
     return Health(caught_up_at, lost_at, silence)

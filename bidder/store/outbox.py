@@ -1,6 +1,6 @@
 """Committed bids that are still to be published."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -45,9 +45,13 @@ class Outbox:
     def __init__(self, owner: str) -> None:
         self._owner = owner
         self._settings: dict[int, Settings] = {}
+        self._revision = -1
 
-    def unsent(self, tx: Transaction, limit: int) -> list[Unsent]:
-        """About `limit` of the oldest unpublished bids of the owner's campaigns, in order."""
+    def unsent(self, tx: Transaction, limit: int, skip: Collection[int] = ()) -> list[Unsent]:
+        """About `limit` of the oldest unpublished bids of the owner's campaigns, in order.
+
+        `skip` holds the ids of campaigns to leave out.
+        """
         # Nobody takes over a campaign that has left the config, so its last bids are everyone's.
         removed = progress.c.campaign_id.in_(select(campaigns.c.id).where(~campaigns.c.active))
         owed = tx.execute(
@@ -56,8 +60,9 @@ class Outbox:
             .where(progress.c.tick > outbox.c.published)
             .where(or_(progress.c.owner == self._owner, removed))
             .order_by(outbox.c.published - progress.c.tick)
-            .limit(limit)
+            .limit(limit + len(skip))
         ).all()
+        owed = [row for row in owed if row.campaign_id not in skip][:limit]
         each = limit // max(len(owed), 1)
         keys = [
             (tick, number)
@@ -81,4 +86,7 @@ class Outbox:
         tx.update(outbox, "campaign_id published", "published", rows)
 
     def _learn_settings(self, tx: Transaction, ids: Iterable[int]) -> None:
+        # A database that has gone back gives old ids to other settings.
+        if (revision := roster.revision(tx)) != self._revision:
+            self._settings, self._revision = {}, revision
         self._settings |= roster.settings_by_id(tx, set(ids) - self._settings.keys())

@@ -4,8 +4,6 @@ import time
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from kafka.partitioner.default import murmur2
-
 
 @dataclass(frozen=True)
 class Assignment:
@@ -22,5 +20,7 @@ class Assignment:
 @lru_cache(maxsize=1 << 18)
 def partition_of(key: bytes, total: int) -> int:
     """Where Kafka's Java client puts this key."""
+    from kafka.partitioner.default import murmur2
+
     hashed: int = murmur2(key)
     return (hashed & 0x7FFFFFFF) % total

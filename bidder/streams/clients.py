@@ -1,66 +1,84 @@
-"""Open kafka-python clients, and turn their failures into errors that name the cause."""
+"""Open kafka-python clients, or say why that failed."""
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from concurrent.futures import Future
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, errors
-from kafka.net.compat import KafkaNetClient
-from kafka.net.manager import KafkaConnectionManager
-from kafka.net.selector import NetworkSelector
 
 from bidder.config import KafkaConfig
+from bidder.streams.errors import StreamError, explain
+from bidder.streams.login import login_options
+from bidder.streams.network import Network
 
-TIMEOUT_MS = 3000
-
-_DEFAULTS = {
-    "client_id": "gold-bidder",
-    "bootstrap_timeout_ms": TIMEOUT_MS,
-    "reconnect_backoff_max_ms": 1000,
-    "metadata_max_age_ms": 10_000,
-}
+CLIENT_ID = "gold-bidder"
+BROKERS_TRIED = 3  # for a bootstrap, or a request that any broker can answer
 
 
-class StreamError(Exception):
-    """Kafka could not be reached, or refused. The message says why and holds no secret."""
+class Admin(KafkaAdminClient):  # type: ignore[misc]
+    """Also sends single requests. The library's own calls fail whole if one broker is away."""
+
+    def submit(self, request: Any, node: int | None = None, extra_ms: int = 0) -> Future[Any]:
+        """Send without waiting. The future ends within the connect and request timeouts."""
+        future: Future[Any] = Future()
+        timeout_ms = self.config["request_timeout_ms"] + extra_ms
+        sent = self._manager.call_soon(self._manager.exchange, request, node, timeout_ms)
+        sent.add_callback(future.set_result)
+        sent.add_errback(
+            lambda error: future.set_exception(
+                error if isinstance(error, Exception) else errors.Cancelled("the client was closed")
+            )
+        )
+        return future
+
+    def ask(self, request: Any) -> Any:
+        """The response of any broker. If one fails, another is asked."""
+        for _ in range(min(BROKERS_TRIED, len(self._manager.cluster.brokers())) - 1):
+            with suppress(errors.KafkaError):
+                return self.submit(request).result()
+        return self.submit(request).result()
+
+    def learn(self, metadata: Any) -> None:
+        """Take the brokers' addresses from a response, so that each leader it names is known."""
+        self._manager.run(self._manager.cluster.update_metadata, metadata)
+
+    def close(self) -> None:
+        with suppress(Exception):
+            super().close()
 
 
-class _Connections(KafkaConnectionManager):  # type: ignore[misc]
-    """Fills two holes in kafka-python 3.0's connection layer."""
-
-    def __init__(self, net: Any, **options: Any) -> None:
-        super().__init__(net, **options)
-        # The clients accept this option but do not hand it down. A topic that the broker made
-        # by itself would have the broker's partition count, not ours.
-        self.cluster.config["allow_auto_create_topics"] = False
-        self.failures: list[Exception] = []
-
-    def get_connection(self, *args: Any, **options: Any) -> Any:
-        connection = super().get_connection(*args, **options)
-        if not self.bootstrapped:
-            # A failed bootstrap raises a bare time-out, whatever went wrong.
-            connection.init_future.add_errback(self.failures.append)
-        return connection
+def client_options(config: KafkaConfig) -> dict[str, Any]:
+    """Keyword arguments for any kafka-python client: the login, and our deadlines."""
+    _quieten_library()
+    servers = config.bootstrap_servers.count(",") + 1
+    return login_options(config) | {
+        "client_id": CLIENT_ID,
+        "kafka_client": partial(Network, config.connect_timeout_ms),
+        "bootstrap_timeout_ms": config.connect_timeout_ms * min(servers, BROKERS_TRIED),
+        "request_timeout_ms": config.request_timeout_ms,
+        "reconnect_backoff_max_ms": 1000,
+        "metadata_max_age_ms": 10_000,
+    }
 
 
 def connect(kind: Callable[..., Any], config: KafkaConfig, **options: Any) -> Any:
-    """Open a client of this kind, or raise StreamError within about three seconds."""
-    _quieten_library()
-    opened: list[tuple[Any, _Connections]] = []
+    """Open a client, or raise StreamError after `connect_timeout` for each server tried."""
+    opened: list[Network] = []
 
-    def network(**settings: Any) -> Any:
-        net = NetworkSelector(**settings)
-        connections = _Connections(net, **settings)
-        opened.append((KafkaNetClient(net, connections), connections))
-        return opened[-1][0]
+    def network(**settings: Any) -> Network:
+        opened.append(Network(config.connect_timeout_ms, **settings))
+        return opened[-1]
 
+    options = client_options(config) | options | {"kafka_client": network}
     try:
-        return kind(**(_DEFAULTS | config.client_options() | options), kafka_client=network)
+        return kind(**options)
     except Exception as error:
         failures = []
-        for client, connections in opened:
-            failures += connections.failures
+        for client in opened:
+            failures += client.connections.failures
             # A constructor that fails leaves its thread and sockets open.
             with suppress(Exception):
                 client.close()
@@ -73,22 +91,26 @@ def connect(kind: Callable[..., Any], config: KafkaConfig, **options: Any) -> An
 def _diagnose(failures: list[Exception], config: KafkaConfig) -> str:
     refusals = [each for each in failures if isinstance(each, errors.SaslAuthenticationFailedError)]
     cause = explain((refusals or failures)[0])
-    if "certificate verify failed" in cause:
-        return f"{cause}. Check ssl_cafile in [kafka], and that the certificate names this host"
     # A broker hangs up as it refuses a login, and the client often sees only the hanging up.
-    if refusals or (config.sasl_mechanism and "socket disconnected" in cause):
-        return f"{cause}. Check the SASL user name, password and mechanism in [kafka]"
-    return f"{cause}. Check that the broker is up, and bootstrap_servers and security_protocol"
+    hung_up = any(words in cause for words in ("socket disconnected", "EOF", "reset", "pipe"))
+    if "certificate revoked" in cause or "CRL" in cause:
+        advice = "the broker's certificate, and that ssl_crlfile is its issuer's current list"
+    elif "certificate verify failed" in cause:
+        advice = "ssl_cafile in [kafka], and that the certificate names this host"
+    elif "_ALERT_" in cause or (hung_up and config.security_protocol == "SSL"):
+        advice = "ssl_certfile and ssl_keyfile in [kafka], and security_protocol"
+    elif config.sasl_mechanism and (refusals or (hung_up and "Handshake" not in cause)):
+        login = "user name, password" if config.sasl_plain_username else "credentials"
+        advice = f"the SASL {login} and mechanism in [kafka]"
+    else:
+        advice = "that the broker is up, and bootstrap_servers and security_protocol"
+    return f"{cause}. Check {advice}"
 
 
 @contextmanager
-def open_admin(config: KafkaConfig) -> Iterator[Any]:
-    admin = connect(KafkaAdminClient, config, request_timeout_ms=TIMEOUT_MS)
-    try:
+def open_admin(config: KafkaConfig) -> Iterator[Admin]:
+    with closing(connect(Admin, config)) as admin:
         yield admin
-    finally:
-        with suppress(Exception):
-            admin.close()
 
 
 @contextmanager
@@ -100,6 +122,7 @@ def open_consumer(config: KafkaConfig, **options: Any) -> Iterator[Any]:
         enable_auto_commit=False,
         auto_offset_reset="none",
         isolation_level="read_committed",
+        fetch_max_bytes=4 << 20,  # A whole response must arrive within the request timeout.
         metrics_enabled=False,
         **options,
     )
@@ -108,22 +131,6 @@ def open_consumer(config: KafkaConfig, **options: Any) -> Iterator[Any]:
     finally:
         with suppress(Exception):
             consumer.close(autocommit=False, timeout_ms=1000)
-
-
-@contextmanager
-def stream_errors(attempt: str) -> Iterator[None]:
-    """Raise any failure as a StreamError that starts with `attempt`."""
-    try:
-        yield
-    except StreamError:
-        raise
-    except Exception as error:
-        raise StreamError(f"{attempt}: {explain(error)}") from error
-
-
-def explain(error: BaseException) -> str:
-    # Later lines of a database error quote whole statements and their parameters.
-    return str(error).partition("\n")[0][:500] or type(error).__name__
 
 
 def _quieten_library() -> None:

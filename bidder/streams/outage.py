@@ -2,8 +2,9 @@
 
 import logging
 import time
+from collections.abc import Callable
 
-from bidder.streams.clients import explain
+from bidder.streams.errors import explain
 
 log = logging.getLogger(__name__)
 
@@ -13,8 +14,9 @@ REMINDER_SECONDS = 60.0
 class Outage:
     """The health of one activity. One thread reports to it; any thread may read it."""
 
-    def __init__(self, activity: str) -> None:
-        self._activity = activity
+    def __init__(self, activity: str, count: Callable[[], None] = lambda: None) -> None:
+        self._activity, self._count = activity, count
+        self.problem: str | None = None  # why the last attempt failed
         self._since: float | None = None
         self._next_log = 0.0
 
@@ -29,15 +31,16 @@ class Outage:
 
     def failed(self, error: Exception) -> float:
         """Note a failure, and return the seconds to wait before the next attempt."""
-        now = time.monotonic()
+        now, self.problem = time.monotonic(), explain(error)
+        self._count()
         if self._since is None:
             self._since = self._next_log = now
         if now >= self._next_log:
             self._next_log = now + REMINDER_SECONDS
-            log.warning("%s failed, and will be retried: %s", self._activity, explain(error))
+            log.warning("%s failed, and will be retried: %s", self._activity, self.problem)
         return min(1.0, 0.05 + self.seconds)
 
     def passed(self) -> None:
         if self.ongoing:
             log.info("%s works again, after %.1f s", self._activity, self.seconds)
-            self._since = None
+            self._since = self.problem = None

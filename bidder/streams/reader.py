@@ -5,20 +5,24 @@ import time
 from collections import defaultdict
 from typing import Any
 
-from kafka import TopicPartition, errors
+from kafka import OffsetSpec, TopicPartition, errors
 
 from bidder.clock import Clock
-from bidder.messages.feed import Position
+from bidder.messages.feed import NEVER_READ, Position, PositionsMoved
+from bidder.streams.clients import Admin
+from bidder.streams.errors import by_cause
+from bidder.streams.offsets import Answer, Offsets
 from bidder.streams.progress import Progress, resume_at
 from bidder.streams.sink import Sink, sink_errors
-from bidder.streams.topics import Topic, describe, end_offsets, first_offsets
+from bidder.streams.topics import Topic, describe
 
 log = logging.getLogger(__name__)
 
 MAX_BATCH = 20_000
 MAX_BATCH_WAIT = 0.2
 BACKLOG_POLL = 500  # records in one poll, which show that more are waiting
-NEVER_READ = Position(-1, 0, "")
+ELECTION_SECONDS = 3.0  # A partition may go unanswered for this long as its leader changes.
+STALL_SECONDS = 30.0
 
 
 class TopicChanged(Exception):
@@ -28,14 +32,14 @@ class TopicChanged(Exception):
 class Reader:
     """Lives until a rebalance or a broker error, and its buffered records die with it.
 
-    End offsets come through `admin`: on the consumer's connection they would queue behind a
-    waiting fetch.
+    Each partition starts, and advances, as its own leader answers. End offsets come through
+    `admin`: on the consumer's connection they would queue behind a waiting fetch.
     """
 
     def __init__(
         self,
         consumer: Any,
-        admin: Any,
+        admin: Admin,
         topic: Topic,
         partitions: frozenset[int],
         sink: Sink,
@@ -49,18 +53,47 @@ class Reader:
         self._sink = sink
         self._interval = interval
         self._clock = clock
+        self._answered_at = dict.fromkeys(self._keys, time.monotonic())
+        self._moved_at = dict(self._answered_at)
+        self._forget()
+
+    def _forget(self) -> None:
+        """Drop all that rests on the sink's positions, with any question asked before now."""
         self._stored: dict[int, Position] = {}
         self._progress: dict[int, Progress] = {}
-        self._offsets: dict[int, int] = {}
+        self._offsets: dict[int, int] = {}  # of the partitions that have started
+        self._firsts: dict[int, int] = {}
         self._ends: dict[int, int] = {}
+        self._first_offsets = Offsets(self._admin, OffsetSpec.EARLIEST)
+        self._end_offsets = Offsets(self._admin, OffsetSpec.LATEST)
         self._batch: defaultdict[int, list[Any]] = defaultdict(list)
-        self._gaps: defaultdict[str, list[int]] = defaultdict(list)
-        self._next_mark = 0.0
+        self._gaps: dict[int, str] = {}
+        self._truncated: set[int] = set()
+        self._next_mark: defaultdict[int, float] = defaultdict(float)
 
     @property
     def lag(self) -> int:
-        unread = sum(max(0, end - self._offsets[number]) for number, end in self._ends.items())
+        unread = sum(max(0, self._ends[number] - at) for number, at in self._offsets.items())
         return unread + sum(map(len, self._batch.values()))
+
+    @property
+    def has_fetched(self) -> bool:
+        """Whether a broker has let us read. It tells end offsets even to those who may not."""
+        keys = (self._keys[number] for number in self._offsets)
+        return any(self._consumer.highwater(key) is not None for key in keys)
+
+    @property
+    def stalled(self) -> int:
+        """How many partitions have stood still for long, whatever the cause."""
+        since = time.monotonic() - STALL_SECONDS
+        return sum(at < since for at in self._moved_at.values())
+
+    @property
+    def unanswered(self) -> str:
+        """The partitions whose leaders do not answer, and why; empty if there are none."""
+        since = time.monotonic() - ELECTION_SECONDS
+        failures = self._end_offsets.failures.items()
+        return by_cause({n: cause for n, cause in failures if self._answered_at[n] < since})
 
     def fetch(self) -> None:
         """Fill the batch, unless the last one is still unsaved, and see where the log ends."""
@@ -78,30 +111,42 @@ class Reader:
             position = Position(offset, self._progress[number].caught_up_at(offset), self._topic.id)
             if position != self._stored[number]:
                 changed[number] = position
-        if changed or self._batch:
-            payloads, heard_at = self._columns()
+        if not changed and not self._batch:
+            return
+        payloads, heard_at = self._columns()
+        try:
             with sink_errors():
                 self._sink.store(payloads, heard_at, changed)
+        except PositionsMoved:
+            log.info("The stored offsets of %s have moved; reading from there", self._topic.name)
+            self._forget()
+            self._resume()
+        else:
             self._stored.update(changed)
+            self._moved_at |= dict.fromkeys(changed, time.monotonic())
             self._batch.clear()
 
     def _resume(self) -> None:
         # Positions before ends: the last owner may still be moving both.
         with sink_errors():
             stored = self._sink.positions(self._topic.partitions)
-        firsts = first_offsets(self._admin, self._topic, self._keys)
-        ends = end_offsets(self._admin, self._topic, self._keys)
         self._consumer.assign(list(self._keys.values()))
-        for number in self._keys:
-            position = self._stored[number] = stored.get(number, NEVER_READ)
-            self._progress[number] = Progress(position.caught_up_at)
-            self._seek(number, *resume_at(position, self._topic.id, firsts[number], ends[number]))
+        for number, key in self._keys.items():
+            self._stored[number] = stored.get(number, NEVER_READ)
+            self._progress[number] = Progress(self._stored[number].caught_up_at)
+            self._consumer.pause(key)
+            self._consumer.seek(key, 0)  # which only stops it from looking for an offset
+        self._survey()
 
-    def _seek(self, number: int, offset: int, gap: str | None) -> None:
+    def _start(self, number: int, first: int, end: int) -> None:
+        offset, gap = resume_at(self._stored[number], self._topic.id, first, end)
+        if number in self._truncated:
+            offset, gap = first, "the broker cut the log short"
         self._consumer.seek(self._keys[number], offset)
+        self._consumer.resume(self._keys[number])
         self._offsets[number] = offset
         if gap:
-            self._gaps[gap].append(number)
+            self._gaps[number] = gap
 
     def _gather(self) -> None:
         deadline = time.monotonic() + min(self._interval, MAX_BATCH_WAIT)
@@ -115,41 +160,56 @@ class Reader:
             # Behind a backlog, fill the batch: a commit costs much the same whatever its size.
             if time.monotonic() >= deadline and before - room < BACKLOG_POLL:
                 break
-        # The consumer's position, unlike the last record's offset, is past transaction markers,
-        # aborted records and the holes that compaction leaves.
-        for number, key in self._keys.items():
-            self._offsets[number] = self._consumer.position(key, timeout_ms=0)
+        # The consumer's position, unlike the last record's offset, is past transaction markers
+        # and aborted records.
+        for number in self._offsets:
+            self._offsets[number] = self._position(number)
+
+    def _position(self, number: int) -> int:
+        # `position()` would also check leader epochs, and raise what `_poll` is there to catch.
+        offset: int = self._consumer._subscription.position(self._keys[number]).offset
+        return offset
 
     def _poll(self, seconds: float, room: int) -> Any:
         try:
             return self._consumer.poll(timeout_ms=seconds * 1000, max_records=room)
         except errors.LogTruncationError as error:
             # A replica that was behind became leader: old offsets now name other records.
-            numbers = [key.partition for key in error.divergent_offsets]
-            for number, first in first_offsets(self._admin, self._topic, numbers).items():
-                self._seek(number, first, "the broker cut the log short")
+            for key in error.divergent_offsets:
+                self._consumer.pause(key)
+                self._truncated.add(key.partition)
+                self._offsets.pop(key.partition, None)
             return {}
 
     def _survey(self) -> None:
-        # The order is the proof: whatever was written before `now` lies below these ends, and
-        # the ends and the batch both came from the topic that is still there afterwards.
+        # The order is the proof: whatever was written before a leader was asked lies below its
+        # answer, and the answer and the batch came from the topic that is still there afterwards.
         now = self._clock()
-        ends = end_offsets(self._admin, self._topic, self._keys)
-        if describe(self._admin, [self._topic.name]).get(self._topic.name) != self._topic:
+        if waiting := self._keys.keys() - self._offsets.keys():
+            firsts = self._first_offsets.ask(self._topic, waiting, now)
+            self._firsts |= {number: answer.offset for number, answer in firsts.items()}
+        ends = self._end_offsets.ask(self._topic, self._keys, now)
+        topic = describe(self._admin, self._topic.name)
+        if topic is None or topic != self._topic:
             raise TopicChanged
-        self._ends = ends
-        if time.monotonic() >= self._next_mark:
-            self._next_mark = time.monotonic() + self._interval
-            for number, end in ends.items():
-                self._progress[number].mark(now, end)
+        self._topic = topic
+        for number, end in ends.items():
+            if end.epoch == topic.layout[number].epoch:  # A deposed leader's log ends too early.
+                self._note_end(number, end)
+
+    def _note_end(self, number: int, end: Answer) -> None:
+        self._ends[number] = end.offset
+        self._answered_at[number] = now = time.monotonic()
+        if (first := self._firsts.pop(number, None)) is not None and number not in self._offsets:
+            self._start(number, first, end.offset)
+        if now >= self._next_mark[number]:
+            self._next_mark[number] = now + self._interval
+            self._progress[number].mark(end.asked_at, end.offset)
 
     def _report_gaps(self) -> None:
         if not self._gaps:
             return
-        reason = f"{self._topic.name}: " + "; ".join(
-            f"{gap} (partition {', '.join(map(str, numbers))})"
-            for gap, numbers in self._gaps.items()
-        )
+        reason = f"{self._topic.name}: {by_cause(self._gaps)}"
         with sink_errors():
             self._sink.report_gap(reason)
         log.error("Events may be lost. %s", reason)

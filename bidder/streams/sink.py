@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
-from bidder.messages.feed import Position
-from bidder.streams.clients import explain
+from bidder.messages.feed import Position, PositionsMoved
+from bidder.streams.errors import explain
 
 
 class Sink(Protocol):
@@ -21,6 +21,8 @@ class Sink(Protocol):
 
         A payload is None for a tombstone. `positions` holds only the partitions that changed,
         and replaces what is stored: an offset moves back when its topic is made again.
+        Raises PositionsMoved, and saves nothing, if their offsets are not as this sink last
+        read or wrote them.
         """
 
     def report_gap(self, reason: str) -> None:
@@ -35,5 +37,7 @@ class SinkError(Exception):
 def sink_errors() -> Iterator[None]:
     try:
         yield
+    except PositionsMoved:
+        raise
     except Exception as error:
         raise SinkError(explain(error)) from error

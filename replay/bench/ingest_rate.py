@@ -14,7 +14,7 @@ from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 from bidder.config import KafkaConfig
 from bidder.service.reception import Reception
 from bidder.service.setup import apply_config
-from bidder.streams import EventConsumer, StreamError, ensure_topics, probe
+from bidder.streams import EventConsumer, StreamError, ensure_topics
 from bidder.streams.clients import open_admin
 from replay.bench.results import Section, at_least
 from replay.bench.workload import Template
@@ -30,10 +30,10 @@ _SIDES = (
 def no_broker(servers: str) -> str | None:
     """Why the broker cannot be used, if it cannot."""
     try:
-        probe(KafkaConfig(servers))
+        with open_admin(KafkaConfig(servers)):
+            return None
     except StreamError:
         return f"no Kafka broker answers at {servers}; start one with `make kafka`, or give --kafka"
-    return None
 
 
 def ingest_rate(templates: Sequence[Template], servers: str, batches: int, rounds: int) -> Section:

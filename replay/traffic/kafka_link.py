@@ -11,6 +11,8 @@ from kafka.errors import KafkaError
 
 from bidder.config import KafkaConfig
 from bidder.messages import Bid
+from bidder.streams import StreamError
+from bidder.streams.clients import client_options
 from replay.errors import RunError
 from replay.traffic.auction import Event
 from replay.traffic.link import FLUSH_SECONDS, Delivery
@@ -26,11 +28,8 @@ class KafkaLink:
         self._config = config
         self._trouble = "the topic does not exist"
         self._assigned = False
-        options = config.client_options() | {
-            "allow_auto_create_topics": False,
-            "bootstrap_timeout_ms": _CONNECT_MS,
-        }
         try:
+            options = client_options(config) | {"bootstrap_timeout_ms": _CONNECT_MS}
             self._consumer = KafkaConsumer(
                 **options, enable_auto_commit=False, auto_offset_reset="earliest"
             )
@@ -39,7 +38,7 @@ class KafkaLink:
             if partitions := self._assign():
                 for partition, end in self._consumer.end_offsets(partitions).items():
                     self._consumer.seek(partition, end)
-        except (KafkaError, OSError) as error:
+        except (KafkaError, OSError, StreamError) as error:
             raise RunError(
                 f"can't reach Kafka at {config.bootstrap_servers} ({error}); "
                 "start the broker, check [kafka] in the config, or pass --over http"

@@ -132,8 +132,8 @@ class Crashing:
         if self.bidder is None:
             self.starts += 1
             with (
-                patch("bidder.service.bidder.EventConsumer", SoleMember),
-                patch("bidder.service.bidder.BidProducer", lambda _: self.producer),
+                patch("bidder.streams.EventConsumer", SoleMember),
+                patch("bidder.streams.BidProducer", lambda _: self.producer),
             ):
                 self.bidder = Bidder(self._config, lambda: self.now)
             self.faults.watch(self.bidder.database)
@@ -176,7 +176,7 @@ def crashing(config, faults):
         closing(BidProducer(kafka)) as real,
         closing(Database(config.database)) as database,
     ):
-        clients = consumer, admin, find_or_create(admin, kafka)[kafka.events_topic]
+        clients = consumer, admin, find_or_create(admin, kafka, kafka.events_topic)
         producer = _Producer(real, faults, database)
         with closing(Crashing(config, faults, database, producer, clients)) as subject:
             yield subject

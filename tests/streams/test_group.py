@@ -3,6 +3,8 @@ import sys
 import time
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from tests.servers import wait_until
 from tests.streams.rig import MemorySink, numbered
 
@@ -70,9 +72,9 @@ def test_a_member_without_a_database_gives_way_and_comes_back(broker, sink, cons
     wait_until(lambda: len(healthy.partitions()) == len(cut_off.partitions()) == 2)
 
 
-def test_a_batch_that_outlasts_the_poll_interval_costs_no_membership(broker, consume, monkeypatch):
+def test_a_batch_that_outlasts_the_poll_interval_costs_no_membership(broker, consume):
     # The least that a broker allows. The poll interval is two seconds longer.
-    monkeypatch.setattr("bidder.streams.group.SESSION_TIMEOUT_MS", 6000)
+    config = replace(broker.config, session_timeout_ms=6000)
 
     class SlowSink(MemorySink):
         def store(self, payloads, heard_at, positions):
@@ -81,7 +83,7 @@ def test_a_batch_that_outlasts_the_poll_interval_costs_no_membership(broker, con
             super().store(payloads, heard_at, positions)
 
     sink = SlowSink()
-    running = consume(broker.config, sink, shared=True)
+    running = consume(config, sink, shared=True)
     sink.catch_up()
     assignment = running.consumer.assignment
     broker.write(numbered(40))

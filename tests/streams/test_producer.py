@@ -34,15 +34,13 @@ def test_nothing_follows_a_bid_that_the_broker_refused(broker):
     assert values == [b"2", b"3"]
 
 
-def test_a_deleted_topic_comes_back_with_our_partition_count(broker, monkeypatch):
-    monkeypatch.setattr("bidder.streams.producer.PATIENCE_SECONDS", 3.0)
+def test_a_deleted_topic_comes_back_with_our_partition_count(broker):
     with closing(BidProducer(broker.config)) as producer:
         producer.send([(b"shoes", b"1")])
         broker.delete(broker.bids)
         wait_until(lambda: broker.bids not in broker.partition_counts())
         with pytest.raises(StreamError, match=broker.bids):
             producer.send([(b"shoes", b"2")])
-        monkeypatch.undo()
         producer.send([(b"shoes", b"2")])
     assert broker.partition_counts()[broker.bids] == 4
     assert [record.value for record in broker.read_bids()] == [b"2"]
