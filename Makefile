@@ -12,7 +12,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 install = @echo "Installing $(1) into $(VENV)" >&2; $(PIP) -c constraints.txt -e '$(1)' \
 	|| { test -z "$$CI" && echo "Trying again without constraints.txt" >&2 && $(PIP) -e '$(1)'; }
 
-.PHONY: demo test soak kafka lint constraints
+.PHONY: demo test soak cluster kafka lint constraints
 
 demo: $(VENV)/.installed
 	@$(BIN)/gold-replay demo
@@ -22,6 +22,9 @@ test: $(VENV)/.installed-dev $(VENV)/.installed-postgres
 
 soak: $(VENV)/.installed-dev $(VENV)/.installed-postgres
 	@exec $(BIN)/python -m tests.soak $(SOAK_ARGS)
+
+cluster: $(VENV)/.installed-dev $(VENV)/.installed-postgres
+	@exec $(BIN)/python -m tests.soak.cluster
 
 kafka: $(VENV)/.installed-dev
 	@exec $(BIN)/python -m tests.servers

@@ -7,7 +7,7 @@ COPY replay replay
 # constraints.txt pins every version.
 # hadolint ignore=DL3013
 RUN python -m venv /opt/gold \
-    && /opt/gold/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/gold/bin/pip install --no-cache-dir --constraint constraints.txt ".[aws]"
 
 FROM python:3.11-slim
 RUN groupadd --gid 10001 gold \

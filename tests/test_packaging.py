@@ -1,10 +1,12 @@
 import json
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 ROOT = Path(__file__).parent.parent
 HEAVY = {"numpy", "numba", "sqlalchemy", "polars", "scipy", "matplotlib", "kafka"}
@@ -47,6 +49,12 @@ def left_out_of_wheel(source, dist):
 
 def test_the_wheel_carries_every_file_of_both_packages(tmp_path):
     assert left_out_of_wheel(ROOT, tmp_path) == set()
+
+
+def test_kafka_python_is_held_to_the_minor_version_whose_private_parts_are_used():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    (wanted,) = (each for each in map(Requirement, listed) if each.name == "kafka-python")
+    assert list(wanted.specifier.filter(["3.0.12", "3.0.13", "3.1.0"])) == ["3.0.13"]
 
 
 @pytest.mark.parametrize(("name", "one"), [("gold-bidder", "run"), ("gold-replay", "bench speed")])

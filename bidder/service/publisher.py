@@ -41,10 +41,10 @@ class Publisher:
         while True:
             last = stop.is_set()
             committed.clear()
-            if last or time.monotonic() >= self._next_attempt:
+            if last:
                 self._set_aside.clear()
-            with self._retry.attempt(stop):
-                self._drain()
+            while self._attempt(stop):
+                pass
             if last or (stop.is_set() and self._retry.problem):
                 break
             wait = self._next_attempt - time.monotonic() if self._set_aside else POLL_SECONDS
@@ -66,15 +66,21 @@ class Publisher:
         self._mark(unsent)
         return len(unsent)
 
-    def _drain(self) -> None:
-        while True:
+    def _attempt(self, stop: threading.Event) -> bool:
+        """Take a step, and say whether another should follow at once."""
+        with self._retry.attempt(stop):
             try:
-                if not self.step():
-                    break
+                sent = self.step()
             except Undelivered as error:
                 self._next_attempt = time.monotonic() + self._partitions.failed(error)
-        if not self._set_aside:
-            self._partitions.passed()
+                return True
+            if not self._set_aside:
+                self._partitions.passed()
+            elif time.monotonic() >= self._next_attempt and not stop.is_set():
+                self._set_aside.clear()
+                return True
+            return sent > 0
+        return False
 
     def _mark(self, sent: list[Unsent]) -> None:
         if sent:

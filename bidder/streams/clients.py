@@ -123,6 +123,7 @@ def open_consumer(config: KafkaConfig, **options: Any) -> Iterator[Any]:
         auto_offset_reset="none",
         isolation_level="read_committed",
         fetch_max_bytes=4 << 20,  # A whole response must arrive within the request timeout.
+        receive_message_max_bytes=100 << 20,  # A single batch comes whole, however large.
         metrics_enabled=False,
         **options,
     )

@@ -177,8 +177,9 @@ class Reader:
             # A replica that was behind became leader: old offsets now name other records.
             for key in error.divergent_offsets:
                 self._consumer.pause(key)
-                self._truncated.add(key.partition)
-                self._offsets.pop(key.partition, None)
+                self._truncated.add(number := key.partition)
+                self._offsets.pop(number, None)
+                self._progress[number] = Progress(self._stored[number].caught_up_at)
             return {}
 
     def _survey(self) -> None:

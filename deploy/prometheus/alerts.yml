@@ -68,3 +68,68 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $value }} campaign(s) are missing a target ROAS or CPA."
+
+  - name: gold-bidder-kafka
+    rules:
+      # Averaged, so that a failure which clears for a moment still counts.
+      - alert: GoldKafkaFailing
+        expr: max by (job, activity) (avg_over_time(gold_kafka_failing[5m])) > 0.5
+        for: 3m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Attempts to {{ $labels.activity }} keep failing, so events or bids are held up."
+
+      - alert: GoldKafkaUnstable
+        expr: sum by (job) (increase(gold_errors_total{part="kafka"}[10m])) > 0
+        for: 1h
+        labels:
+          severity: warning
+        annotations:
+          summary: Kafka has failed at least every ten minutes for an hour.
+
+      - alert: GoldKafkaPartitionStalled
+        expr: sum by (job) (gold_kafka_stalled_partitions) > 0
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $value }} partition(s) of the events topic stand still, so nothing is learned."
+
+      - alert: GoldKafkaLagging
+        expr: sum by (job) (min_over_time(gold_consumer_lag_records[15m])) > 50000
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: Events reach Kafka faster than they are stored.
+
+      - alert: GoldKafkaGroupShared
+        expr: max by (job) (gold_kafka_foreign_members) > 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: Another deployment uses the same consumer group.
+
+      - alert: GoldKafkaEventsCompacted
+        expr: max by (job) (gold_kafka_events_compacted) == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: The events topic is compacted, so Kafka discards sales and none are read.
+
+      - alert: GoldKafkaUnreplicated
+        expr: max by (job) (gold_kafka_unreplicated_topics) > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: A topic has too few replicas, so one broker's failure can stop it.
+
+      - alert: GoldKafkaEventsLost
+        expr: sum by (job) (increase(gold_feed_gaps_total[1h])) > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: Kafka has lost events before they were read.

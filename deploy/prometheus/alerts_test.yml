@@ -246,3 +246,122 @@ tests:
             exp_annotations:
               summary: 3 campaign(s) are missing a target ROAS or CPA.
       - {alertname: GoldTargetMissed, eval_time: 190m, exp_alerts: []}
+
+  - name: publishing fails for a minute, and later nearly all the time
+    interval: 1m
+    input_series:
+      - series: gold_kafka_failing{job="gold-bidder", instance="a", activity="publish"}
+        values: 0x9 1 0x9 1 1 1 1 0 1 1 1 1 0 1 1 0x10
+    alert_rule_test:
+      - {alertname: GoldKafkaFailing, eval_time: 14m, exp_alerts: []}
+      - {alertname: GoldKafkaFailing, eval_time: 42m, exp_alerts: []}
+      - alertname: GoldKafkaFailing
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: {job: gold-bidder, severity: critical, activity: publish}
+            exp_annotations:
+              summary: Attempts to publish keep failing, so events or bids are held up.
+
+  - name: one burst of Kafka errors, and later one error a minute
+    interval: 1m
+    input_series:
+      - series: gold_errors_total{job="gold-bidder", instance="a", part="kafka"}
+        values: 0x9 50x79 51+1x70
+    alert_rule_test:
+      - {alertname: GoldKafkaUnstable, eval_time: 75m, exp_alerts: []}
+      - alertname: GoldKafkaUnstable
+        eval_time: 155m
+        exp_alerts:
+          - exp_labels: {job: gold-bidder, severity: warning}
+            exp_annotations:
+              summary: Kafka has failed at least every ten minutes for an hour.
+
+  - name: two partitions stand still briefly, and later for good
+    interval: 1m
+    input_series:
+      - series: gold_kafka_stalled_partitions{job="gold-bidder", instance="a"}
+        values: 2x2 0x6 2x10
+    alert_rule_test:
+      - {alertname: GoldKafkaPartitionStalled, eval_time: 2m, exp_alerts: []}
+      - {alertname: GoldKafkaPartitionStalled, eval_time: 8m, exp_alerts: []}
+      - alertname: GoldKafkaPartitionStalled
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {job: gold-bidder, severity: critical}
+            exp_annotations:
+              summary: 2 partition(s) of the events topic stand still, so nothing is learned.
+
+  - name: a backfill is worked off, and later the backlog stays
+    interval: 1m
+    input_series:
+      - series: gold_consumer_lag_records{job="gold-bidder", instance="a"}
+        values: 0x4 900000-100000x9 0x14 60000+1000x40
+    alert_rule_test:
+      - {alertname: GoldKafkaLagging, eval_time: 10m, exp_alerts: []}
+      - {alertname: GoldKafkaLagging, eval_time: 25m, exp_alerts: []}
+      - alertname: GoldKafkaLagging
+        eval_time: 65m
+        exp_alerts:
+          - exp_labels: {job: gold-bidder, severity: warning}
+            exp_annotations:
+              summary: Events reach Kafka faster than they are stored.
+
+  - name: a foreign member comes for a minute, and later stays
+    interval: 1m
+    input_series:
+      - series: gold_kafka_foreign_members{job="gold-bidder", instance="a"}
+        values: 1 0x8 1x10
+    alert_rule_test:
+      - {alertname: GoldKafkaGroupShared, eval_time: 0m, exp_alerts: []}
+      - {alertname: GoldKafkaGroupShared, eval_time: 5m, exp_alerts: []}
+      - alertname: GoldKafkaGroupShared
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: {job: gold-bidder, severity: critical}
+            exp_annotations:
+              summary: Another deployment uses the same consumer group.
+
+  - name: the events topic is compacted, and mended
+    interval: 1m
+    input_series:
+      - series: gold_kafka_events_compacted{job="gold-bidder", instance="a"}
+        values: 0x4 1x4 0x4
+    alert_rule_test:
+      - {alertname: GoldKafkaEventsCompacted, eval_time: 4m, exp_alerts: []}
+      - {alertname: GoldKafkaEventsCompacted, eval_time: 12m, exp_alerts: []}
+      - alertname: GoldKafkaEventsCompacted
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {job: gold-bidder, severity: critical}
+            exp_annotations:
+              summary: The events topic is compacted, so Kafka discards sales and none are read.
+
+  - name: both topics have one replica until they are reassigned
+    interval: 1m
+    input_series:
+      - series: gold_kafka_unreplicated_topics{job="gold-bidder", instance="a"}
+        values: 2x20 0x5
+    alert_rule_test:
+      - {alertname: GoldKafkaUnreplicated, eval_time: 10m, exp_alerts: []}
+      - {alertname: GoldKafkaUnreplicated, eval_time: 23m, exp_alerts: []}
+      - alertname: GoldKafkaUnreplicated
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {job: gold-bidder, severity: warning}
+            exp_annotations:
+              summary: A topic has too few replicas, so one broker's failure can stop it.
+
+  - name: events expire unread once
+    interval: 1m
+    input_series:
+      - series: gold_feed_gaps_total{job="gold-bidder", instance="a"}
+        values: 0x9 1x80
+    alert_rule_test:
+      - {alertname: GoldKafkaEventsLost, eval_time: 9m, exp_alerts: []}
+      - {alertname: GoldKafkaEventsLost, eval_time: 80m, exp_alerts: []}
+      - alertname: GoldKafkaEventsLost
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {job: gold-bidder, severity: critical}
+            exp_annotations:
+              summary: Kafka has lost events before they were read.

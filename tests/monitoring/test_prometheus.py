@@ -134,8 +134,8 @@ def test_every_graph_has_data(ask):
 
 def test_a_healthy_bidder_raises_no_alert(ask):
     assert [query for rule in RULES if ask("query", query=(query := rule["expr"]))["result"]] == []
-    [group] = ask("rules")["groups"]
-    assert [rule["health"] for rule in group["rules"]] == ["ok"] * len(RULES)
+    loaded = [rule for group in ask("rules")["groups"] for rule in group["rules"]]
+    assert [rule["health"] for rule in loaded] == ["ok"] * len(RULES)
 
 
 def test_every_panel_takes_its_data_source_from_the_variable():

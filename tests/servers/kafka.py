@@ -8,11 +8,12 @@ import subprocess
 from contextlib import contextmanager
 
 from tests.servers.container import container, docker_answers
+from tests.servers.kafka_tls import certify, tls_settings
 from tests.servers.maven import KAFKA_VERSION, java_command
 from tests.servers.process import Process, Server, free_port, scratch_folder
 
 CLUSTER_ID = "Z29sZC1iaWRkZXItdGVzdA"
-STORE_PASSWORD = "for-tests"
+GUEST = "guest"
 # ApiVersions, version 0: length, key, version, correlation id, a null client id.
 API_VERSIONS_REQUEST = struct.pack(">ihhih", 10, 18, 0, 1, -1)
 
@@ -21,6 +22,10 @@ class Kafka(Server):
     def __init__(self, address, runner=None):
         super().__init__(runner)
         self.address = address
+
+    def send(self, number):
+        """Send a signal, such as SIGSTOP. Not for a broker in Docker."""
+        self._runner.send(number)
 
     def answers(self):
         # The port opens well before the broker serves requests.
@@ -54,33 +59,38 @@ def private_kafka(port=None):
 
 @contextmanager
 def secure_kafka(user, password):
-    """A private broker that also takes this login over TLS, at `.secure_address`.
+    """A private broker with an authorizer, and every kind of login. It runs on the local Java.
 
-    `.certificate` is the file to trust. It always runs on the local Java, which has keytool.
+    Every right goes to anyone at `.address`, to the holder of `.certificates.client` at
+    `.certificate_address`, and to `user` at `.secure_address`: by PLAIN, SCRAM or an unsigned
+    token. GUEST logs in there by PLAIN, with the same password, and has only what ACLs grant.
     """
     port = free_port()
-    secure_address = f"127.0.0.1:{free_port()}"
-    found = {}
-
-    def secure(settings, folder):
-        found["certificate"] = _certify(folder / "broker.p12")
-        listener = f",SASL_SSL://{secure_address}"
-        protocols = "listener.security.protocol.map"
-        login = "org.apache.kafka.common.security.plain.PlainLoginModule required"
-        return {
-            "listeners": settings["listeners"] + listener,
-            "advertised.listeners": settings["advertised.listeners"] + listener,
-            protocols: settings[protocols] + ",SASL_SSL:SASL_SSL",
-            "sasl.enabled.mechanisms": "PLAIN",
-            "listener.name.sasl_ssl.plain.sasl.jaas.config": f'{login} user_{user}="{password}";',
-            "ssl.keystore.type": "PKCS12",
-            "ssl.keystore.location": folder / "broker.p12",
-            "ssl.keystore.password": STORE_PASSWORD,
-        }
-
-    with _on_java(port, secure) as runner, _running(port, runner) as kafka:
-        kafka.secure_address, kafka.certificate = secure_address, found["certificate"]
-        yield kafka
+    sasl, tls = f"127.0.0.1:{free_port()}", f"127.0.0.1:{free_port()}"
+    scram = ["SCRAM-SHA-256", "SCRAM-SHA-512"]
+    modules = {
+        "PLAIN": f'plain.PlainLoginModule required user_{user}="{password}" '
+        f'user_{GUEST}="{password}"',
+        "OAUTHBEARER": "oauthbearer.OAuthBearerLoginModule required "
+        'unsecuredLoginStringClaim_sub="broker"',
+    } | dict.fromkeys(scram, "scram.ScramLoginModule required")
+    settings = node_settings(f"127.0.0.1:{port}", port, free_port()) | {
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": f"User:ANONYMOUS;User:{user};User:CN=gold",
+        "listener.name.ssl.ssl.client.auth": "required",
+        "sasl.enabled.mechanisms": ",".join(modules),
+    }
+    for name, module in modules.items():
+        key = f"listener.name.sasl_ssl.{name.lower()}.sasl.jaas.config"
+        settings[key] = f"org.apache.kafka.common.security.{module};"
+    logins = [f"--add-scram={name}=[name={user},password={password}]" for name in scram]
+    with scratch_folder("gold-tls-") as folder:
+        certificates = certify(folder)
+        settings = with_listeners(settings, SASL_SSL=sasl, SSL=tls) | tls_settings(certificates)
+        with on_java(settings, logins) as runner, _running(port, runner) as kafka:
+            kafka.secure_address, kafka.certificate_address = sasl, tls
+            kafka.certificates, kafka.certificate = certificates, certificates.authority
+            yield kafka
 
 
 @contextmanager
@@ -93,19 +103,16 @@ def _running(port, runner):
         kafka.kill()
 
 
-def _certify(store):
-    """Make a key for 127.0.0.1, and return the file of its self-signed certificate."""
-    keytool = ["keytool", "-keystore", store, "-storepass", STORE_PASSWORD, "-alias", "broker"]
-    subject = ["-dname", "CN=broker", "-ext", "SAN=ip:127.0.0.1", "-ext", "BC=ca:true"]
-    subject += ["-ext", "KU=digitalSignature,keyCertSign"]
-    certificate = store.with_suffix(".pem")
-    export = ["-exportcert", "-rfc", "-file", certificate]
-    for command in (["-genkeypair", "-keyalg", "EC", *subject], export):
-        subprocess.run([*keytool, *command], check=True, capture_output=True)
-    return certificate
+def with_listeners(settings, **addresses):
+    """Add a listener for each protocol."""
+    listeners = "".join(f",{protocol}://{address}" for protocol, address in addresses.items())
+    protocols = "".join(f",{protocol}:{protocol}" for protocol in addresses)
+    more = dict.fromkeys(["listeners", "advertised.listeners"], listeners)
+    more["listener.security.protocol.map"] = protocols
+    return settings | {key: settings[key] + added for key, added in more.items()}
 
 
-def _settings(listener, port, controller_port):
+def node_settings(listener, port, controller_port):
     controller = f"127.0.0.1:{controller_port}"
     return {
         "process.roles": "broker,controller",
@@ -129,20 +136,24 @@ def _settings(listener, port, controller_port):
 
 
 def _in_docker(port):
-    settings = _settings("0.0.0.0:19092", port, 19093)
+    settings = node_settings("0.0.0.0:19092", port, 19093)
     environment = {f"KAFKA_{key.upper().replace('.', '_')}": settings[key] for key in settings}
     return container(f"apache/kafka:{KAFKA_VERSION}", 19092, port, environment)
 
 
+def _on_java(port):
+    return on_java(node_settings(f"127.0.0.1:{port}", port, free_port()))
+
+
 @contextmanager
-def _on_java(port, more=lambda settings, folder: {}):
+def on_java(settings, format_options=()):
+    """A formatted node that has yet to be started."""
     java = java_command()
     with scratch_folder("gold-kafka-") as folder:
         java.insert(1, f"-Djava.io.tmpdir={folder}")
-        settings = _settings(f"127.0.0.1:{port}", port, free_port()) | {"log.dirs": folder / "data"}
-        settings |= more(settings, folder)
+        settings = settings | {"log.dirs": folder / "data"}
         file = folder / "server.properties"
         file.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
         formatting = [*java, "kafka.tools.StorageTool", "format", "-t", CLUSTER_ID, "-c", file]
-        subprocess.run(formatting, check=True, stdout=subprocess.DEVNULL)
+        subprocess.run([*formatting, *format_options], check=True, stdout=subprocess.DEVNULL)
         yield Process([*java, "kafka.Kafka", file], folder, signal.SIGTERM, signal.SIGKILL)

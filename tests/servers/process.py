@@ -77,6 +77,9 @@ class Process:
             log = self._log.read_text(errors="replace")[-3000:]
             raise RuntimeError(f"{self._command[0]} exited with {self._process.returncode}:\n{log}")
 
+    def send(self, number):
+        self._process.send_signal(number)
+
     def stop(self):
         self._end(self._stop_signal)
 

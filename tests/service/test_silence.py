@@ -73,6 +73,27 @@ def test_downtime_is_not_silence(deploy):
     assert not silent(shop)
 
 
+def test_a_spent_budget_is_not_silence_but_the_next_day_without_sales_is(deploy):
+    shop = deploy(QUICK | {"daily_budget": 1000, "pricing": "reported"}, tick="10m")
+    sell(shop, 20)
+    shop.post({"id": "dear", "type": "spend", "tick": 20, "cost": 1000})
+    for _ in range(70):  # until 23:50
+        shop.tick()
+        assert (shop.bid()["amounts"], silent(shop)) == ([0], False)
+    shop.tick(19)
+    assert shop.bid()["amounts"] != [0]
+    assert not silent(shop)
+    shop.tick(4)
+    assert silent(shop)
+
+
+def test_an_ended_flight_is_not_silence(deploy):
+    shop = deploy(QUICK | {"ends": "2026-12-21T09:20:00Z"})
+    sell(shop, 20)
+    shop.tick(40)
+    assert (shop.status().state, silent(shop)) == ("ended", False)
+
+
 def alarms(gaps):
     rhythm, time, found = Rhythm(), 1, []
     for gap in gaps:

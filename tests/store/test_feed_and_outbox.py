@@ -1,14 +1,17 @@
 """The store's side of Kafka: offsets, the caught-up time and unpublished bids."""
 
 import json
+import threading
+from types import SimpleNamespace
 
 import pytest
+from sqlalchemy import text
 
-from bidder.messages.feed import Position
+from bidder.messages.feed import Position, PositionsMoved
 from bidder.service.publisher import Publisher
 from bidder.store import feed
 from bidder.store.database import Unavailable
-from bidder.streams import StreamError
+from bidder.streams import StreamError, Undelivered
 from tests.deployment import MINUTE, START, dead_address, payload
 
 SALE = payload({"id": "a", "tick": 1, "value": 5})
@@ -130,3 +133,53 @@ def test_bids_from_before_kafka_was_configured_are_not_published(deploy, broker)
     shop.restart(kafka=broker)
     shop.tick()
     assert [bid["tick"] for bid in publish(shop, Producer())] == [3]
+
+
+def test_offsets_commit_only_on_top_of_those_last_seen(deploy, broker):
+    shop = deploy(kafka=broker)
+    shop.tick()
+    reception = shop.bidder.reception
+    reception.positions(2)
+    reception.store([], [], {0: Position(7, START, "topic"), 1: Position(7, START, "topic")})
+    with shop.bidder.database.write() as tx:
+        tx.execute(text("UPDATE partitions SET next_offset = 3 WHERE number = 1"))
+    with pytest.raises(PositionsMoved):
+        reception.store([SALE], [START], dict.fromkeys([0, 1], Position(8, START + 1, "topic")))
+    assert shop.rows("SELECT id FROM events") == []
+    assert reception.positions(2) == {0: (7, START, "topic"), 1: (3, START, "topic")}
+
+
+def test_a_settings_id_that_is_used_again_is_looked_up_again(deploy, broker):
+    shop, producer = deploy(kafka=broker), Producer()
+    publisher = Publisher(shop.bidder.database, producer, shop.bidder.owner, shop.bidder.metrics)
+    shop.tick()
+    publisher.step()
+    with shop.bidder.database.write() as tx:
+        tx.execute(text("UPDATE settings SET document = replace(document, 'shoes', 'hats')"))
+        tx.execute(text("UPDATE outbox SET published = 0"))
+        tx.execute(text("UPDATE deployment SET revision = revision + 1"))
+    publisher.step()
+    assert [key for key, _ in producer.sent] == [b"shoes", b"hats"]
+
+
+def test_campaigns_on_a_dead_partition_cannot_crowd_the_others_out(deploy, broker, monkeypatch):
+    monkeypatch.setattr("bidder.service.publisher.BATCH", 2)
+    shop, delivered = deploy({"name": "dead-1"}, {"name": "dead-2"}, kafka=broker), []
+    shop.tick(5)
+    shop.restart([{"name": "dead-1"}, {"name": "dead-2"}, {}])
+    shop.tick(2)
+
+    def send(messages):
+        delivered.extend(json.loads(bid)["id"] for key, bid in messages if key == b"shoes")
+        if dead := [index for index, (key, _) in enumerate(messages) if key != b"shoes"]:
+            raise Undelivered("no leader", frozenset(dead))
+
+    bidder, producer = shop.bidder, SimpleNamespace(send=send, close=lambda: None)
+    publisher = Publisher(bidder.database, producer, bidder.owner, bidder.metrics)
+    (stop := threading.Event()).set()
+    publisher.run(stop, threading.Event())
+    assert delivered == ["shoes:1", "shoes:2"]
+    assert shop.rows("SELECT published FROM outbox ORDER BY campaign_id") == [(0,), (0,), (2,)]
+    value = bidder.metrics.registry.get_sample_value
+    assert value("gold_kafka_failing", {"activity": "publish"}) == 1
+    assert value("gold_errors_total", {"part": "kafka"}) == 1

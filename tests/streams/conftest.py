@@ -2,7 +2,10 @@ from contextlib import ExitStack
 
 import pytest
 
+from tests.deployment import deploy
 from tests.streams.rig import Broker, MemorySink, Running
+
+__all__ = ["deploy"]
 
 
 @pytest.fixture

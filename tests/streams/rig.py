@@ -6,8 +6,10 @@ import uuid
 from contextlib import closing
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.admin import ConfigResource
 
 from bidder.config import KafkaConfig
+from bidder.metrics import Metrics
 from bidder.streams import EventConsumer, Position
 from tests.servers import wait_until
 
@@ -63,6 +65,7 @@ class MemorySink:
 
 class Running:
     def __init__(self, config, sink, shared=False, interval=0.05, **options):
+        self.metrics = options["metrics"] = Metrics()
         self.consumer = EventConsumer(config, sink, shared=shared, interval=interval, **options)
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self.consumer.run, args=[self._stop])
@@ -71,6 +74,9 @@ class Running:
     def partitions(self):
         assignment = self.consumer.assignment
         return set(assignment.partitions) if assignment else set()
+
+    def metric(self, name, **labels):
+        return self.metrics.registry.get_sample_value(f"gold_{name}", labels)
 
     def stop(self):
         self._stop.set()
@@ -114,12 +120,30 @@ class Broker:
             topics = admin.describe_topics([self.events, self.bids])
         return {topic["name"]: len(topic["partitions"]) for topic in topics if topic["partitions"]}
 
+    def create(self, topic, **settings):
+        """Settings are Kafka's, with "_" for "."."""
+        configs = {key.replace("_", "."): value for key, value in settings.items()}
+        with self.admin() as admin:
+            wanted = {topic: {"num_partitions": 4, "configs": configs}}
+            admin.create_topics(wanted, wait_for_metadata=True)
+
+    def layout(self, topic):
+        """The partitions as Kafka describes them, in order."""
+        with self.admin() as admin:
+            (found,) = admin.describe_topics([topic])
+        return sorted(found["partitions"], key=lambda each: each["partition_index"])
+
+    def settings(self, topic):
+        with self.admin() as admin:
+            found = admin.describe_configs([ConfigResource("topic", topic)], config_filter="all")
+        return {key: each["value"] for key, each in found["topic"][topic].items()}
+
     def delete(self, topic):
         with self.admin() as admin:
             admin.delete_topics([topic])
 
     def read_bids(self):
-        keys = [TopicPartition(self.bids, number) for number in range(4)]
+        keys = [TopicPartition(self.bids, number) for number in range(len(self.layout(self.bids)))]
         records = []
         with KafkaConsumer(bootstrap_servers=self.address, auto_offset_reset="earliest") as reader:
             reader.assign(keys)

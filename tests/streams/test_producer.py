@@ -2,7 +2,7 @@ from contextlib import closing
 
 import pytest
 
-from bidder.streams import Assignment, BidProducer, StreamError
+from bidder.streams import Assignment, BidProducer, StreamError, Undelivered
 from bidder.streams.assignment import partition_of
 from tests.servers import wait_until
 from tests.streams.rig import numbered
@@ -44,3 +44,15 @@ def test_a_deleted_topic_comes_back_with_our_partition_count(broker):
         producer.send([(b"shoes", b"2")])
     assert broker.partition_counts()[broker.bids] == 4
     assert [record.value for record in broker.read_bids()] == [b"2"]
+
+
+def test_a_refused_partition_stops_no_other_and_a_large_batch_is_split(broker):
+    other = next(key for key in numbered(9) if partition_of(key, 4) != partition_of(b"shoes", 4))
+    broker.create(broker.bids, max_message_bytes="1000")
+    refused = [(b"shoes", b"1"), (b"shoes", b"2" * 2000), (b"shoes", b"3")]
+    with closing(BidProducer(broker.config)) as producer, pytest.raises(Undelivered) as caught:
+        producer.send(refused + [(other, value) for value in numbered(500)])
+    assert caught.value.indexes == {1, 2}
+    records = broker.read_bids()
+    assert [record.value for record in records if record.key == other] == numbered(500)
+    assert [record.value for record in records if record.key != other] == [b"1"]
