@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from bidder.metrics import Metrics
 from bidder.service.retry import Retry
 from bidder.store.database import Database
-from bidder.store.outbox import Outbox, Unsent
+from bidder.store.outbox import Outbox
 from bidder.streams import Outage, Undelivered
 
 if TYPE_CHECKING:
@@ -57,14 +57,20 @@ class Publisher:
             unsent = self._outbox.unsent(tx, BATCH, self._set_aside)
         if not unsent:
             return 0
+        sent, failure = unsent, None
         try:
             self._producer.send([(each.key, each.message) for each in unsent])
         except Undelivered as error:
-            self._set_aside.update(unsent[index].campaign_id for index in error.indexes)
-            self._mark([each for index, each in enumerate(unsent) if index not in error.indexes])
-            raise
-        self._mark(unsent)
-        return len(unsent)
+            failure, failed = error, error.indexes
+            self._set_aside.update(unsent[index].campaign_id for index in failed)
+            sent = [each for index, each in enumerate(unsent) if index not in failed]
+        if sent:
+            self._metrics.published.inc(len(sent))
+            with self._database.write() as tx:
+                self._outbox.mark_sent(tx, sent)
+        if failure:
+            raise failure
+        return len(sent)
 
     def _attempt(self, stop: threading.Event) -> bool:
         """Take a step, and say whether another should follow at once."""
@@ -81,9 +87,3 @@ class Publisher:
                 return True
             return sent > 0
         return False
-
-    def _mark(self, sent: list[Unsent]) -> None:
-        if sent:
-            self._metrics.published.inc(len(sent))
-            with self._database.write() as tx:
-                self._outbox.mark_sent(tx, sent)

@@ -97,8 +97,10 @@ def settings_of(admin: Admin, name: str) -> dict[str, str] | None:
     resource = ConfigResourceType.TOPIC, name, ["cleanup.policy", "min.insync.replicas"]
     with suppress(errors.IncompatibleBrokerVersion):
         (result,) = admin.ask(DescribeConfigsRequest(resources=[resource])).results
-        if result.error_code == errors.NoError.errno:
+        if (error := errors.for_code(result.error_code)) is errors.NoError:
             return {each.name: each.value for each in result.configs}
+        if issubclass(error, errors.RetriableError):
+            raise StreamError(f"Kafka cannot tell the settings of {name} yet: {error.__name__}")
     return None
 
 
