@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from kafka import errors
 from kafka.admin import ConfigResourceType
-from kafka.protocol.admin import DescribeConfigsRequest
+from kafka.protocol.admin import DescribeClusterRequest, DescribeConfigsRequest
 from kafka.protocol.metadata import MetadataRequest
 
 from bidder.config import KafkaConfig
@@ -127,10 +127,11 @@ def replication_problem(config: KafkaConfig, topic: Topic, brokers: int) -> str 
 
 def count_brokers(admin: Admin) -> int:
     """From Kafka 4.0, this includes those that are down."""
-    count = len(metadata(admin, []).brokers)
+    request = DescribeClusterRequest(include_fenced_brokers=True, min_version=2)
     with suppress(errors.KafkaError):
-        count = max(count, len(admin.describe_cluster()["brokers"]))
-    return count
+        if brokers := admin.ask(request).brokers:
+            return len(brokers)
+    return len(metadata(admin, []).brokers)
 
 
 def create(admin: Admin, config: KafkaConfig, name: str, *, dry_run: bool = False) -> str:

@@ -76,9 +76,10 @@ def test_the_template_fits_the_config_schema_and_a_misspelt_key_does_not():
 
 
 def test_the_manual_names_every_key():
-    page = (ROOT / "docs" / "configuration.md").read_text("utf-8")
-    keys = (TOP_KEYS - {"kafka", "campaign"}) | KAFKA_KEYS | CAMPAIGN_KEYS
-    assert {key for key in keys if f"`{key}`" not in page} == set()
+    general = (TOP_KEYS - {"kafka", "campaign"}) | CAMPAIGN_KEYS
+    for name, keys in [("configuration.md", general), ("kafka.md", KAFKA_KEYS)]:
+        page = (ROOT / "docs" / name).read_text("utf-8")
+        assert {key for key in keys if f"`{key}`" not in page} == set()
 
 
 def test_the_manuals_example_events_are_accepted():

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from bidder.config.kafka import read_kafka
 from bidder.streams import BidProducer, StreamError, probe
 from bidder.streams.check import time_limit
-from bidder.streams.clients import Admin, open_admin, open_consumer
+from bidder.streams.clients import Admin, client_options, open_admin, open_consumer
 
 
 @pytest.fixture
@@ -61,6 +61,17 @@ def test_the_request_timeout_reaches_every_client(broker, monkeypatch):
     with closing(BidProducer(config)) as producer:
         producer.send([(b"shoes", b"1")])
     assert {request.timeout_ms for request in sent if hasattr(request, "acks")} == {30_000}
+
+
+@pytest.mark.parametrize("version", [(2, 1), (2, 8), (3, 7)], ids=str)
+def test_the_requests_of_older_brokers_suffice(broker, sink, consume, monkeypatch, version):
+    options = client_options(broker.config) | {"api_version": version}
+    monkeypatch.setattr("bidder.streams.clients.client_options", lambda _: options)
+    with closing(BidProducer(broker.config)) as producer:
+        producer.send([(b"shoes", b"1")])
+    consume(broker.config, sink)
+    sink.catch_up()
+    assert f"{broker.bids} has 4 partitions" in probe(broker.config)
 
 
 def test_a_deployment_without_kafka_never_imports_its_client(tmp_path):

@@ -83,6 +83,7 @@ def test_topics_are_replicated_and_a_dead_partition_stops_no_other(
     assert running.metric("errors_total", part="kafka") > 0
     with pytest.raises(StreamError, match="cannot be written: no broker leads it"):
         probe(accepted)
+    assert "created with 4 partitions of 2 replicas" in probe(Broker(cluster.address).config)
 
     cluster.start(1)
     wait_until(lambda: set(published().values()) == {4} and not publisher.problem, 60)
