@@ -11,6 +11,7 @@ from kafka import KafkaConsumer, TopicPartition
 
 from bidder.config import load
 from bidder.streams import probe
+from bidder.streams.clients import client_options
 from tests import servers
 from tests.deployment import Child, write_config
 from tests.faults import scene
@@ -67,8 +68,9 @@ class Market:
                 self._receipts.append((sale["id"], sent))
 
     def _listen(self):
-        options = {"request_timeout_ms": 2000, "metadata_max_age_ms": 1000}
-        with KafkaConsumer(bootstrap_servers=self._broker.address, **options) as consumer:
+        # Left to itself, this client waits ten seconds for a frozen broker, and adds to the pause.
+        quick = {"request_timeout_ms": 2000, "metadata_max_age_ms": 1000}
+        with KafkaConsumer(**client_options(self._broker.config) | quick) as consumer:
             consumer.assign([TopicPartition(self._broker.bids, n) for n in range(PARTITIONS)])
             while not self._stop.is_set():
                 for records in consumer.poll(100).values():
