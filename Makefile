@@ -24,6 +24,7 @@ soak: $(VENV)/.installed-dev $(VENV)/.installed-postgres
 	@exec $(BIN)/python -m tests.soak $(SOAK_ARGS)
 
 cluster: $(VENV)/.installed-dev $(VENV)/.installed-postgres
+	$(BIN)/python -m pytest tests/soak/dead_partition.py
 	@exec $(BIN)/python -m tests.soak.cluster
 
 kafka: $(VENV)/.installed-dev

@@ -1,4 +1,4 @@
-"""Two brokers, of which one goes away. `make cluster` tries three."""
+"""Part of `make cluster`, for pytest: of two brokers, one goes away with its partitions."""
 
 import json
 import threading
@@ -12,7 +12,10 @@ from tests import servers
 from tests.deployment import Deployment
 from tests.faults.scene import kafka_table
 from tests.servers import wait_until
+from tests.streams.conftest import consume
 from tests.streams.rig import Broker, MemorySink, now, numbered
+
+__all__ = ["consume"]
 
 NAMES = [f"campaign-{number}" for number in range(16)]
 
