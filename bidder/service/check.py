@@ -7,10 +7,12 @@ from concurrent.futures import Future
 from contextlib import closing
 from typing import NamedTuple
 
-from bidder.config import Config, ConfigError
+from bidder import streams
+from bidder.config import Config, ConfigError, KafkaConfig
 from bidder.store import definitions, postgres, schema, tables
 from bidder.store.database import Database, StoreError
-from bidder.streams import StreamError, probe
+from bidder.store.instances import Instances
+from bidder.streams import StreamError
 
 DATABASE_SECONDS = 20
 _SHOWN = 4
@@ -26,9 +28,15 @@ def check(config: Config) -> Iterator[Finding]:
     """Raises ConfigError for a wrong start_bid, which only the database can judge."""
     yield _try("database", lambda: _in_time(lambda: _database(config)))
     if kafka := config.kafka:
-        yield _try("kafka", lambda: probe(kafka))
+        yield _try("kafka", lambda: _kafka(config, kafka))
     if problem := _listen_problem(config.host):
         yield Finding("listen", False, problem)
+
+
+def _kafka(config: Config, kafka: KafkaConfig) -> str:
+    with closing(Database(config.database)) as database:
+        instances = Instances(database, kafka.events_topic) if database.shared else None
+        return streams.probe(kafka, instances)
 
 
 def _try(part: str, attempt: Callable[[], str]) -> Finding:
