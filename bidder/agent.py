@@ -1,6 +1,5 @@
 """The engine for one campaign, as a library."""
 
-import math
 import operator
 import warnings
 from collections.abc import Sequence
@@ -18,7 +17,8 @@ from bidder.engine.tick import CLOSE, OPEN
 from bidder.gold.compiled import rows
 from bidder.messages import MAX_AMOUNT
 from bidder.rewards.attribution import unknown_channel
-from bidder.rewards.entries import CHANGE, SETTLEMENT, Entry, sales_of
+from bidder.rewards.entries import CHANGE, Entry, sales_of
+from bidder.rewards.ledger import settling
 
 
 class Bid(NamedTuple):
@@ -114,14 +114,12 @@ class Agent:
         `cost` defaults to the sum of the amounts, or to the spend so far where costs are reported.
         """
         value = _amount("value", value)
-        stated = math.nan if cost is None else _amount("cost", cost)
+        stated = None if cost is None else _amount("cost", cost)
         so_far = self._so_far(tick)
         if so_far is None:
             raise ValueError(f"tick {tick} is already settled")
-        replaced_cost = 0.0 if cost is None else so_far[1]
-        if so_far[0] or replaced_cost:
-            self._enter(tick, CHANGE, -so_far[0], -replaced_cost)
-        self._enter(tick, SETTLEMENT, value, stated)
+        for entry in settling(so_far[0], so_far[1], value, stated):
+            self._enter(tick, *entry)
         del self._unsettled[tick]
 
     def add_conversion(

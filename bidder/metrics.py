@@ -73,7 +73,7 @@ class Metrics:
         )
         self.reward_delay = BulkHistogram(
             "gold_reward_delay_seconds",
-            "Time from a bid to hearing of its sale or settlement, in whole ticks.",
+            "Time from a bid to receiving its sale or settlement, in whole ticks.",
             _DELAY_SECONDS,
         )
         self.registry.register(self.reward_delay)

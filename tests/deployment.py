@@ -16,8 +16,8 @@ from sqlalchemy import text
 from bidder.config import load
 from bidder.messages import parse_time
 from bidder.service.bidder import Bidder
-from bidder.service.setup import apply_config
-from bidder.store import status
+from bidder.store.campaigns.definitions import apply_config
+from bidder.store.views import status
 
 SECOND = 1_000_000
 MINUTE = 60 * SECOND
@@ -94,7 +94,7 @@ class Deployment:
             self.step(max(last + self.config.tick_us - self.now, 0))
 
     def post(self, *events):
-        return self.bidder.reception.post([payload(event) for event in events])
+        return self.bidder.ingestor.post([payload(event) for event in events])
 
     def bid(self, campaign="shoes"):
         with self.bidder.database.read() as tx:

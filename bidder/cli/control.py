@@ -10,7 +10,7 @@ from bidder.clock import wall_clock
 
 if TYPE_CHECKING:
     from bidder.messages.status import CampaignList
-    from bidder.store.status import Report
+    from bidder.store.views.status import Report
 
 Name = Annotated[str | None, typer.Argument(metavar="[CAMPAIGN]", help="One campaign's name.")]
 Everyone = Annotated[bool, typer.Option("--all", help="Every campaign.")]
@@ -21,8 +21,8 @@ _RESTORE_SHOWN_US = 7 * 86_400_000_000
 def status(path: ConfigPath, name: Name = None, as_json: AsJson = False) -> None:
     """Show how the campaigns are doing, or one of them in detail."""
     from bidder.store import recovery
-    from bidder.store.overview import goals_by_name, list_campaigns, tick_length
-    from bidder.store.status import campaign_report
+    from bidder.store.views.overview import goals_by_name, list_campaigns, tick_length
+    from bidder.store.views.status import campaign_report
 
     with opened(path) as database, database.read() as tx:
         restore, tick_us = recovery.latest(tx), tick_length(tx)
@@ -53,7 +53,7 @@ def reset(
     path: ConfigPath, name: Annotated[str, typer.Argument(metavar="CAMPAIGN", help="Its name.")]
 ) -> None:
     """Forget what a campaign has learned. Its totals, and what its budgets have spent, stay."""
-    from bidder.store import control
+    from bidder.store.campaigns import control
 
     with opened(path) as database:
         settings = control.reset(database, name)
@@ -73,7 +73,7 @@ def restored(path: ConfigPath) -> None:
 def _set(path: Path, name: str | None, everyone: bool, paused: bool) -> int:
     if everyone == (name is not None):
         fail("give either a campaign's name or --all", 2)
-    from bidder.store.control import PATIENCE_SECONDS, set_paused
+    from bidder.store.campaigns.control import PATIENCE_SECONDS, set_paused
 
     # A bidder of an earlier release may still be running, and pauses are stored alike in all.
     with opened(path, any_format=True) as database:
@@ -104,7 +104,7 @@ def _show_list(listed: "CampaignList", goals: dict[str, str], tick_us: int) -> N
 
 def _show_one(report: "Report", tick_us: int) -> None:
     from bidder.config.descriptions import describe_flight, describe_goal
-    from bidder.store.outlook import progress_text
+    from bidder.store.views.outlook import progress_text
 
     one, _, settings = report
 

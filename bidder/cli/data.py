@@ -21,8 +21,8 @@ def rejected(
     as_json: AsJson = False,
 ) -> None:
     """List the events that were turned away, newest first, with the reasons."""
-    from bidder.store import rejected as kept
-    from bidder.store.retry import retry_rejected
+    from bidder.store.campaigns.control import retry_rejected
+    from bidder.store.events import rejected as kept
 
     with opened(path) as database:
         retried = retry_rejected(database, ids or ()) if retry else None
@@ -46,7 +46,7 @@ def prune(path: ConfigPath, as_json: AsJson = False) -> None:
     import time
 
     from bidder.config import load
-    from bidder.service.janitor import BREATH
+    from bidder.service.pruner import BREATH
     from bidder.store.prune import prune
 
     deleted: Counter[str] = Counter()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 
 if TYPE_CHECKING:
-    from bidder.store.database import Database
+    from bidder.store.sql.database import Database
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The TOML configuration file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
@@ -41,8 +41,8 @@ def printable(text: str) -> str:
 def clear_errors() -> Iterator[None]:
     """Exit with 2 for a wrong setting and 1 for an unusable database, without a traceback."""
     from bidder.config import ConfigError
-    from bidder.store.database import StoreError
-    from bidder.store.status import UnknownCampaign
+    from bidder.store.sql.database import StoreError
+    from bidder.store.views.status import UnknownCampaign
 
     try:
         yield
@@ -57,7 +57,7 @@ def opened(path: Path, *, any_format: bool = False) -> Iterator["Database"]:
     """A configuration's database, which a bidder must have set up. No other key is read."""
     from bidder.config import load_database
     from bidder.store import schema
-    from bidder.store.database import Database
+    from bidder.store.sql.database import Database
 
     with clear_errors(), closing(Database(load_database(path))) as database:
         if not (any_format and schema.version(database)):

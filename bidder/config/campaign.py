@@ -10,7 +10,7 @@ from bidder.config.ages import read_delay_prior, read_learn_after, read_window
 from bidder.config.bounds import Amounts, read_bounds, read_channels, read_name
 from bidder.config.durations import LONGEST
 from bidder.config.goals import Goal, read_aims, read_flight
-from bidder.config.tables import CAMPAIGN_KEYS, MAX_MONEY, MAX_SEED, check_keys
+from bidder.config.tables import CAMPAIGN_DEFAULTS, CAMPAIGN_KEYS, MAX_MONEY, MAX_SEED, check_keys
 from bidder.config.tables import FOREVER as FOREVER
 from bidder.config.values import ConfigError, choice, number, show, suggestion, whole, wrong
 from bidder.gold.ball import inner_ball
@@ -86,16 +86,18 @@ def resolve(
 
 
 def _settings(keys: Mapping[str, Any], tick_us: int, seed: int, dated: bool) -> Settings:
-    tuning = choice("tuning", keys.get("tuning", "auto"), ("auto", "paper"))
-    channels = read_channels(keys.get("channels", 1))
+    learn_after = keys.get("learn_after")  # Its default gives way to a shorter window.
+    keys = {**CAMPAIGN_DEFAULTS, **keys}
+    tuning = choice("tuning", keys["tuning"], ("auto", "paper"))
+    channels = read_channels(keys["channels"])
     budget = _budget(keys, "tick_budget")
     low, high, start, start_problem = read_bounds(keys, len(channels), budget, tuning == "paper")
-    window, window_us = read_window(keys.get("window", "30d"), tick_us)
+    window, window_us = read_window(keys["window"], tick_us)
     step, radius, step_decay, radius_decay = (
         _paper_schedule(keys, low, high, budget) if tuning == "paper" else _no_schedule(keys)
     )
     prior = read_delay_prior(keys["delay_prior"], tick_us) if "delay_prior" in keys else ()
-    time_zone = _time_zone(keys.get("time_zone", "UTC"))
+    time_zone = _time_zone(keys["time_zone"])
     starts, ends = read_flight(keys, time_zone, tick_us, dated)
     return Settings(
         name=read_name("name", keys.get("name", "default")),
@@ -108,8 +110,8 @@ def _settings(keys: Mapping[str, Any], tick_us: int, seed: int, dated: bool) -> 
         tick_budget=budget,
         daily_budget=_budget(keys, "daily_budget"),
         time_zone=time_zone,
-        pricing=choice("pricing", keys.get("pricing", "bid"), ("bid", "reported")),
-        learn_after=read_learn_after(keys.get("learn_after"), window, tick_us),
+        pricing=choice("pricing", keys["pricing"], ("bid", "reported")),
+        learn_after=read_learn_after(learn_after, window, tick_us),
         window=window,
         window_us=window_us,
         delay_prior=prior,

@@ -22,10 +22,15 @@ from bidder.config.addresses import (
 from bidder.config.campaign import Settings, resolve
 from bidder.config.durations import DAY, duration, format_duration
 from bidder.config.kafka import KafkaConfig, read_kafka
-from bidder.config.tables import CAMPAIGN_KEYS, KAFKA_KEYS, MAX_SEED, TOP_KEYS, check_keys
+from bidder.config.tables import (
+    CAMPAIGN_KEYS,
+    KAFKA_KEYS,
+    MAX_SEED,
+    TOP_DEFAULTS,
+    TOP_KEYS,
+    check_keys,
+)
 from bidder.config.values import ConfigError, show, suggestion, whole, wrong
-
-DEFAULT_DATABASE = "sqlite:///gold.db"
 
 
 class Config(Struct, frozen=True):
@@ -105,7 +110,7 @@ def _database_in(text: str) -> Any:
     for key in {line[1] for line in found}:  # The default could be another deployment's file.
         if "database" in suggestion(key, TOP_KEYS | KAFKA_KEYS | CAMPAIGN_KEYS):
             check_keys({key: None}, TOP_KEYS)
-    return DEFAULT_DATABASE
+    return TOP_DEFAULTS["database"]
 
 
 def read_text(path: Path) -> str:
@@ -158,16 +163,17 @@ def _advice(text: str, error: str) -> str:
 
 def _config(table: Mapping[str, Any]) -> Config:
     check_keys(table, TOP_KEYS)
-    tick_us = duration("tick", table.get("tick", "1m"))
+    table = {**TOP_DEFAULTS, **table}
+    tick_us = duration("tick", table["tick"])
     if not 50_000 <= tick_us <= DAY:
         raise wrong("tick", table["tick"], 'a duration from "50ms" to "1d"')
-    seed = whole("seed", table.get("seed", 0), 0, MAX_SEED)
+    seed = whole("seed", table["seed"], 0, MAX_SEED)
     kafka = read_kafka(table["kafka"]) if "kafka" in table else None
     campaigns = _campaigns(table.get("campaign", []), tick_us, seed)
-    host, port = read_listen(table.get("listen", "127.0.0.1:8080"))
+    host, port = read_listen(table["listen"])
     return Config(
         tick_us=tick_us,
-        database=read_database(table.get("database", DEFAULT_DATABASE)),
+        database=read_database(table["database"]),
         host=host,
         port=port,
         token=(token := read_token(table.get("token"), host)),
@@ -175,7 +181,7 @@ def _config(table: Mapping[str, Any]) -> Config:
         retention_given="retention" in table,
         seed=seed,
         retention_us=_retention(table.get("retention"), campaigns),
-        silence_limit_us=duration("silence_limit", table.get("silence_limit", "6h")),
+        silence_limit_us=duration("silence_limit", table["silence_limit"]),
         kafka=kafka,
         campaigns=campaigns,
     )

@@ -7,7 +7,13 @@ from typing import Any
 from msgspec import Struct
 
 from bidder.config.durations import SECOND, duration
-from bidder.config.tables import KAFKA_KEYS, MAX_PARTITIONS, MAX_REPLICAS, check_keys
+from bidder.config.tables import (
+    KAFKA_DEFAULTS,
+    KAFKA_KEYS,
+    MAX_PARTITIONS,
+    MAX_REPLICAS,
+    check_keys,
+)
 from bidder.config.values import ConfigError, expanded, show, suggestion, whole, wrong
 
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
@@ -23,11 +29,11 @@ class KafkaConfig(Struct, frozen=True):
     """Where the broker is and how to log in. Its repr leaves the credentials out."""
 
     bootstrap_servers: str
-    events_topic: str = "gold.events"
-    bids_topic: str = "gold.bids"
-    partitions: int = 12
+    events_topic: str = KAFKA_DEFAULTS["events_topic"]
+    bids_topic: str = KAFKA_DEFAULTS["bids_topic"]
+    partitions: int = KAFKA_DEFAULTS["partitions"]
     group: str = "gold-bidder.gold.events"
-    security_protocol: str = "PLAINTEXT"
+    security_protocol: str = KAFKA_DEFAULTS["security_protocol"]
     ssl_check_hostname: bool | None = None
     ssl_cafile: str | None = None
     ssl_certfile: str | None = None
@@ -91,7 +97,9 @@ def _values(table: Mapping[str, Any]) -> dict[str, Any]:
     values = {key: _value(key, value) for key, value in table.items()}
     for key in _LEAST_SECONDS.keys() & values.keys():
         values[f"{key}_ms"] = values.pop(key)
-    values.setdefault("group", "gold-bidder." + values.get("events_topic", "gold.events"))
+    values.setdefault(
+        "group", "gold-bidder." + values.get("events_topic", KAFKA_DEFAULTS["events_topic"])
+    )
     return values
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated, Any, Literal
 
-from msgspec import UNSET, Meta, Struct, UnsetType
+import msgspec
+from msgspec import NODEFAULT, UNSET, Meta, Struct, UnsetType
 
 from bidder.config.values import ConfigError, show, suggestion
 
@@ -150,6 +151,15 @@ class ConfigFile(Struct, forbid_unknown_fields=True):
 TOP_KEYS = frozenset(ConfigFile.__struct_fields__)
 KAFKA_KEYS = frozenset(KafkaTable.__struct_fields__)
 CAMPAIGN_KEYS = frozenset(CampaignTable.__struct_fields__)
+
+
+def _defaults(table: type[Struct]) -> dict[str, Any]:
+    fields = msgspec.structs.fields(table)
+    return {each.name: each.default for each in fields if each.default not in (UNSET, NODEFAULT)}
+
+
+TOP_DEFAULTS, KAFKA_DEFAULTS = _defaults(ConfigFile), _defaults(KafkaTable)
+CAMPAIGN_DEFAULTS = _defaults(CampaignTable)
 
 _HOMES = (
     (

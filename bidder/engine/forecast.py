@@ -73,9 +73,9 @@ def forecast(snapshot: Snapshot) -> list[WhatIf]:
     found = []
     for factor in _tried(periods, moved):
         d = math.log(factor)
-        bend = ROUGHNESS * d * d / 2 if campaign.reported else 0.0
-        cost = usual * math.exp(e * (d - bend))
-        variance = usual_variance + e_variance * (d + since) ** 2 + (e * bend) ** 2
+        curvature = ROUGHNESS * d * d / 2 if campaign.reported else 0.0
+        cost = usual * math.exp(e * (d - curvature))
+        variance = usual_variance + e_variance * (d + since) ** 2 + (e * curvature) ** 2
         far = d + moved
         outcome = cost * average * math.exp(-(1 - s) * e * far)
         sd = math.sqrt(variance * s * s + average_variance + s_variance * (e * far) ** 2)

@@ -3,16 +3,16 @@
 from bidder.messages.bids import Bid, encode_bid
 from bidder.messages.bodies import InvalidBody, Receipt, Rejection, split_body
 from bidder.messages.events import decode_event
-from bidder.messages.fields import InvalidEvent
-from bidder.messages.forms import AMOUNTS, Event
-from bidder.messages.limits import (
+from bidder.messages.fields import (
     MAX_AMOUNT,
     MAX_BATCH,
     MAX_BODY_BYTES,
     MAX_DEPTH,
     MAX_EVENT_BYTES,
     MAX_ID_LENGTH,
+    InvalidEvent,
 )
+from bidder.messages.forms import AMOUNTS, Event
 from bidder.messages.times import format_time, parse_time
 
 __all__ = [

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
-from bidder.messages.limits import MAX_BATCH, MAX_BODY_BYTES, MAX_DEPTH
+from bidder.messages.fields import MAX_BATCH, MAX_BODY_BYTES, MAX_DEPTH
 from bidder.messages.syntax import outline, parse_leniently, to_utf8
 
 _SPACE = b" \t\r\n"

@@ -3,6 +3,9 @@
 from typing import Any
 
 from bidder.messages.fields import (
+    MAX_AMOUNT,
+    MAX_ID_LENGTH,
+    MAX_TICK,
     NUMBER_PATTERN,
     read_cost,
     read_id,
@@ -12,7 +15,6 @@ from bidder.messages.fields import (
     read_value,
 )
 from bidder.messages.forms import COUNTED_SALE, FIELDS, FORMS, NAMES_A_BID, SPEND_ADJUSTMENT, Form
-from bidder.messages.limits import MAX_AMOUNT, MAX_ID_LENGTH, MAX_TICK
 from bidder.messages.times import UNIX_RANGES
 
 Schema = dict[str, Any]

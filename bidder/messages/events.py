@@ -9,7 +9,16 @@ from msgspec.structs import astuple
 
 from bidder.messages import fields
 from bidder.messages.envelopes import unwrap
-from bidder.messages.fields import InvalidEvent, invalid, show
+from bidder.messages.fields import (
+    MAX_AMOUNT,
+    MAX_DEPTH,
+    MAX_EVENT_BYTES,
+    MAX_ID_LENGTH,
+    MAX_TICK,
+    InvalidEvent,
+    invalid,
+    show,
+)
 from bidder.messages.forms import (
     COUNTED_SALE,
     FIELDS,
@@ -20,7 +29,6 @@ from bidder.messages.forms import (
     EventType,
     Form,
 )
-from bidder.messages.limits import MAX_AMOUNT, MAX_DEPTH, MAX_EVENT_BYTES, MAX_ID_LENGTH, MAX_TICK
 from bidder.messages.syntax import outline, parse_leniently, to_utf8
 from bidder.messages.times import read_time
 

@@ -1,12 +1,21 @@
-"""Readers of an event's fields, in every form that is accepted, with the reason for a rejection."""
+"""Limits on input, all well above real use, and a reader for each kind of field."""
 
 import json
 import math
 import re
 from typing import Any
 
-from bidder.messages.limits import MAX_AMOUNT, MAX_ID_LENGTH, MAX_TICK
 from bidder.messages.times import read_time
+
+MAX_BODY_BYTES = 16 * 2**20
+MAX_BATCH = 50_000
+MAX_EVENT_BYTES = 2**20
+MAX_DEPTH = 64
+# At four bytes a character, an id and a campaign still fit one PostgreSQL index entry together.
+MAX_ID_LENGTH = 256
+MAX_AMOUNT = 1e15
+MAX_TICK = 2**40
+
 
 NUMBER_PATTERN = r"^\s*[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?\s*$"
 _NUMBER = re.compile(NUMBER_PATTERN, re.ASCII)

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 
 class DelayPoint(Struct):
-    """The share of a tick's value that has usually been heard by an age."""
+    """The share of a tick's value that has usually been received by an age."""
 
     age_seconds: float
     share: float

@@ -27,6 +27,15 @@ class Source(NamedTuple):
     age: int
 
 
+def settling(
+    sold: float, spent: float, value: float, cost: float | None
+) -> list[tuple[int, float, float]]:
+    """The kind, value and cost of the entries that settle a tick with these reports so far."""
+    replaced = 0.0 if cost is None else spent
+    taken_back = [(CHANGE, -sold, -replaced)] if sold or replaced else []
+    return [*taken_back, (SETTLEMENT, value, math.nan if cost is None else cost)]
+
+
 class Ledger:
     """Posts events to accounts, and gathers the engine's entries and the campaigns' totals."""
 
@@ -77,10 +86,8 @@ class Ledger:
         self, source: Source, account: Account, value: float, cost: float | None, reported: bool
     ) -> None:
         """Replace the tick's conversions, and its cost too if one is given."""
-        replaced_cost = account.cost if reported and cost is not None else 0.0
-        if account.value or replaced_cost:
-            self._enter(source, account, CHANGE, -account.value, -replaced_cost)
-        self._enter(source, account, SETTLEMENT, value, math.nan if cost is None else cost)
+        for entry in settling(account.value, account.cost if reported else 0.0, value, cost):
+            self._enter(source, account, *entry)
         self._post(
             source, account, value - account.value, 0 if cost is None else cost - account.cost
         )

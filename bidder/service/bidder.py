@@ -9,15 +9,15 @@ from bidder import streams
 from bidder.clock import Clock, wall_clock
 from bidder.config import Config
 from bidder.metrics import Metrics
-from bidder.service.janitor import Janitor
+from bidder.service.ingestor import Ingestor
 from bidder.service.ownership import Ownership
+from bidder.service.pruner import Pruner
 from bidder.service.publisher import Publisher
-from bidder.service.reception import Reception
 from bidder.service.recovery import Recovery
 from bidder.service.ticker import Ticker
-from bidder.store import roster
-from bidder.store.database import Database, StoreError
-from bidder.store.instances import Instances
+from bidder.store.campaigns import registry
+from bidder.store.events.instances import Instances
+from bidder.store.sql.database import Database, StoreError
 
 
 class Bidder:
@@ -28,7 +28,7 @@ class Bidder:
         self.owner = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(4)}"
         self.database, self.metrics = Database(config.database), Metrics()
         recovery = Recovery(self.database, lambda: self.config, self.metrics, clock)
-        self.reception = Reception(self.database, config, recovery.witness, self.metrics, clock)
+        self.ingestor = Ingestor(self.database, config, recovery.witness, self.metrics, clock)
         self.consumer: streams.EventConsumer | None = None
         self.publisher: Publisher | None = None
         shared = self.database.shared
@@ -36,7 +36,7 @@ class Bidder:
             interval = min(config.tick_us / 2e6, 1.0)
             self.consumer = streams.EventConsumer(
                 config.kafka,
-                self.reception,
+                self.ingestor,
                 shared=shared,
                 interval=interval,
                 clock=clock,
@@ -45,7 +45,7 @@ class Bidder:
             )
             producer = streams.BidProducer(config.kafka)
             self.publisher = Publisher(self.database, producer, self.owner, self.metrics)
-        self.janitor = Janitor(self.database, config.retention_us, self.metrics, clock)
+        self.pruner = Pruner(self.database, config.retention_us, self.metrics, clock)
         ownership = Ownership(self.owner, config.tick_us, shared, self.consumer)
         self.ticker = Ticker(
             self.database, config, self.owner, ownership, recovery, self.metrics, clock
@@ -55,12 +55,12 @@ class Bidder:
         """Give the campaigns up at a clean stop. If that fails, others take them after a wait."""
         if self.database.shared:
             with suppress(StoreError), self.database.write() as tx:
-                roster.release(tx, self.owner)
+                registry.release(tx, self.owner)
 
     def problems(self) -> dict[str, str]:
         """What keeps this instance from being ready, by part. Asks the database."""
         found = {}
-        if problem := self.ticker.retry.problem or (None if self.ticker.has_run else "starting"):
+        if problem := self.ticker.outage.problem or (None if self.ticker.has_run else "starting"):
             found["ticks"] = problem
         if problem := self.database.write_problem:
             found["database"] = problem
@@ -68,7 +68,7 @@ class Bidder:
             found["database"] = "events from Kafka cannot be stored"
         try:
             with self.database.read() as tx:
-                roster.revision(tx)
+                registry.revision(tx)
         except StoreError as error:
             found["database"] = str(error)
         for part in (self.publisher, self.consumer):

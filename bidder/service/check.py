@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 from bidder import streams
 from bidder.config import Config, ConfigError, KafkaConfig
-from bidder.store import definitions, postgres, schema, tables
-from bidder.store.database import Database, StoreError
-from bidder.store.instances import Instances
+from bidder.store import schema, tables
+from bidder.store.campaigns import definitions
+from bidder.store.events.instances import Instances
+from bidder.store.sql import postgres
+from bidder.store.sql.database import Database, StoreError
 from bidder.streams import StreamError
 
 DATABASE_SECONDS = 20

@@ -16,8 +16,8 @@ from bidder.gold.compiled import Floats, Ints, Rows
 from bidder.gold.pool import MATURED
 from bidder.metrics import LABELLED_CAMPAIGNS, Metrics
 from bidder.service import schedule
-from bidder.store.fleet import Fleet
-from bidder.store.ticking import Ticked
+from bidder.store.ticks.fleet import Fleet
+from bidder.store.ticks.ticking import Ticked
 
 log = logging.getLogger(__name__)
 NEAR_CAP = 0.98  # of max_bid

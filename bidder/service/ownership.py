@@ -7,9 +7,9 @@ protocol between instances: each looks only at its own assignment and at who has
 import time
 from typing import TYPE_CHECKING
 
-from bidder.store import roster
-from bidder.store.roster import Member
-from bidder.store.transaction import Transaction
+from bidder.store.campaigns import registry
+from bidder.store.campaigns.registry import Member
+from bidder.store.sql.transaction import Transaction
 from bidder.streams import Assignment
 
 if TYPE_CHECKING:
@@ -66,8 +66,8 @@ class Ownership:
     def _neglected(self, tx: Transaction, now: int, grace: int) -> set[int]:
         # Dates in the future tell nothing: the owner's clock is fast, or ours was set back. Those
         # campaigns are watched instead, and are neglected if they stand still.
-        ahead = roster.dated_after(tx, now)
+        ahead = registry.dated_after(tx, now)
         self._ahead_since = {key: min(self._ahead_since.get(key, now), now) for key in ahead}
         owed = now - grace - self._tick_us
         still = {number for (number, _, _), since in self._ahead_since.items() if since < owed}
-        return still | roster.neglected(tx, now - grace, self._tick_us)
+        return still | registry.neglected(tx, now - grace, self._tick_us)

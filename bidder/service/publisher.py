@@ -5,10 +5,10 @@ import time
 from typing import TYPE_CHECKING
 
 from bidder.metrics import Metrics
-from bidder.service.retry import Retry
-from bidder.store.database import Database
-from bidder.store.outbox import Outbox
-from bidder.streams import Outage, Undelivered
+from bidder.outage import Outage
+from bidder.store.sql.database import Database
+from bidder.store.ticks.outbox import Outbox
+from bidder.streams import Undelivered
 
 if TYPE_CHECKING:
     from bidder.streams import BidProducer
@@ -25,8 +25,8 @@ class Publisher:
     ) -> None:
         self._database, self._producer, self._metrics = database, producer, metrics
         self._outbox = Outbox(owner)
-        self._retry = Retry("publishing", metrics)
-        self._partitions = Outage("Publishing", metrics.errors.labels("kafka").inc)
+        self._outage = Outage("Publishing", metrics)
+        self._partitions = Outage("Publishing", metrics)
         self._set_aside: set[int] = set()
         self._next_attempt = 0.0
         metrics.kafka_failing.labels("publish").set_function(lambda: bool(self.problem))
@@ -34,7 +34,7 @@ class Publisher:
     @property
     def problem(self) -> str | None:
         """Why some bids are not being published."""
-        return self._retry.problem or self._partitions.problem
+        return self._outage.problem or self._partitions.problem
 
     def run(self, stop: threading.Event, committed: threading.Event) -> None:
         """Publish after each tick, and once more after `stop` is set."""
@@ -45,10 +45,10 @@ class Publisher:
                 self._set_aside.clear()
             while self._attempt(stop):
                 pass
-            if last or (stop.is_set() and self._retry.problem):
+            if last or (stop.is_set() and self._outage.problem):
                 break
             wait = self._next_attempt - time.monotonic() if self._set_aside else POLL_SECONDS
-            committed.wait(0 if self._retry.problem or stop.is_set() else wait)
+            committed.wait(0 if self._outage.problem or stop.is_set() else wait)
         self._producer.close()
 
     def step(self) -> int:
@@ -74,7 +74,7 @@ class Publisher:
 
     def _attempt(self, stop: threading.Event) -> bool:
         """Take a step, and say whether another should follow at once."""
-        with self._retry.attempt(stop):
+        with self._outage.attempt(stop):
             try:
                 sent = self.step()
             except Undelivered as error:

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from bidder.clock import Clock
 from bidder.config import Config
 from bidder.metrics import Metrics
-from bidder.service.setup import store_campaigns
 from bidder.store import recovery
-from bidder.store.database import Database
-from bidder.store.roster import Member
+from bidder.store.campaigns.definitions import store_campaigns
+from bidder.store.campaigns.registry import Member
+from bidder.store.sql.database import Database
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ class Recovery:
     def _recover(self, remembered: Sequence[Member]) -> recovery.Restore | None:
         restore = None
         with self._database.write() as tx:
-            tx.lock_roster(exclusive=True)
+            tx.lock_registry(exclusive=True)
             if self.witness.went_back(tx):  # Another instance may have been first.
                 store_campaigns(tx, config := self._config())
                 lost_us = self.witness.lost_ticks(tx) * config.tick_us

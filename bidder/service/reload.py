@@ -8,8 +8,8 @@ from msgspec.structs import replace
 
 from bidder.config import Config, ConfigError, format_duration
 from bidder.service.bidder import Bidder
-from bidder.service.setup import apply_config
-from bidder.store.database import StoreError
+from bidder.store.campaigns.definitions import apply_config
+from bidder.store.sql.database import StoreError
 
 log = logging.getLogger(__name__)
 _LIVE = ("campaigns", "seed")

@@ -8,10 +8,11 @@ from contextlib import ExitStack
 
 from bidder.config import Config
 from bidder.engine import Engine
+from bidder.outage import Outage
 from bidder.service.bidder import Bidder
 from bidder.service.reload import Reloader
-from bidder.service.setup import apply_config
-from bidder.store.database import Unavailable
+from bidder.store.campaigns.definitions import apply_config
+from bidder.store.sql.database import Unavailable
 from bidder.web.app import create_app
 from bidder.web.server import HttpServer
 
@@ -61,7 +62,7 @@ def run(config: Config, load_again: Callable[[], Config]) -> None:
         server.listen()
         stack.callback(bidder.release)
         stack.callback(start("HTTP server", server.run).join, JOIN_SECONDS)
-        stack.callback(start("janitor", lambda: bidder.janitor.run(stop)).join, JOIN_SECONDS)
+        stack.callback(start("pruner", lambda: bidder.pruner.run(stop)).join, JOIN_SECONDS)
         if consumer := bidder.consumer:
             stack.callback(start("consumer", lambda: consumer.run(stop)).join, JOIN_SECONDS)
         if publisher := bidder.publisher:
@@ -82,14 +83,9 @@ def run(config: Config, load_again: Callable[[], Config]) -> None:
 def _prepare(bidder: Bidder, stop: threading.Event) -> bool:
     """Wait for the database and set it up, unless stopped first."""
     Engine([]).tick_all(0)  # The first start compiles the learner, which must not hold a lock.
-    reported = None
+    outage = Outage("Setting the database up", bidder.metrics)
     while not stop.is_set():
-        try:
+        with outage.attempt(stop, Unavailable):
             apply_config(bidder.database, bidder.config)
-        except Unavailable as error:
-            if str(error) != reported:
-                log.warning("Waiting for the database: %s", reported := str(error))
-            stop.wait(1)
-        else:
             return True
     return False

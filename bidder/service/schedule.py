@@ -6,8 +6,8 @@ from bidder.clock import SET_BACK_US
 from bidder.engine import Engine
 from bidder.engine.state import TickInput
 from bidder.gold.compiled import Ints, Rows
-from bidder.store.feed import Health
-from bidder.store.fleet import Fleet
+from bidder.store.events.feed import Health
+from bidder.store.ticks.fleet import Fleet
 
 ON_TIME_US = 1_000_000  # or half a tick, if that is less
 

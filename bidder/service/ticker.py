@@ -7,17 +7,19 @@ import time
 from bidder.clock import SET_BACK_US, Clock
 from bidder.config import Config
 from bidder.metrics import Metrics
+from bidder.outage import Outage
 from bidder.service import schedule
 from bidder.service.measures import Measures
 from bidder.service.ownership import Ownership
 from bidder.service.recovery import Recovery
-from bidder.service.retry import Retry
-from bidder.store import feed, roster, ticking
-from bidder.store.database import Database
-from bidder.store.fleet import Fleet
+from bidder.store.campaigns import registry
+from bidder.store.events import feed
+from bidder.store.sql.database import Database
+from bidder.store.ticks import ticking
+from bidder.store.ticks.fleet import Fleet
 
 log = logging.getLogger(__name__)
-POLL_SECONDS = 0.5  # between looks at the roster
+POLL_SECONDS = 0.5  # between looks at the registry
 
 
 class Ticker:
@@ -36,28 +38,28 @@ class Ticker:
         self._topic = config.kafka.events_topic if config.kafka else None
         self._tick_us, self._silence_limit = config.tick_us, config.silence_limit_us
         self._in_doubt = self._silent = False
-        self._damaged: set[roster.Member] = set()
+        self._damaged: set[registry.Member] = set()
         self._measures = Measures(metrics, config.tick_us)
         self.fleet = Fleet(owner)
-        self.retry = Retry("ticking", metrics)
+        self.outage = Outage("Ticking", metrics)
         self.committed = threading.Event()  # set at each tick, for the publisher
         self.has_run = False
 
     def run(self, stop: threading.Event) -> None:
         """Tick until `stop` is set. A tick that has begun is finished."""
         while not stop.is_set():
-            with self.retry.attempt(stop):
+            with self.outage.attempt(stop):
                 self.step()
                 now = self._clock()
                 due = schedule.due_times(self.fleet, now).min(initial=now + 10**6)
                 stop.wait(min(max(due - now, 0) / 1e6, POLL_SECONDS))
 
     def step(self) -> None:
-        """Follow the roster, then tick whatever is due. Raises StoreError, and can be retried."""
+        """Follow the registry, then tick whatever is due. Raises StoreError, and can be retried."""
         self._recovery.ensure(self.fleet.members)
         if self._in_doubt:
             self.fleet, self._in_doubt = Fleet(self.fleet.owner), False
-        self._follow_roster()
+        self._follow_registry()
         now = self._clock()
         try:
             if (schedule.due_times(self.fleet, now) <= now).any() and not self._tick():
@@ -68,16 +70,16 @@ class Ticker:
             return
         if self._database.write_problem:  # Nothing else may write until the next tick.
             with self._database.write() as tx:
-                roster.touch(tx)
+                registry.touch(tx)
         self.has_run = True
 
-    def _follow_roster(self) -> None:
+    def _follow_registry(self) -> None:
         with self._database.read() as tx:
             self.fleet.align(tx)
             wanted = self._ownership.wanted(tx, self.fleet.members, self._clock())
         if wanted:
             with self._database.write() as tx:
-                roster.claim(tx, self.fleet.owner, wanted, self._clock())
+                registry.claim(tx, self.fleet.owner, wanted, self._clock())
         self._ownership.claimed()
         if wanted:
             with self._database.read() as tx:
@@ -92,7 +94,7 @@ class Ticker:
     def _report_damage(self) -> None:
         if new := self.fleet.damaged.keys() - self._damaged:
             with self._database.write() as tx:
-                roster.mark_damaged(tx, new)
+                registry.mark_damaged(tx, new)
         for member in new:
             log.error(
                 "Campaign %r makes no bids: %s. `gold-bidder reset` starts it again.",
@@ -103,7 +105,7 @@ class Ticker:
     def _tick(self) -> bool:
         began = time.perf_counter()
         with self._database.write() as tx:
-            tx.lock_roster(exclusive=False)
+            tx.lock_registry(exclusive=False)
             if self._recovery.witness.went_back(tx):
                 return False
             # Under the lock, or a stream of changes to campaigns would keep every tick waiting.

@@ -12,11 +12,14 @@ from typing import NamedTuple
 from sqlalchemy import delete, exists, func, select
 
 from bidder.rewards.timeline import Timeline
-from bidder.store import checkpoints, clicks, recovery, roster, tables
-from bidder.store.database import Database
-from bidder.store.directory import Directory, Listing
+from bidder.store import recovery, tables
+from bidder.store.campaigns import registry
+from bidder.store.events import clicks
+from bidder.store.events.directory import Directory, Listing
+from bidder.store.sql.database import Database
+from bidder.store.sql.transaction import Transaction, as_datetime
 from bidder.store.tables import events, inbox, outbox, progress, pruned, restatements
-from bidder.store.transaction import Transaction, as_datetime
+from bidder.store.ticks import checkpoints
 
 BATCH = 5000  # rows of a table in one transaction
 
@@ -38,7 +41,7 @@ def prune(database: Database, now: int, retention_us: int) -> Iterator[Counter[s
             # By the last tick, so that a sale does not expire while its click cannot be taken in.
             expired = clicks.expire(tx, min(now, recovery.last_moment(tx)), BATCH)
     with database.read() as tx:
-        listings = Directory().find(tx, [member.name for member in roster.members(tx)]).values()
+        listings = Directory().find(tx, [member.name for member in registry.members(tx)]).values()
         cutoff = _cutoff([listing.timeline for listing in listings], now, retention_us)
         plans = _plans(tx, listings, cutoff)
     targets = {plan.listing.id: plan.target for plan in plans}

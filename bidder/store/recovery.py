@@ -12,9 +12,9 @@ from typing import NamedTuple
 from sqlalchemy import func, select, update
 
 from bidder.messages import format_time
-from bidder.store.database import Database, Unavailable
+from bidder.store.sql.database import Database, Unavailable
+from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import campaigns, deployment, progress, restores
-from bidder.store.transaction import Transaction
 
 IN_FLIGHT_US = 60_000_000  # An event may be received this long before it commits.
 _DECLARED = "restored"  # No database has this lineage.

@@ -9,9 +9,9 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import inspect
 
-from bidder.store.database import Database, StoreError
+from bidder.store.sql.database import Database, StoreError
+from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import metadata
-from bidder.store.transaction import Transaction
 
 VERSION_TABLE = "gold_version"
 
@@ -71,7 +71,7 @@ def migrate(database: Database) -> None:
     if version(database) == current():
         return
     with database.write() as tx:
-        tx.lock_roster(exclusive=True)  # Instances may start together.
+        tx.lock_registry(exclusive=True)  # Instances may start together.
         config = _alembic()
         config.attributes["connection"] = tx.connection
         command.upgrade(config, "head")

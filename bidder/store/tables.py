@@ -67,7 +67,7 @@ feed = Table(
     _key("id", Integer),
     _zero("lost_at", BigInteger),  # when Kafka last dropped records that were still unread
     _zero("last_sale_at", BigInteger),
-    _zero("gaps", BigInteger),  # between ticks that heard a sale
+    _zero("gaps", BigInteger),  # between ticks that received a sale
     _zero("mean_gap", Double),
     _zero("longest_gap", Double),
 )

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 from bidder.messages.feed import Position
 from bidder.streams.assignment import Assignment
 from bidder.streams.errors import StreamError, Undelivered
-from bidder.streams.outage import Outage
 from bidder.streams.sink import Sink
 
 if TYPE_CHECKING:
@@ -22,7 +21,6 @@ __all__ = [
     "Assignment",
     "BidProducer",
     "EventConsumer",
-    "Outage",
     "Position",
     "Sink",
     "StreamError",

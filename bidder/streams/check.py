@@ -10,9 +10,10 @@ from kafka.admin import ACLOperation
 from kafka.protocol.metadata import MetadataRequest
 
 from bidder.config import KafkaConfig
+from bidder.outage import explain
 from bidder.streams import members, topics
 from bidder.streams.clients import BROKERS_TRIED, Admin, open_admin
-from bidder.streams.errors import StreamError, by_cause, explain, stream_errors
+from bidder.streams.errors import StreamError, by_cause, stream_errors
 from bidder.streams.members import Census, Registry, describe_group
 from bidder.streams.topics import Topic
 

@@ -10,7 +10,8 @@ from typing import Any
 from kafka import KafkaAdminClient, KafkaConsumer, errors
 
 from bidder.config import KafkaConfig
-from bidder.streams.errors import StreamError, explain
+from bidder.outage import explain
+from bidder.streams.errors import StreamError
 from bidder.streams.login import login_options
 from bidder.streams.network import Network
 

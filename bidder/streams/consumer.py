@@ -12,13 +12,13 @@ from kafka import errors
 from bidder.clock import Clock, wall_clock
 from bidder.config import KafkaConfig
 from bidder.metrics import Metrics
+from bidder.outage import Outage
 from bidder.streams import members, topics
 from bidder.streams.assignment import Assignment
 from bidder.streams.clients import CLIENT_ID, Admin, open_admin, open_consumer
 from bidder.streams.errors import StreamError
 from bidder.streams.group import take_part
 from bidder.streams.members import Census, Registry, client_id, describe_group
-from bidder.streams.outage import Outage
 from bidder.streams.reader import Reader, TopicChanged
 from bidder.streams.sink import Sink, SinkError, sink_errors
 from bidder.streams.topics import Topic
@@ -71,14 +71,13 @@ class EventConsumer:
         self._was_compacted = False
         self._warnings: set[str] = set()
         self._lag = 0
-        kafka, database = (metrics.errors.labels(part).inc for part in ("kafka", "database"))
-        self._watching = Outage("Reaching Kafka", kafka)
-        self._counting = Outage("Examining the consumer group", kafka)
-        self._joining = Outage("Joining the consumer group", kafka)
-        self._reading = Outage("Reading events from Kafka", kafka)
-        self._partitions = Outage("Reading some partitions", kafka)
-        self._storing = Outage("Storing events", database)
-        self._registering = Outage("Recording this instance", database)
+        self._watching = Outage("Reaching Kafka", metrics, "kafka")
+        self._counting = Outage("Examining the consumer group", metrics, "kafka")
+        self._joining = Outage("Joining the consumer group", metrics, "kafka")
+        self._reading = Outage("Reading events from Kafka", metrics, "kafka")
+        self._partitions = Outage("Reading some partitions", metrics, "kafka")
+        self._storing = Outage("Storing events", metrics)
+        self._registering = Outage("Recording this instance", metrics)
         self._export()
 
     def _export(self) -> None:

@@ -3,9 +3,13 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
+from bidder.outage import Failure, explain
 
-class StreamError(Exception):
+
+class StreamError(Failure):
     """Kafka could not be reached, or refused. The message says why and holds no secret."""
+
+    part = "kafka"
 
 
 class Undelivered(StreamError):
@@ -25,11 +29,6 @@ def stream_errors(attempt: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise StreamError(f"{attempt}: {explain(error)}") from error
-
-
-def explain(error: BaseException) -> str:
-    # Later lines of a database error quote whole statements and their parameters.
-    return str(error).partition("\n")[0][:500] or type(error).__name__
 
 
 def by_cause(causes: Mapping[int, str]) -> str:

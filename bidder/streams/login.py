@@ -19,7 +19,8 @@ from urllib.request import HTTPSHandler, ProxyHandler, Request, build_opener
 from kafka.net.sasl.oauth import AbstractTokenProvider
 
 from bidder.config import KafkaConfig
-from bidder.streams.errors import StreamError, explain
+from bidder.outage import explain
+from bidder.streams.errors import StreamError
 
 RENEW_AT = 0.8  # of a token's life. The library logs in again from 0.85 of a session's.
 UNSTATED_LIFE_SECONDS = 60.0

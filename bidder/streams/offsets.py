@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from kafka import OffsetSpec, errors
 from kafka.protocol.consumer import ListOffsetsRequest
 
+from bidder.outage import explain
 from bidder.streams.clients import Admin
-from bidder.streams.errors import explain
 from bidder.streams.topics import NO_LEADER, Topic
 
 WAIT_SECONDS = 0.5  # A later answer is picked up by a later call.

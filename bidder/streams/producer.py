@@ -11,9 +11,10 @@ from kafka.protocol.producer import ProduceRequest
 from kafka.record import MemoryRecordsBuilder
 
 from bidder.config import KafkaConfig
+from bidder.outage import explain
 from bidder.streams.assignment import partition_of
 from bidder.streams.clients import Admin, connect
-from bidder.streams.errors import StreamError, Undelivered, by_cause, explain, stream_errors
+from bidder.streams.errors import StreamError, Undelivered, by_cause, stream_errors
 from bidder.streams.topics import NO_LEADER, Topic, describe, find_or_create
 
 BATCH_BYTES = 128 * 1024

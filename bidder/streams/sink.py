@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Protocol
 
 from bidder.messages.feed import Position, PositionsMoved
-from bidder.streams.errors import explain
+from bidder.outage import explain
 
 
 class Sink(Protocol):

@@ -8,9 +8,9 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from bidder.messages import split_body
-from bidder.store import status
-from bidder.store.bids import BidBoard
-from bidder.store.overview import list_campaigns
+from bidder.store.views import status
+from bidder.store.views.bids import BidBoard
+from bidder.store.views.overview import list_campaigns
 from bidder.web.answers import Liveness, Readiness, json_response
 from bidder.web.backend import Backend
 from bidder.web.control import VerbRoute, control_routes, delete_campaign, put_campaign
@@ -55,7 +55,7 @@ class Api:
 
     async def events(self, request: Request) -> Response:
         body = await read_body(request)
-        receipt = await run_in_threadpool(lambda: self._backend.reception.post(split_body(body)))
+        receipt = await run_in_threadpool(lambda: self._backend.ingestor.post(split_body(body)))
         return json_response(receipt)
 
     def campaigns(self, request: Request) -> Response:

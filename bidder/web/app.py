@@ -3,11 +3,10 @@
 from starlette.applications import Starlette
 from starlette.middleware import Middleware
 
-from bidder.web.access import Access
+from bidder.web.access import Access, ProtectiveHeaders
 from bidder.web.api import Api
 from bidder.web.backend import Backend
 from bidder.web.errors import Errors
-from bidder.web.headers import ProtectiveHeaders
 from bidder.web.pages import Pages
 
 

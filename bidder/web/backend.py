@@ -6,10 +6,10 @@ from typing import Protocol
 from bidder.config import Config
 from bidder.messages import Receipt
 from bidder.metrics import Metrics
-from bidder.store.database import Database
+from bidder.store.sql.database import Database
 
 
-class Mailbox(Protocol):
+class EventSink(Protocol):
     def post(self, payloads: Sequence[bytes]) -> Receipt:
         """Store events. Blocks until the commit; raises StoreError."""
 
@@ -20,7 +20,7 @@ class Backend(Protocol):
     metrics: Metrics
 
     @property
-    def reception(self) -> Mailbox: ...
+    def ingestor(self) -> EventSink: ...
 
     def problems(self) -> dict[str, str]:
         """What keeps the instance from being ready, by part. May block."""

@@ -12,7 +12,7 @@ from starlette.types import Scope
 
 from bidder.clock import wall_clock
 from bidder.config.descriptions import likely_mistakes
-from bidder.store import control
+from bidder.store.campaigns import control
 from bidder.web.answers import CampaignReceipt, PauseReceipt, json_response
 from bidder.web.backend import Backend
 from bidder.web.inputs import read_body, read_campaign

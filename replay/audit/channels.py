@@ -9,9 +9,9 @@ from sqlalchemy import and_, select
 
 from bidder.messages import AMOUNTS
 from bidder.messages.adjustments import Restatement
-from bidder.store.inbox import counted
+from bidder.store.events.inbox import counted
+from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import campaigns, events, inbox, restatements
-from bidder.store.transaction import Transaction
 
 _BATCH = 10_000
 _TOTALS = (*AMOUNTS, "sales")

@@ -7,8 +7,8 @@ from pathlib import Path
 import polars as pl
 from sqlalchemy import select
 
+from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import campaigns, ticks
-from bidder.store.transaction import Transaction
 from replay.audit.channels import ChannelTotals
 from replay.errors import InputError
 

@@ -13,8 +13,10 @@ from sqlalchemy import func, select
 
 from bidder.engine import Engine, carry_over, fresh
 from bidder.engine.state import LEARNER_VERSION
-from bidder.store import checkpoints, inputs, roster, tables
-from bidder.store.transaction import Transaction
+from bidder.store import tables
+from bidder.store.campaigns import registry
+from bidder.store.sql.transaction import Transaction
+from bidder.store.ticks import checkpoints, inputs
 from replay.audit.sources import altered_ticks
 from replay.errors import InputError
 
@@ -84,14 +86,14 @@ def audit(
 
 
 def _trails(tx: Transaction, names: Sequence[str]) -> list[_Trail]:
-    members = roster.members(tx)
+    members = registry.members(tx)
     if unknown := set(names) - {member.name for member in members}:
         raise InputError(f"--campaign: the database has no campaign named {min(unknown)!r}")
     members = [member for member in members if not names or member.name in names]
     ends = dict(tx.execute(select(*tables.progress.c["campaign_id", "tick"])).all())
     keys = [(1, member.id) for member in members]
     first = dict(tx.lookup(tables.ticks, "tick campaign_id", "campaign_id settings_id", keys))
-    learners = roster.learner_by_id(tx, first.values())
+    learners = registry.learner_by_id(tx, first.values())
     saved, versions = tables.checkpoints, tables.settings
     oldest = tx.execute(
         select(saved.c.campaign_id, func.min(saved.c.tick))
@@ -129,7 +131,7 @@ class _Replay:
         self._places = {trail.id: place for place, trail in enumerate(trails)}
         self._settings_ids = [trail.settings_id for trail in trails]
         saved = checkpoints.load(tx, [(trail.id, trail.start) for trail in trails])
-        settings = roster.settings_by_id(tx, self._settings_ids)
+        settings = registry.settings_by_id(tx, self._settings_ids)
         self._engine = Engine(
             [saved[t.id] if t.start else fresh(settings[t.settings_id]) for t in trails]
         )
@@ -201,7 +203,7 @@ class _Replay:
     def _edit(self, changes: dict[int, int]) -> None:
         if not changes:
             return
-        settings = roster.settings_by_id(self._tx, changes.values())
+        settings = registry.settings_by_id(self._tx, changes.values())
         snapshots = [self._engine.snapshot(place) for place in range(len(self._trails))]
         for place, settings_id in changes.items():
             snapshots[place] = carry_over(snapshots[place], settings[settings_id])

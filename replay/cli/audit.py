@@ -29,7 +29,7 @@ def audit(
 
     from bidder.config import load
     from bidder.store import schema
-    from bidder.store.database import Database, StoreError
+    from bidder.store.sql.database import Database, StoreError
     from replay.audit import export, recompute
 
     errors = console(stderr=True)

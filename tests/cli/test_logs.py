@@ -4,8 +4,8 @@ import sys
 
 SCRIPT = """
 import logging, sys
-from bidder.cli import logs
-logs.start(as_json=sys.argv[1] == "json")
+from bidder.cli.run import start_logging
+start_logging(as_json=sys.argv[1] == "json")
 logging.getLogger("bidder.x").info("id %s", "a\\nERROR forged \\x1b[2J")
 """
 

@@ -15,8 +15,8 @@ from kafka.admin import (
 from bidder.config import load
 from bidder.config.kafka import read_kafka
 from bidder.store import schema
-from bidder.store.database import Database
-from bidder.store.instances import Instances
+from bidder.store.events.instances import Instances
+from bidder.store.sql.database import Database
 from bidder.streams import BidProducer, StreamError, probe
 from tests import servers
 from tests.deployment import Child, wait_for, write_config

@@ -55,7 +55,7 @@ def test_a_jump_past_the_retention_prunes_nothing(deploy):
     shop.post(*sales("a", 3))
     shop.step(after=365 * DAY)
     pauses = iter([False] * 10)
-    shop.bidder.janitor.run(SimpleNamespace(wait=lambda _: next(pauses, True)))
+    shop.bidder.pruner.run(SimpleNamespace(wait=lambda _: next(pauses, True)))
     shop.step(after=-365 * DAY)
     assert shop.post(*sales("a", 3)).duplicates == 3
 
@@ -64,9 +64,9 @@ def test_a_jump_past_the_retention_prunes_nothing(deploy):
 def test_no_jump_matures_a_tick_while_kafka_is_down(deploy, jump):
     with dead_address() as address:
         shop = deploy({"learn_after": 2}, kafka={"bootstrap_servers": address})
-    shop.bidder.reception.positions(1)
+    shop.bidder.ingestor.positions(1)
     shop.tick(5)
-    shop.bidder.reception.store([], [], {0: Position(0, shop.now, "")})
+    shop.bidder.ingestor.store([], [], {0: Position(0, shop.now, "")})
     shop.tick(10)
     heard = matured(shop)
     shop.step(after=jump)
@@ -85,7 +85,7 @@ def test_a_reader_forgets_the_times_from_before_the_clock_was_set_back():
 def test_kafka_is_read_and_ticks_mature_through_jumps(deploy, kafka):
     broker = Broker(kafka.address)
     shop = deploy({"learn_after": 2}, kafka=scene.kafka_table(broker))
-    running = Running(broker.config, shop.bidder.reception, clock=lambda: shop.now)
+    running = Running(broker.config, shop.bidder.ingestor, clock=lambda: shop.now)
 
     def caught_up(since):
         shop.now += 1  # The reader saves a time only when it has changed.

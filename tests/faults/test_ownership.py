@@ -8,7 +8,8 @@ import pytest
 
 from bidder.engine import Engine
 from bidder.service import ownership
-from bidder.store import roster, ticking
+from bidder.store.campaigns import registry
+from bidder.store.ticks import ticking
 from bidder.streams import Assignment
 from tests.deployment import MINUTE, SECOND, Deployment
 
@@ -65,7 +66,7 @@ def test_an_old_assignment_is_followed_only_after_it_has_stood_for_a_while(pair,
     def look(after):
         clock.seconds += after
         with shop.bidder.database.read() as tx:
-            wanted = late.wanted(tx, roster.members(tx), shop.now)
+            wanted = late.wanted(tx, registry.members(tx), shop.now)
         late.claimed()
         return [member.name for member in wanted]
 

@@ -10,7 +10,7 @@ from sqlalchemy import make_url, text
 
 from bidder.config import load
 from bidder.service import check
-from bidder.store.database import Unavailable
+from bidder.store.sql.database import Unavailable
 from tests.deployment import MINUTE, Deployment, write_config
 from tests.trading import audited, trade
 

@@ -8,9 +8,10 @@ from typer.testing import CliRunner
 
 from bidder.cli import app
 from bidder.messages import format_time
-from bidder.store import outbox, prune
-from bidder.store.control import set_paused
-from bidder.store.database import Unavailable
+from bidder.store import prune
+from bidder.store.campaigns.control import set_paused
+from bidder.store.sql.database import Unavailable
+from bidder.store.ticks import outbox
 from tests.deployment import MINUTE, SECOND, START, Deployment, dead_address, settlement
 from tests.trading import audited, sell
 

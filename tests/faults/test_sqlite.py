@@ -9,7 +9,7 @@ from functools import partial
 
 import pytest
 
-from bidder.store.database import Unavailable
+from bidder.store.sql.database import Unavailable
 from tests.deployment import Child, Deployment, wait_for, write_config
 from tests.faults import scene
 from tests.faults.scene import encoded, post, sales, status, tick, waiting_for
@@ -65,7 +65,9 @@ def test_a_locked_file_a_full_disk_and_a_rival_lose_nothing(kafka, tmp_path):
         with locked(file):
             starting = starter.submit(stack.enter_context, Child(config))
             logs = partial(tmp_path.glob, "*.log")
-            wait_for(lambda: any("Waiting for the database" in log.read_text() for log in logs()))
+            wait_for(
+                lambda: any("Setting the database up failed" in log.read_text() for log in logs())
+            )
         heir = starting.result()
         scene.let_tick(heir, 2)
         assert (status(heir)["events"], status(heir)["value"]) == (80, 80)
@@ -74,7 +76,7 @@ def test_a_locked_file_a_full_disk_and_a_rival_lose_nothing(kafka, tmp_path):
 
 @pytest.fixture
 def shop(tmp_path, monkeypatch):
-    monkeypatch.setattr("bidder.store.sqlite.BUSY_SECONDS", 0.5)
+    monkeypatch.setattr("bidder.store.sql.sqlite.BUSY_SECONDS", 0.5)
     url = f"sqlite:///{tmp_path / 'gold.db'}"
     with closing(Deployment(tmp_path / "gold.toml", database=url)) as deployment:
         deployment.tick()

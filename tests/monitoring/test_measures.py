@@ -8,9 +8,9 @@ import pytest
 from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
-from bidder.store import ticking
-from bidder.store.control import set_paused
-from bidder.store.database import StoreError
+from bidder.store.campaigns.control import set_paused
+from bidder.store.sql.database import StoreError
+from bidder.store.ticks import ticking
 from tests.deployment import MINUTE, START, Deployment, settlement
 
 MANY = [{"name": f"c{number}"} for number in range(25)]

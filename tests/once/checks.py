@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from sqlalchemy import text
 
-from bidder.store import status
+from bidder.store.views import status
 from replay.audit.recompute import audit
 
 _TICKS = """SELECT name, tick, amounts, value, cost, clicks

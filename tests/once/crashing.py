@@ -8,8 +8,8 @@ from unittest.mock import patch
 
 from bidder.clock import wall_clock
 from bidder.service.bidder import Bidder
-from bidder.service.setup import apply_config
-from bidder.store.database import Database, StoreError, Unavailable
+from bidder.store.campaigns.definitions import apply_config
+from bidder.store.sql.database import Database, StoreError, Unavailable
 from bidder.streams import Assignment, BidProducer, EventConsumer, StreamError
 from bidder.streams.clients import open_admin, open_consumer
 from bidder.streams.reader import Reader
@@ -113,7 +113,7 @@ class Crashing:
         self.survive(lambda: self.bidder.ticker.step())
 
     def post(self, payloads):
-        return self.survive(lambda: self.bidder.reception.post(payloads))
+        return self.survive(lambda: self.bidder.ingestor.post(payloads))
 
     def consume(self):
         while self.survive(self._read):
@@ -137,7 +137,7 @@ class Crashing:
             ):
                 self.bidder = Bidder(self._config, lambda: self.now)
             self.faults.watch(self.bidder.database)
-            self._watch_batches(self.bidder.reception)
+            self._watch_batches(self.bidder.ingestor)
         if not self._started:
             apply_config(self.bidder.database, self._config)
             self._started = True
@@ -146,21 +146,21 @@ class Crashing:
             self.bidder.ticker.step()
             self._claimed = True
 
-    def _watch_batches(self, reception):
+    def _watch_batches(self, ingestor):
         """Kafka decides how many batches a round takes, and each must meet its own faults."""
-        store = reception.store
+        store = ingestor.store
 
         def storing(payloads, heard_at, *rest):
             if not self._heard.issuperset(records := set(zip(payloads, heard_at, strict=True))):
                 self._heard |= records
-                self.faults.arm("Reception.store")
+                self.faults.arm("Ingestor.store")
             store(payloads, heard_at, *rest)
 
-        reception.store = storing
+        ingestor.store = storing
 
     def _read(self):
         if self._reader is None:
-            sink = self.bidder.reception
+            sink = self.bidder.ingestor
             self._reader = Reader(*self._clients, PARTITIONS, sink, 0.02, lambda: self.now)
         self._reader.fetch()
         self._reader.save()

@@ -13,7 +13,7 @@ from kafka import TopicPartition
 from kafka.errors import KafkaError
 from sqlalchemy import text
 
-from bidder.store.database import Database, StoreError
+from bidder.store.sql.database import Database, StoreError
 from bidder.streams import ensure_topics
 from tests.deployment import write_config
 from tests.once import checks

@@ -2,7 +2,7 @@ import pytest
 from sqlalchemy import text
 
 from bidder.config import load
-from bidder.store import status
+from bidder.store.views import status
 from tests.deployment import write_config
 from tests.once import checks
 from tests.once.books import Books, campaigns
@@ -13,7 +13,7 @@ from tests.streams.rig import Broker
 ROUNDS = 4
 # Campaigns take turns at checkpoints, so with this many the ticks of any round write one.
 CAMPAIGNS = campaigns(32, learn_after=2)
-COMMITS = ("Reception.post", "Reception.store", "Ticker._tick", "Publisher.step")
+COMMITS = ("Ingestor.post", "Ingestor.store", "Ticker._tick", "Publisher.step")
 
 
 def play_round(subject, books, broker, producer):

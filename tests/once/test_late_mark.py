@@ -1,6 +1,6 @@
 from sqlalchemy import text
 
-from bidder.store.outbox import Outbox
+from bidder.store.ticks.outbox import Outbox
 from tests.deployment import dead_address
 
 

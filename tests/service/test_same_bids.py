@@ -5,7 +5,7 @@ import random
 import pytest
 
 from bidder import Agent
-from bidder.store.checkpoints import EVERY
+from bidder.store.ticks.checkpoints import EVERY
 from tests.deployment import PAPER, SHOES, settlement
 
 TICKS = 2 * EVERY + 8

@@ -1,4 +1,4 @@
-"""`make soak`: three instances on PostgreSQL and Kafka, under traffic and a series of faults."""
+"""`make soak`: three instances on PostgreSQL and three brokers, under traffic and faults."""
 
 import argparse
 import random
@@ -48,7 +48,7 @@ def soak(events, count, seed):
     names, problems = plan(count, chance), []
     print(f"Sending {events:,} events through {count} faults, with seed {seed}", flush=True)
     with ExitStack() as stack:
-        kafka = stack.enter_context(servers.private_kafka())
+        kafka = stack.enter_context(servers.kafka_cluster(3))
         postgres = stack.enter_context(replicated_postgres())
         folder = stack.enter_context(scratch_folder("gold-soak-"))
         shape = {"instances": 3, "campaign_count": 24, "tick": "500ms", "seed": seed}

@@ -29,7 +29,7 @@ def plan(count, chance):
 class Faults:
     def __init__(self, live, kafka, postgres, chance):
         self._live, self._chance = live, chance
-        self._servers = {"broker": kafka, "database": postgres}
+        self._kafka, self._postgres = kafka, postgres
         self.problems, self.recovered = [], 0
 
     def inject(self, name):
@@ -42,18 +42,30 @@ class Faults:
             case ["failover"]:
                 self._fail_over()
             case ["read-only", _]:
-                with self._servers["database"].read_only():
+                with self._postgres.read_only():
                     time.sleep(self._chance.uniform(1, 4))
             case [length, "freeze"]:
                 self._freeze(instance, length == "long")
-            case [which, how]:
-                server = self._servers[which]
+            case ["broker", how]:
+                self._lose_broker(how)
+            case [_, how]:
+                server = self._postgres
                 (server.kill if how == "crash" else server.stop)()
                 server.start()
 
+    def _lose_broker(self, how):
+        """One of three. In an outage, it stays away until every campaign has bid without it."""
+        number = self._chance.randrange(len(self._kafka))
+        self._kafka.await_in_sync()
+        (self._kafka.stop if how == "restart" else self._kafka.kill)(number)
+        if how == "outage":
+            time.sleep(self._chance.uniform(5, 12))
+            self._live.await_ticks()
+        self._kafka.start(number)
+
     def _fail_over(self):
         """To a replica that is a few ticks behind. What the bidder says is lost is sent again."""
-        live, postgres = self._live, self._servers["database"]
+        live, postgres = self._live, self._postgres
         live.await_ticks()
         before, live.books.at_risk = live.restores(), True
         postgres.stall_replica()

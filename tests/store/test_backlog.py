@@ -3,7 +3,8 @@
 import pytest
 from sqlalchemy import text
 
-from bidder.store import inbox, status
+from bidder.store.events import inbox
+from bidder.store.views import status
 from tests.deployment import Deployment, settlement
 from tests.trading import audited, trade
 

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from sqlalchemy import text
 
-from bidder.store import entry_formats
+from bidder.store.ticks import entry_formats
 from replay.audit.export import export
 from replay.audit.recompute import audit
 from tests.deployment import settlement

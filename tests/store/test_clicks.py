@@ -6,8 +6,9 @@ from contextlib import closing
 
 import pytest
 
-from bidder.store import clicks, prune
-from bidder.store.intake import Batch, Intake
+from bidder.store import prune
+from bidder.store.events import clicks
+from bidder.store.events.intake import Batch, Intake
 from tests.deployment import MINUTE, Deployment, payload
 from tests.trading import audited
 

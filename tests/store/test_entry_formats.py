@@ -3,7 +3,7 @@ import struct
 import numpy as np
 import pytest
 
-from bidder.store.entry_formats import STORED_ENTRY, DamagedEntries, decode, encode
+from bidder.store.ticks.entry_formats import STORED_ENTRY, DamagedEntries, decode, encode
 
 FIRST = struct.pack("<qqiBddd", 2**40 + 7, 3, 1, 0, 0.0, 2.5, 9.0)
 SECOND = struct.pack("<qqiBddddbH", 2**56 + 8, 4, 0, 0, 0.0, 1.5, 6.0, 12.0, -1, 10_000)

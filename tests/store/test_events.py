@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 
-from bidder.store.retry import retry_rejected
+from bidder.store.campaigns.control import retry_rejected
 from tests.deployment import PAPER, settlement
 
 REPORTED = {"pricing": "reported"}

@@ -9,8 +9,8 @@ from sqlalchemy import text
 
 from bidder.messages.feed import Position, PositionsMoved
 from bidder.service.publisher import Publisher
-from bidder.store import feed
-from bidder.store.database import Unavailable
+from bidder.store.events import feed
+from bidder.store.sql.database import Unavailable
 from bidder.streams import StreamError, Undelivered
 from tests.deployment import MINUTE, START, dead_address, payload
 
@@ -45,7 +45,7 @@ def publish(shop, producer):
 def test_events_and_their_offsets_commit_together_or_not_at_all(deploy, broker, monkeypatch):
     shop = deploy(kafka=broker)
     shop.tick()
-    unread = shop.bidder.reception.positions(2)
+    unread = shop.bidder.ingestor.positions(2)
     assert [position.offset for position in unread.values()] == [-1, -1]
     batch = ([SALE, None], [START, START], {1: Position(2, START, "topic")})
     advance = feed.advance
@@ -57,43 +57,43 @@ def test_events_and_their_offsets_commit_together_or_not_at_all(deploy, broker, 
     with monkeypatch.context() as patch:
         patch.setattr(feed, "advance", fail_after)
         with pytest.raises(Unavailable):
-            shop.bidder.reception.store(*batch)
-    assert shop.bidder.reception.positions(2) == unread
+            shop.bidder.ingestor.store(*batch)
+    assert shop.bidder.ingestor.positions(2) == unread
     assert shop.rows("SELECT id FROM events") == shop.rows("SELECT id FROM rejected") == []
-    shop.bidder.reception.store(*batch)
+    shop.bidder.ingestor.store(*batch)
     shop.restart()
-    assert shop.bidder.reception.positions(2) == unread | batch[2]
+    assert shop.bidder.ingestor.positions(2) == unread | batch[2]
     assert shop.status().value == 5
 
 
 def test_no_tick_matures_past_the_slowest_partition(deploy, broker):
     shop = deploy({"learn_after": 1, "window": 1, "pricing": "reported"}, kafka=broker)
-    reception = shop.bidder.reception
+    ingestor = shop.bidder.ingestor
     shop.tick(5)
-    reception.positions(2)
-    reception.store([], [], {0: Position(0, shop.now, "")})
+    ingestor.positions(2)
+    ingestor.store([], [], {0: Position(0, shop.now, "")})
     shop.tick(5)
     assert shop.rows("SELECT tick FROM pool") == []
     assert shop.status().state == "waiting for its feed"
     # Tick 1 can gain value until tick 2 ends. Its sale is judged by when Kafka got it.
     ends = START + 2 * MINUTE
-    reception.store([SALE], [ends - 2], {1: Position(1, ends - 1, "")})
+    ingestor.store([SALE], [ends - 2], {1: Position(1, ends - 1, "")})
     shop.tick()
     assert shop.rows("SELECT tick FROM pool") == []
-    reception.store([], [], {1: Position(1, ends, "")})
+    ingestor.store([], [], {1: Position(1, ends, "")})
     shop.tick(3)
     assert shop.rows("SELECT tick, reward FROM pool") == [(1, 5)]
 
 
 def test_ticks_whose_sales_kafka_lost_are_not_learned_from(deploy, broker):
     shop = deploy({"learn_after": 2}, kafka=broker)
-    reception = shop.bidder.reception
-    reception.positions(1)
+    ingestor = shop.bidder.ingestor
+    ingestor.positions(1)
     shop.tick(3)
     shop.now += 1
-    reception.report_gap("retention passed")
+    ingestor.report_gap("retention passed")
     for _ in range(4):
-        reception.store([], [], {0: Position(0, shop.now + MINUTE, "")})
+        ingestor.store([], [], {0: Position(0, shop.now + MINUTE, "")})
         shop.tick()
     fates = shop.rows("SELECT fate FROM pool ORDER BY tick")
     assert fates == [("retired",)] * 3 + [("used",)]
@@ -138,15 +138,15 @@ def test_bids_from_before_kafka_was_configured_are_not_published(deploy, broker)
 def test_offsets_commit_only_on_top_of_those_last_seen(deploy, broker):
     shop = deploy(kafka=broker)
     shop.tick()
-    reception = shop.bidder.reception
-    reception.positions(2)
-    reception.store([], [], {0: Position(7, START, "topic"), 1: Position(7, START, "topic")})
+    ingestor = shop.bidder.ingestor
+    ingestor.positions(2)
+    ingestor.store([], [], {0: Position(7, START, "topic"), 1: Position(7, START, "topic")})
     with shop.bidder.database.write() as tx:
         tx.execute(text("UPDATE partitions SET next_offset = 3 WHERE number = 1"))
     with pytest.raises(PositionsMoved):
-        reception.store([SALE], [START], dict.fromkeys([0, 1], Position(8, START + 1, "topic")))
+        ingestor.store([SALE], [START], dict.fromkeys([0, 1], Position(8, START + 1, "topic")))
     assert shop.rows("SELECT id FROM events") == []
-    assert reception.positions(2) == {0: (7, START, "topic"), 1: (3, START, "topic")}
+    assert ingestor.positions(2) == {0: (7, START, "topic"), 1: (3, START, "topic")}
 
 
 def test_a_settings_id_that_is_used_again_is_looked_up_again(deploy, broker):

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from sqlalchemy import select
 
+from bidder.store.sql.transaction import from_datetime
 from bidder.store.tables import pool
-from bidder.store.transaction import from_datetime
 from tests.deployment import MINUTE, PAPER, START, settlement
 
 FIGURES = [

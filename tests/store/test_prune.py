@@ -1,6 +1,7 @@
 import pytest
 
-from bidder.store import outbox, prune
+from bidder.store import prune
+from bidder.store.ticks import outbox
 from tests.deployment import MINUTE
 from tests.trading import audited, trade
 

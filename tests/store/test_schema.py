@@ -5,7 +5,7 @@ from sqlalchemy import text
 
 from bidder.config import ConfigError
 from bidder.store import schema
-from bidder.store.database import StoreError
+from bidder.store.sql.database import StoreError
 from bidder.store.tables import metadata
 
 

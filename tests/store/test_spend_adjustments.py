@@ -6,7 +6,7 @@ import json
 import pytest
 from sqlalchemy import text
 
-from bidder.store import entry_formats
+from bidder.store.ticks import entry_formats
 from tests.deployment import payload, settlement
 from tests.trading import audited
 

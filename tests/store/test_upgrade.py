@@ -3,8 +3,9 @@
 import pytest
 from sqlalchemy import text
 
-from bidder.store import checkpoints, roster
-from bidder.store.database import StoreError
+from bidder.store.campaigns import registry
+from bidder.store.sql.database import StoreError
+from bidder.store.ticks import checkpoints
 from tests.deployment import PAPER
 from tests.trading import audited
 
@@ -75,10 +76,10 @@ def test_ticks_that_were_folded_are_not_retired(deploy):
     trade(shop, 35)
     shop.restart([SHOES])  # Nine ticks are overdue at once,
     with shop.bidder.database.write() as tx:  # and stay in the pool during a pause.
-        roster.set_paused(tx, None, True)
+        registry.set_paused(tx, None, True)
     trade(shop, 2)
     with shop.bidder.database.write() as tx:
-        roster.set_paused(tx, None, False)
+        registry.set_paused(tx, None, False)
     trade(shop, 2)
     before, used = shop.status(), shop.rows("SELECT * FROM pool WHERE fate != 'waiting'")
     age(shop)

@@ -22,7 +22,7 @@ def test_lost_events_are_read_again_from_an_idle_topic_before_any_time_vouches_f
         query = "SELECT (SELECT count(*) FROM events), sum(next_offset), min(caught_up_at)"
         return shop.rows(f"{query} FROM partitions")[0]
 
-    consume(broker.config, shop.bidder.reception, clock=clock)
+    consume(broker.config, shop.bidder.ingestor, clock=clock)
     broker.write(encoded(sales("kept", 4) + sales("lost", 8)))
     wait_for(lambda: stored()[:2] == (12, 12), 30)
     with shop.bidder.database.write() as tx:

@@ -8,8 +8,8 @@ from sqlalchemy import text
 from bidder.config import KafkaConfig, load
 from bidder.service.check import check
 from bidder.store import schema
-from bidder.store.database import Database
-from bidder.store.instances import Instances
+from bidder.store.events.instances import Instances
+from bidder.store.sql.database import Database
 from bidder.streams.members import Census, Group, Member
 from tests.deployment import write_config
 from tests.faults.scene import kafka_table

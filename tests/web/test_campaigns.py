@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from bidder.config import ConfigError, load
-from bidder.store import control, definitions
+from bidder.store.campaigns import control, definitions
 from tests.deployment import MINUTE, Deployment, write_config
 from tests.trading import audited, sell
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bidder.store.control import set_paused
+from bidder.store.campaigns.control import set_paused
 from tests.deployment import PAPER
 from tests.trading import buy_clicks
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from bidder.store import history
-from bidder.web.pages import words
+from bidder.store.views import history
+from bidder.web.pages import text
 from bidder.web.pages.campaign import describe
 from bidder.web.pages.chart import Series, draw
 from tests.deployment import MINUTE
@@ -52,13 +52,13 @@ def test_a_long_history_is_sampled_from_the_ticks_kept(deploy, monkeypatch, requ
 def test_a_chart_places_points_between_round_levels():
     chart = draw([Series("profit", "green", [(10, -8), (20, 0), (50, 30)])], [(20, "noon")])
     assert chart.lines[0].path == "M0.0 95.0L25.0 75.0L100.0 0.0h0"
-    assert [text for _, text in chart.y_labels] == ["\N{MINUS SIGN}10", "0", "10", "20", "30"]
+    assert [label for _, label in chart.y_labels] == ["\N{MINUS SIGN}10", "0", "10", "20", "30"]
     assert chart.x_labels == [(25, "noon")]
 
 
 @pytest.mark.parametrize(
-    ("number", "text"),
+    ("number", "shown"),
     [(0, "0"), (0.001234, "0.00123"), (9.731, "9.73"), (-12345.6, "\N{MINUS SIGN}12,346")],
 )
-def test_amounts_keep_the_digits_that_matter(number, text):
-    assert words.amount(number) == text
+def test_amounts_keep_the_digits_that_matter(number, shown):
+    assert text.amount(number) == shown

@@ -7,10 +7,10 @@ from bidder.config.descriptions import describe_flight, describe_goal
 from bidder.config.durations import parse_duration
 from bidder.engine.days import day_around
 from bidder.messages import parse_time
-from bidder.store.history import History
-from bidder.store.status import campaign_report
-from bidder.store.transaction import Transaction
-from bidder.web.pages import words
+from bidder.store.sql.transaction import Transaction
+from bidder.store.views.history import History
+from bidder.store.views.status import campaign_report
+from bidder.web.pages import text
 from bidder.web.pages.arrivals import Arrivals
 from bidder.web.pages.channels import ChannelTable
 from bidder.web.pages.plots import Timeline, delay_curve, gauge, spend_against_plan, what_if
@@ -32,7 +32,7 @@ def describe(
     periods = {label: count for label, count in counts.items() if _FEWEST_TICKS <= count < kept}
     stretches = history.evenly(periods.get(period, kept))
     arrivals = Arrivals(status, settings.tick_us, history.unfinished())
-    # The totals already count the sales heard since the last tick.
+    # The totals already count the sales received since the last tick.
     fresh = min(max(status.value - history.value, 0), max(arrivals.total, 0))
     day = day_around(now, settings.time_zone)
     into_day = parse_time(status.issued_at) - day[0] if status.issued_at else -1
@@ -44,7 +44,7 @@ def describe(
     return {
         "status": status,
         "settings": settings,
-        "expired": words.expired_for(status, settings.tick_us, now),
+        "expired": text.expired_for(status, settings.tick_us, now),
         "spent_today": status.spent_today if ticked_today else 0.0,
         "arrivals": arrivals,
         "to_arrive": float(f"{arrivals.total - fresh:.2g}"),  # It can vouch for no more digits.

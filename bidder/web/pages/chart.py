@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from bidder.web.pages import words
+from bidder.web.pages import text
 
 
 class Series(NamedTuple):
@@ -29,7 +29,7 @@ class Chart(NamedTuple):
 def draw(
     series: Sequence[Series],
     x_labels: Sequence[tuple[float, str]],
-    y_label: Callable[[float], str] = words.brief,
+    y_label: Callable[[float], str] = text.brief,
 ) -> Chart:
     """The vertical axis always holds zero. A series styled `dots` is not joined up."""
     xs, ys = zip(*(point for each in series for point in each.points), strict=True)

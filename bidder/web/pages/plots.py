@@ -11,8 +11,8 @@ from zoneinfo import ZoneInfo
 from bidder.config import Settings
 from bidder.config.durations import DAY, SECOND
 from bidder.messages.status import DelayPoint, ForecastPoint, Plan, TargetProgress
-from bidder.store.history import Sample, Stretch
-from bidder.web.pages import words
+from bidder.store.views.history import Sample, Stretch
+from bidder.web.pages import text
 from bidder.web.pages.arrivals import Arrivals
 from bidder.web.pages.chart import Chart, Series, draw
 
@@ -45,14 +45,14 @@ class Timeline:
         )
 
     def earnings(self, arrivals: Arrivals) -> Chart:
-        heard = [
+        received = [
             self._means("value", "blue", lambda s: s.value),
             self._means("profit", "green", lambda s: s.value - s.cost),
         ]
         if not arrivals.total:
-            return self._draw(*heard)
+            return self._draw(*received)
         return self._draw(
-            *heard,
+            *received,
             self._means("value expected", "dashed blue", lambda s: s.value + arrivals.of(s)),
             self._means(
                 "profit expected", "dashed green", lambda s: s.value + arrivals.of(s) - s.cost
@@ -84,8 +84,8 @@ def delay_curve(points: Sequence[DelayPoint], tick_us: int) -> Chart:
     places = [math.log1p(point.age_seconds * 1e6 / tick_us) for point in points]
     shares = [(x, point.share) for x, point in zip(places, points, strict=True)]
     marks = sorted({places[0] + (places[-1] - places[0]) * k / 3 for k in range(4)})
-    labels = [(x, words.duration(math.expm1(x) * tick_us / 1e6) if x else "0") for x in marks]
-    return draw([Series("share of value heard", "blue", shares)], labels, "{:.0%}".format)
+    labels = [(x, text.duration(math.expm1(x) * tick_us / 1e6) if x else "0") for x in marks]
+    return draw([Series("share of value received", "blue", shares)], labels, "{:.0%}".format)
 
 
 def spend_against_plan(
@@ -133,7 +133,7 @@ def what_if(points: Sequence[ForecastPoint], colours: dict[str, str]) -> Chart |
     if not lines:
         return None
     marks = sorted({points[0].factor, 1.0, points[-1].factor})
-    labels = [(x, words.change(x)) for x in marks if points[0].factor <= x <= points[-1].factor]
+    labels = [(x, text.change(x)) for x in marks if points[0].factor <= x <= points[-1].factor]
     return draw([*bands, *lines], labels)
 
 

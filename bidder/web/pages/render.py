@@ -10,8 +10,8 @@ from markupsafe import Markup
 from starlette.responses import HTMLResponse
 
 from bidder.config.descriptions import target_figure
-from bidder.store.transaction import as_datetime
-from bidder.web.pages import words
+from bidder.store.sql.transaction import as_datetime
+from bidder.web.pages import text
 
 _STYLE = files("bidder.web.pages").joinpath("style.css").read_text(encoding="utf-8")
 _DIGEST = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
@@ -31,9 +31,9 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals.update(style=Markup(_STYLE), words=words, target_figure=target_figure)
+_templates.globals.update(style=Markup(_STYLE), text=text, target_figure=target_figure)
 _templates.filters.update(
-    amount=words.amount, quantity=words.count, duration=words.duration, whole="{:,}".format
+    amount=text.amount, quantity=text.count, duration=text.duration, whole="{:,}".format
 )
 
 

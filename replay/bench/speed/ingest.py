@@ -12,8 +12,8 @@ import msgspec
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
 from bidder.config import KafkaConfig
-from bidder.service.reception import Reception
-from bidder.service.setup import apply_config
+from bidder.service.ingestor import Ingestor
+from bidder.store.campaigns.definitions import apply_config
 from bidder.store.recovery import Witness
 from bidder.streams import EventConsumer, StreamError, ensure_topics
 from bidder.streams.clients import open_admin
@@ -91,18 +91,18 @@ def _decode(kafka: KafkaConfig, count: int) -> float:
 class _Timed:
     """The service's sink, timed from the consumer's first call until `count` are committed."""
 
-    def __init__(self, reception: Reception, count: int) -> None:
-        self._reception, self._left = reception, count
-        self.report_gap = reception.report_gap
+    def __init__(self, ingestor: Ingestor, count: int) -> None:
+        self._ingestor, self._left = ingestor, count
+        self.report_gap = ingestor.report_gap
         self.start = self.end = 0.0
         self.done = threading.Event()
 
     def positions(self, partitions: int) -> Any:
         self.start = self.start or time.perf_counter()
-        return self._reception.positions(partitions)
+        return self._ingestor.positions(partitions)
 
     def store(self, payloads: list[bytes | None], heard_at: list[int], positions: Any) -> None:
-        self._reception.store(payloads, heard_at, positions)
+        self._ingestor.store(payloads, heard_at, positions)
         self._left -= len(payloads)
         if payloads and self._left <= 0:
             self.end = time.perf_counter()
@@ -115,8 +115,8 @@ def _store(kafka: KafkaConfig, template: Template, count: int) -> float:
         config = msgspec.structs.replace(bidder.config, kafka=kafka)
         apply_config(bidder.database, config)
         witness = Witness(bidder.database)
-        reception = Reception(bidder.database, config, witness, bidder.metrics, bidder.clock)
-        sink: Any = _Timed(reception, count)
+        ingestor = Ingestor(bidder.database, config, witness, bidder.metrics, bidder.clock)
+        sink: Any = _Timed(ingestor, count)
         deadline = threading.Timer(_TIMEOUT_SECONDS, sink.done.set)
         deadline.start()
         try:

@@ -9,7 +9,7 @@ from typing import Any
 
 from rich.console import Console
 
-from bidder.store.database import StoreError
+from bidder.store.sql.database import StoreError
 from bidder.streams import StreamError
 from replay.bench.log_scale import measure_log_scale
 from replay.bench.results import Section, at_most, check_names, hardware

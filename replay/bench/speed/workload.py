@@ -16,7 +16,7 @@ from bidder.clock import wall_clock
 from bidder.config import Config, load
 from bidder.messages import format_time
 from bidder.service.bidder import Bidder
-from bidder.service.setup import apply_config
+from bidder.store.campaigns.definitions import apply_config
 from replay.bench.speed.scratch import Scratch, scratch
 from replay.errors import RunError
 
@@ -94,7 +94,7 @@ class Deployment:
         rng = np.random.default_rng(self.ticks)
         payloads = self.workload.sales(rng, self.since, self.now()) if sales else []
         start = time.perf_counter()
-        if payloads and (receipt := self.bidder.reception.post(payloads)).accepted < len(payloads):
+        if payloads and (receipt := self.bidder.ingestor.post(payloads)).accepted < len(payloads):
             raise RunError(f"the bidder did not accept every sale: {receipt.rejected[:1]}")
         taken = time.perf_counter()
         self.ticks += 1

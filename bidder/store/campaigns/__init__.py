@@ -1,0 +1,1 @@
+"""Which campaigns there are, who owns them, and the operator's changes to them."""

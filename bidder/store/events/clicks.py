@@ -1,0 +1,88 @@
+"""Sales that name their click, and wait for it if they have overtaken it."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from sqlalchemy import func, select
+
+from bidder.messages.fields import show
+from bidder.store.events import rejected
+from bidder.store.events.restatements import EventKey
+from bidder.store.sql.transaction import Transaction
+from bidder.store.tables import events, inbox, waiting_sales
+
+MAX_WAITING = 100_000  # sales of one campaign
+
+
+class Waiting(NamedTuple):
+    campaign_id: int
+    click_id: str
+    id: str
+    expires_at: int
+    payload: bytes
+
+
+def count_waiting(tx: Transaction, campaigns: Iterable[int]) -> Counter[int]:
+    found: Counter[int] = Counter()
+    numbers, column = sorted(set(campaigns)), waiting_sales.c.campaign_id
+    for start in range(0, len(numbers), 1000):
+        query = select(column, func.count()).where(column.in_(numbers[start : start + 1000]))
+        found.update(dict(tx.execute(query.group_by(column)).all()))
+    return found
+
+
+def match(
+    tx: Transaction, new: Sequence[Waiting], clicks: Sequence[EventKey], ticks: Mapping[int, int]
+) -> None:
+    """Add sales to those that wait, and queue all whose click is now stored.
+
+    `clicks` are the spend events that this transaction has stored, and `ticks` has the latest tick
+    of each campaign concerned.
+    """
+    if not (new or clicks):
+        return
+    # A sale and its click may be stored at once by two instances. The later must see the earlier.
+    tx.lock_clicks(exclusive=bool(new))
+    tx.insert(waiting_sales, " ".join(Waiting._fields), new)
+    if not new and tx.execute(select(waiting_sales.c.id).limit(1)).first() is None:
+        return
+    keys = list({*clicks, *(each[:2] for each in new)})
+    sales = tx.lookup(waiting_sales, "campaign_id click_id", "campaign_id click_id id", keys)
+    named = list({sale[:2] for sale in sales})
+    columns = "campaign_id id tick channel"
+    found = tx.lookup(events, "campaign_id id", columns, named, "events.type = 'spend'")
+    spends = {row[:2]: row[2:] for row in found}
+    matched = {(sale[0], sale[2]): sale for sale in sales if sale[:2] in spends}
+    rows = []
+    for seq, campaign, name, own_channel in tx.lookup(
+        events, "campaign_id id", "seq campaign_id id channel", list(matched)
+    ):
+        tick, channel = spends[matched[campaign, name][:2]]
+        rows.append((seq, tick, channel or own_channel, ticks[campaign], campaign))
+    tx.update(events, "seq", "tick channel heard_tick", [row[:4] for row in rows])
+    tx.insert(inbox, "seq campaign_id", [(row[0], row[4]) for row in rows])
+    tx.delete(waiting_sales, "campaign_id click_id id", list(matched.values()))
+
+
+def expire(tx: Transaction, now: int, limit: int) -> int:
+    """Reject some sales whose window has passed without their click. Returns how many."""
+    overdue = select(waiting_sales).where(waiting_sales.c.expires_at < now).limit(limit)
+    if tx.execute(overdue.limit(1)).first() is None:
+        return 0
+    tx.lock_clicks(exclusive=True)
+    sales = [Waiting(*row) for row in tx.execute(overdue)]
+    keys = [(sale.campaign_id, sale.id) for sale in sales]
+    found = tx.lookup(events, "campaign_id id", "campaign_id id heard_at", keys)
+    received = {row[:2]: row[2] for row in found}
+    refusals = [
+        rejected.Refusal(
+            sale.payload,
+            received.get(key, now),
+            f"click_id {show(sale.click_id)}: no spend event with that id came within the window",
+        )
+        for key, sale in zip(keys, sales, strict=True)
+    ]
+    rejected.keep(tx, refusals)
+    tx.delete(events, "campaign_id id", keys)
+    return tx.delete(waiting_sales, "campaign_id click_id id", [sale[:3] for sale in sales])

@@ -1,0 +1,330 @@
+"""Taking in events. Any instance may do it for any campaign, whose next tick claims them."""
+
+import secrets
+import threading
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from sqlalchemy import insert, select
+
+from bidder.config.bounds import UNLISTED
+from bidder.config.campaign import currency_code
+from bidder.config.values import show
+from bidder.messages import AMOUNTS, Event, InvalidEvent, decode_event
+from bidder.messages.adjustments import mismatch, restated_type
+from bidder.rewards import attribution
+from bidder.store.events import clicks, rejected
+from bidder.store.events.directory import Directory, Listing
+from bidder.store.events.restatements import EventKey
+from bidder.store.recovery import Recovering
+from bidder.store.sql.transaction import Rows, Transaction, collector_paused
+from bidder.store.tables import SETTLES, currencies, events, inbox
+
+_SUGGESTIONS = 20  # in a batch, since each one compares a name with all of a campaign's channels
+# A repeat that differs in these, or in type, is a conflict.
+_CONTENTS = ("channel", "adjusts", "click_id", *AMOUNTS)
+_COLUMNS = "campaign_id id type tick heard_at heard_tick"  # of every row
+
+
+@dataclass
+class Outcome:
+    """What became of a batch. Events are named by their index in it."""
+
+    accepted: int = 0
+    duplicates: int = 0
+    conflicts: dict[int, str] = field(default_factory=dict)  # duplicates with other contents
+    rejected: dict[int, str] = field(default_factory=dict)
+    superseded: dict[int, str] = field(default_factory=dict)  # accepted, and without effect
+    unpriced: set[str] = field(default_factory=set)  # campaigns whose spend events cost nothing
+    mixed: set[str] = field(default_factory=set)  # campaigns that have just met a second currency
+
+
+class Batch:
+    """Payloads and when each was received, decoded before any transaction is open."""
+
+    @collector_paused()
+    def __init__(self, payloads: Sequence[bytes | None], heard_at: Sequence[int]) -> None:
+        self.payloads, self.heard_at = payloads, heard_at
+        self.events: dict[int, Event] = {}
+        self.unreadable: dict[int, str] = {}
+        for index, payload in enumerate(payloads):
+            try:
+                self.events[index] = decode_event(payload, False)
+            except InvalidEvent as reason:
+                self.unreadable[index] = str(reason)
+
+
+class _Named(NamedTuple):
+    """A stored event that an adjustment or a sale names."""
+
+    type: str
+    tick: int | None
+    channel: str | None
+
+
+class Intake:
+    def __init__(self) -> None:
+        self._directory = Directory()
+        self._turn = threading.Lock()
+
+    @collector_paused()
+    def take(self, tx: Transaction, batch: Batch) -> Outcome:
+        """Store the good events once each, and keep the others with their reasons."""
+        with self._turn:
+            listings = self._directory.find(tx, {e.campaign for e in batch.events.values()})
+            if any(listing.recovering for listing in listings.values()):
+                raise Recovering
+            work = _Admission(tx, batch, listings)
+            work.judge()
+        work.store()
+        return work.outcome
+
+
+class _Admission:
+    """One batch on its way in. `rows` has those events that are still to be, or were, stored."""
+
+    def __init__(self, tx: Transaction, batch: Batch, listings: dict[str, Listing]) -> None:
+        self._tx, self._batch, self._events, self._listings = tx, batch, batch.events, listings
+        self._mark = secrets.randbits(31)
+        self._rows: dict[int, tuple[Any, ...]] = {}
+        self._unknown_channels: dict[tuple[str, str], str] = {}
+        # Most events are plain sales, and pass by every step that is for these.
+        self._naming = {
+            i: name for i, e in batch.events.items() if (name := e.adjusts or e.click_id)
+        }
+        self._named: dict[EventKey, _Named] = {}
+        self.outcome = Outcome(rejected=dict(batch.unreadable))
+
+    def judge(self) -> None:
+        self._read_named()
+        for index, event in self._events.items():
+            try:
+                self._rows[index] = self._row(index, event)
+            except InvalidEvent as reason:
+                self.outcome.rejected[index] = str(reason)
+        if self._naming:
+            self._refuse_mismatches()
+            self._refuse_overflow()
+
+    def store(self) -> None:
+        outcome, batch = self.outcome, self._batch
+        left_over = self._insert()
+        outcome.accepted = len(self._rows)
+        self._match_clicks()
+        self._find_repeats(left_over)
+        self._find_superseded()
+        self._note_currencies()
+        refused = sorted((outcome.rejected | outcome.conflicts).items())
+        refusals = [
+            rejected.Refusal(batch.payloads[i], batch.heard_at[i], why) for i, why in refused
+        ]
+        rejected.keep(self._tx, refusals)
+
+    def _read_named(self) -> None:
+        keys = {
+            (listing.id, name)
+            for index, name in self._naming.items()
+            if (listing := self._listings.get(self._events[index].campaign))
+        }
+        columns = f"campaign_id id {' '.join(_Named._fields)}"
+        found = self._tx.lookup(events, "campaign_id id", columns, list(keys))
+        self._named = {row[:2]: _Named(*row[2:]) for row in found}
+
+    def _row(self, index: int, event: Event) -> tuple[Any, ...]:
+        """Raises InvalidEvent unless the event suits its campaign, has a tick and is in time."""
+        listing, heard_at = self._listings.get(event.campaign), self._batch.heard_at[index]
+        if event.value is None and self._lacks_value(event):
+            decode_event(self._batch.payloads[index])  # It has the reason, and any misspelling.
+        if listing is None or not listing.active:
+            raise InvalidEvent(f'unknown campaign "{event.campaign}": it is not in the config')
+        if event.channel is not None:
+            self._check_channel(event, listing)
+        if event.currency is not None:
+            attribution.check_currency(event.currency, listing.settings)
+        if event.occurred_at is not None:
+            attribution.check_occurred(event.occurred_at, heard_at)
+        timeline, tick = listing.timeline, None
+        aged = heard_tick = timeline.tick_at(heard_at)
+        if index not in self._naming:
+            tick = aged = attribution.tick_of(event, heard_at, timeline)
+        elif named := self._named.get((listing.id, self._naming[index])):
+            aged = named.tick or heard_tick
+            if event.click_id:
+                tick, event.channel = named.tick, named.channel or event.channel
+        attribution.check_in_time(aged, heard_at, heard_tick, timeline, listing.settings)
+        if 0 < aged <= listing.cleared:  # Its window has grown since, but its ids are gone.
+            raise InvalidEvent(f"too late: tick {aged} has been pruned")
+        if event.type == "spend" and listing.settings.pricing == "bid":
+            self.outcome.unpriced.add(event.campaign)
+        return listing.id, event.id, event.type, tick, heard_at, heard_tick
+
+    def _lacks_value(self, event: Event) -> bool:
+        listing = self._listings.get(event.campaign)
+        counts_sales = listing is not None and listing.settings.goal == "conversions"
+        return event.type == "conversion" and event.value is None and not counts_sales
+
+    def _check_channel(self, event: Event, listing: Listing) -> None:
+        channel, known = event.channel or "", self._unknown_channels
+        if listing.settings.channels == UNLISTED:
+            event.channel = None  # Pipelines often have a field of this name, for something else.
+        elif not listing.has_channel(channel):
+            key = event.campaign, channel
+            if key not in known and len(known) < _SUGGESTIONS:
+                known[key] = attribution.unknown_channel(channel, listing.settings.channels)
+            raise InvalidEvent(known.get(key) or f"unknown channel {show(channel)}")
+
+    def _refuse(self, index: int, reason: str) -> None:
+        self.outcome.rejected[index] = reason
+        del self._rows[index]
+
+    def _refuse_mismatches(self) -> None:
+        """Those that name an event of the wrong type, whether that is stored or in this batch."""
+        # Of the events with one id, the first is the one that counts.
+        types = {row[:2]: row[2] for row in reversed(self._rows.values())}
+        types |= {key: named.type for key, named in self._named.items()}
+        for index, name in self._naming.items():
+            event = self._events[index]
+            found = types.get((self._rows[index][0], name)) if index in self._rows else None
+            if event.click_id and found not in (None, "spend"):
+                self._refuse(
+                    index, f"click_id {show(name)} names a {found}; expected a spend event"
+                )
+            elif event.adjusts and found and found != restated_type(event.value):
+                self._refuse(index, mismatch(name, found))
+
+    def _clickless(self) -> list[int]:
+        """The sales whose click was not stored before this batch."""
+        sales = (i for i in self._naming if i in self._rows and self._events[i].click_id)
+        return [index for index in sales if self._rows[index][3] is None]
+
+    def _clicks(self) -> list[EventKey]:
+        return [row[:2] for row in self._rows.values() if row[2] == "spend"]
+
+    def _refuse_overflow(self) -> None:
+        if not (sales := self._clickless()):
+            return
+        counts = clicks.count_waiting(self._tx, (self._rows[index][0] for index in sales))
+        beside = set(self._clicks())
+        for index in sales:
+            campaign = self._rows[index][0]
+            if (campaign, self._naming[index]) not in beside:
+                counts[campaign] += 1
+                if counts[campaign] > clicks.MAX_WAITING:
+                    self._refuse(
+                        index,
+                        f"{clicks.MAX_WAITING:,} sales await their clicks already, which is the "
+                        "limit. Send the spend events that click_id names, and then this again",
+                    )
+
+    def _insert(self) -> dict[int, int | None]:
+        """Store and queue the rows. Takes out, with their ticks, those that are not unique."""
+        tx, rows = self._tx, self._rows
+        if not rows:
+            return {}
+        last = tx.last_serial(events)
+        count = tx.insert_new(events, *self._table())
+        ours = (events.c.seq > last, events.c.batch == self._mark)
+        has_tick = events.c.click_id.is_(None) | events.c.tick.is_not(None)
+        queued = select(events.c.seq, events.c.campaign_id).where(*ours, has_tick)
+        tx.execute(insert(inbox).from_select(["seq", "campaign_id"], queued))
+        if count == len(rows):
+            return {}
+        query = select(*events.c["campaign_id", "id", "type", "tick"]).where(*ours)
+        inserted, left_over = set(map(tuple, tx.execute(query).all())), {}
+        for index, row in list(rows.items()):
+            if row[:4] in inserted:
+                inserted.remove(row[:4])
+            else:
+                left_over[index] = rows.pop(index)[3]
+        return left_over
+
+    def _table(self) -> tuple[str, Rows]:
+        """The names of the columns, and the rows. A field that no event has is left out."""
+        names, stored = [_COLUMNS, "batch"], [self._events[index] for index in self._rows]
+        columns = [*zip(*self._rows.values(), strict=True), [self._mark] * len(stored)]
+        for name in (*_CONTENTS, "occurred_at"):
+            values = list(map(attrgetter(name), stored))
+            if values.count(None) < len(values):
+                names.append(name)
+                columns.append(values)
+        return " ".join(names), list(zip(*columns, strict=True))
+
+    def _match_clicks(self) -> None:
+        waiting = []
+        for index in self._clickless():
+            event, payload = self._events[index], self._batch.payloads[index] or b""
+            listing = self._listings[event.campaign]
+            expires_at = self._batch.heard_at[index] + listing.settings.window_span
+            waiting.append(
+                clicks.Waiting(listing.id, self._naming[index], event.id, expires_at, payload)
+            )
+        if (spends := self._clicks()) or waiting:
+            ticks = {each.id: each.timeline.tick for each in self._listings.values()}
+            clicks.match(self._tx, waiting, spends, ticks)
+
+    def _find_repeats(self, left_over: dict[int, int | None]) -> None:
+        """A known id is a duplicate, even where the event would be too late by now."""
+        outcome = self.outcome
+        keys = {
+            index: (self._listings[event.campaign].id, event.id)
+            for index in (*left_over, *outcome.rejected)
+            if (event := self._events.get(index)) and event.campaign in self._listings
+        }
+        columns = f"campaign_id id type {' '.join(_CONTENTS)}"
+        found = self._tx.lookup(events, "campaign_id id", columns, list(set(keys.values())))
+        stored = {row[:2]: row[2:] for row in found}
+        for index, key in keys.items():
+            event = self._events[index]
+            if key in stored:
+                differences = self._differences(event, stored[key])
+                if differences and self._lacks_value(event):
+                    continue
+                outcome.duplicates += 1
+                outcome.rejected.pop(index, None)
+                if differences:
+                    outcome.conflicts[index] = (
+                        f'conflict: id "{event.id}" was already counted, with other contents '
+                        f"({', '.join(differences)})"
+                    )
+            elif index in left_over:
+                outcome.rejected[index] = f"tick {left_over[index]} is already settled"
+
+    def _differences(self, event: Event, stored: Sequence[Any]) -> list[str]:
+        pairs = zip(("type", *_CONTENTS), stored, strict=True)
+        names = [name for name, was in pairs if was != getattr(event, name)]
+        has_own_channel = self._listings[event.campaign].settings.channels != UNLISTED
+        ignored = "channel" if event.click_id or not has_own_channel else None
+        return [name for name in names if name != ignored]
+
+    def _find_superseded(self) -> None:
+        """A refund without a time may be in its tick's settlement already, so it cannot count."""
+        undated = {}
+        for index, row in self._rows.items():
+            event = self._events[index]
+            if (event.adjusts or (event.value or 0) < 0) and event.occurred_at is None:
+                campaign, _, kind, tick, *_ = row
+                kind, tick, *_ = self._named.get((campaign, event.adjusts or ""), (kind, tick))
+                if kind == "conversion":
+                    undated[index] = tick, campaign
+        key, keys = "tick campaign_id", list(set(undated.values()))
+        settled = set(self._tx.lookup(events, key, key, keys, SETTLES.text))
+        for index, (tick, campaign) in undated.items():
+            if (tick, campaign) in settled:
+                self.outcome.superseded[index] = (
+                    f"no effect: tick {tick} is settled. If the settlement does not allow for this "
+                    "refund, send it under a new id, with an occurred_at after the settlement's"
+                )
+
+    def _note_currencies(self) -> None:
+        stated = {(e.campaign, e.currency) for i in self._rows if (e := self._events[i]).currency}
+        names = {self._listings[name].id: name for name, _ in stated}
+        rows = {(self._listings[name].id, currency_code(text or "")) for name, text in stated}
+        known = sorted(row for row in rows if row[1])
+        if self._tx.insert_new(currencies, "campaign_id code", known):
+            keys = [(number,) for number in names]
+            found = self._tx.lookup(currencies, "campaign_id", "campaign_id", keys)
+            counts = Counter(number for (number,) in found)
+            self.outcome.mixed = {names[number] for number, count in counts.items() if count > 1}

@@ -1,0 +1,181 @@
+"""What is particular to PostgreSQL: connections, bulk rows, locks and rights.
+
+Nothing outlives a transaction: no session setting, prepared statement or temporary table. So a
+pooler may give each transaction another connection.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import msgspec
+import psycopg
+from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, func, select, text
+
+from bidder.store.sql.transaction import Rows, Transaction, as_datetime
+
+_REGISTRY_LOCK, _SEQUENCE_LOCK, _CLICKS_LOCK = range(0x676F6C64, 0x676F6C67)
+_WRITER = "gold-bidder"
+_TYPES = {
+    "BIGINT": "int8",
+    "INTEGER": "int4",
+    "BOOLEAN": "bool",
+    "BYTEA": "bytea",
+    "DOUBLE PRECISION": "float8",
+    "TIMESTAMP WITH TIME ZONE": "timestamptz",
+}
+# Every join here is a few keys against a large table's index. The planner cannot know that: the
+# rows come from arrays, or from the inbox, which is empty whenever it is analysed.
+_READING = "SET LOCAL enable_hashjoin = off; SET LOCAL enable_mergejoin = off; SET LOCAL jit = off"
+_WRITING = f"{_READING}; SET LOCAL enable_seqscan = off; SET LOCAL lock_timeout = '4s'"
+# A frozen process keeps its connection, and with it its locks. No server timeout covers one that
+# froze halfway through sending or reading a statement.
+_EVICT = text(
+    "SELECT pg_terminate_backend(pid) FROM pg_stat_activity "
+    "WHERE datname = current_database() AND usename = current_user "
+    "AND application_name = :writer AND xact_start IS NOT NULL AND wait_event_type = 'Client' "
+    "AND state_change < clock_timestamp() - interval '10 seconds'"
+).bindparams(writer=_WRITER)
+# A dump that is loaded gets new table ids, or a new cluster. A promotion or a point-in-time
+# recovery starts a new timeline. Hosted services may hide the last two.
+_TABLE_ID = "to_regclass('progress')::oid"
+_SERVER_IDS = (
+    "(pg_control_system()).system_identifier",
+    "left(pg_walfile_name(pg_current_wal_lsn()), 8)",
+)
+_NOT_READY = psycopg.errors.ObjectNotInPrerequisiteState
+_MISSING_RIGHTS = text("""
+    SELECT 'the database is read-only, or is a replica'
+    WHERE current_setting('transaction_read_only')::bool
+    UNION ALL SELECT 'its encoding is ' || current_setting('server_encoding') || '; it must be UTF8'
+    WHERE current_setting('server_encoding') <> 'UTF8'
+    UNION ALL SELECT current_user || ' may not create tables in ' ||
+        coalesce('the schema ' || current_schema(), 'any schema of its search_path')
+    WHERE :migrating AND NOT coalesce(has_schema_privilege(current_schema(), 'CREATE'), false)
+    UNION ALL SELECT current_user || ' must own ' || name || ' to upgrade it'
+    FROM unnest(CAST(:tables AS text[])) AS name JOIN pg_class ON pg_class.oid = to_regclass(name)
+    WHERE :migrating AND NOT pg_has_role(relowner, 'USAGE')
+    UNION ALL SELECT current_user || ' lacks ' || action || ' on ' || name
+    FROM unnest(CAST(:tables AS text[])) AS name,
+        unnest(ARRAY['SELECT', 'INSERT', 'UPDATE', 'DELETE']) AS action
+    WHERE NOT has_table_privilege(to_regclass(name), action)
+    UNION ALL SELECT current_user || ' lacks USAGE on the sequence ' || name
+    FROM unnest(ARRAY['events_seq_seq', 'rejected_id_seq']) AS name
+    WHERE NOT has_sequence_privilege(to_regclass(name), 'USAGE')
+""")
+
+
+def connect(url: URL, *, writing: bool) -> Engine:
+    defaults = {"connect_timeout": 5, "tcp_user_timeout": 15_000, "keepalives_idle": 15}
+    options: dict[str, Any] = {key: each for key, each in defaults.items() if key not in url.query}
+    if "target_session_attrs" not in url.query and _has_several_hosts(url):
+        options["target_session_attrs"] = "read-write"
+    options["application_name"] = _WRITER if writing else f"{_WRITER} reader"
+    engine = create_engine(
+        url,
+        connect_args=options | {"prepare_threshold": None},
+        isolation_level="READ COMMITTED" if writing else "REPEATABLE READ",
+        pool_pre_ping=True,
+        pool_timeout=10,
+        hide_parameters=True,
+    )
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        connection.exec_driver_sql(_WRITING if writing else _READING)
+
+    return engine
+
+
+def _has_several_hosts(url: URL) -> bool:
+    hosts = url.normalized_query.get("host", ())
+    return len(hosts) > 1 or "," in "".join([*hosts, url.host or ""])
+
+
+def evict_stalled_writers(engine: Engine) -> None:
+    """End the transactions of other instances that have stood still for ten seconds."""
+    with engine.connect() as connection:
+        connection.execute(_EVICT)
+
+
+def missing_rights(tx: Transaction, tables: Sequence[str], migrating: bool) -> list[str]:
+    """Why a bidder could not work here."""
+    query = _MISSING_RIGHTS.bindparams(tables=list(tables), migrating=migrating)
+    return list(tx.execute(query).scalars())
+
+
+class PostgresTransaction(Transaction):
+    def lock_registry(self, *, exclusive: bool) -> None:
+        self._lock(_REGISTRY_LOCK, exclusive)
+
+    def lock_clicks(self, *, exclusive: bool) -> None:
+        self._lock(_CLICKS_LOCK, exclusive)
+
+    def _lock(self, key: int, exclusive: bool) -> None:
+        function = "pg_advisory_xact_lock" if exclusive else "pg_advisory_xact_lock_shared"
+        self.connection.exec_driver_sql(f"SELECT {function}({key})")
+
+    def lineage(self) -> str:
+        known = self.connection.info
+        if "lineage" not in known:
+            known["lineage"] = ", ".join([_TABLE_ID, *filter(self._allows, _SERVER_IDS)])
+        query = f"SELECT concat_ws(' ', {known['lineage']})"
+        return str(self.connection.exec_driver_sql(query).scalar_one())
+
+    def _allows(self, expression: str) -> bool:
+        cursor = self._cursor()
+        try:
+            cursor.execute(f"SAVEPOINT attempt; SELECT {expression}; RELEASE attempt")
+        except (psycopg.ProgrammingError, psycopg.NotSupportedError, _NOT_READY):
+            cursor.execute("ROLLBACK TO attempt; RELEASE attempt")
+            return False
+        return True
+
+    def last_serial(self, table: Table) -> int:
+        """Logical replication copies rows but not their sequence, so that is moved past them."""
+        (column,) = table.primary_key
+        sequence = func.pg_get_serial_sequence(table.name, column.name)
+        used = func.coalesce(func.pg_sequence_last_value(sequence), 0)
+        query = select(func.coalesce(func.max(column), 0), used)
+        last, issued = self.execute(query).one()
+        if issued < last:
+            self._lock(_SEQUENCE_LOCK, exclusive=True)
+            self.execute(select(func.setval(sequence, last)).where(used < last))
+        return int(last)
+
+    def timestamp(self, time: int) -> Any:
+        return as_datetime(time)
+
+    def insert(self, table: Table, columns: str, rows: Rows) -> None:
+        if not rows:
+            return
+        target = f"{table.name} ({', '.join(columns.split())})"
+        with self._cursor().copy(f"COPY {target} FROM STDIN (FORMAT BINARY)") as copy:
+            copy.set_types(self._types(table, columns))
+            for row in rows:
+                copy.write_row(row)
+
+    def _run(self, table: Table, columns: str, rows: Rows, sql: str) -> Iterator[Any]:
+        """Each column travels as one array, which msgspec writes many times faster than psycopg."""
+        if not rows:
+            return
+        types = self._types(table, columns)
+        arrays = list(map(_as_array, types, zip(*rows, strict=True)))
+        readers = ", ".join(
+            "json_array_elements_text(%s::json)" if kind == "text" else f"unnest(%s::{kind}[])"
+            for kind in types
+        )
+        names = ", ".join(f"column{i}" for i in range(1, len(types) + 1))
+        given = f"(SELECT * FROM ROWS FROM ({readers}) AS arrays ({names}))"
+        yield self._cursor().execute(sql.format(given), arrays, binary=True)
+
+    def _types(self, table: Table, columns: str) -> list[str]:
+        dialect = self.connection.dialect
+        return [_TYPES.get(table.c[c].type.compile(dialect), "text") for c in columns.split()]
+
+
+def _as_array(kind: str, values: Sequence[Any]) -> str:
+    """As JSON for text. For the other types, PostgreSQL's arrays differ only in their brackets."""
+    if kind == "bytea":
+        values = [None if each is None else f"\\x{each.hex()}" for each in values]
+    encoded = msgspec.json.encode(values).decode()
+    return encoded if kind == "text" else f"{{{encoded[1:-1]}}}"

@@ -1,0 +1,1 @@
+"""Ticks: made durable, rebuilt from checkpoints, and queued for publishing."""

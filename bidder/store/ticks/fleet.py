@@ -1,0 +1,113 @@
+"""The campaigns that one instance owns: their engine, and their rows of `progress` as arrays."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bidder.engine import Engine, Snapshot, carry_over, fresh
+from bidder.gold.compiled import Ints
+from bidder.store.campaigns import registry
+from bidder.store.sql.database import Damaged
+from bidder.store.sql.transaction import Transaction, collector_paused
+from bidder.store.ticks import checkpoints
+from bidder.store.ticks.checkpoints import Standing
+
+_STANDING = np.dtype([(name, kind) for name, kind in Standing.__annotations__.items()])
+
+
+class _Loaded(NamedTuple):
+    standing: Standing
+    settings_id: int  # of the snapshot
+    bid_tick_us: int  # the length of its last tick
+    snapshot: Snapshot
+
+
+class Fleet:
+    """A cache of the database. After a tick that may not have committed, make a new one."""
+
+    def __init__(self, owner: str) -> None:
+        self.owner = owner
+        self.revision = -1
+        self.members: list[registry.Member] = []  # whoever owns them
+        self.damaged: dict[registry.Member, str] = {}  # owned, and left out of the engine; with why
+        self.engine = Engine([], keep_moves=True)
+        self.standings = np.zeros(0, _STANDING)
+        self.settings_ids = np.zeros(0, np.int64)  # that the engine has, for the next tick
+        self.bid_tick_us = np.zeros(0, np.int64)
+        self.paused = np.zeros(0, bool)
+
+    @property
+    def gaps_us(self) -> Ints:
+        """From each last bid to the next. A longer `tick` must not let the last bid expire."""
+        return self.bid_tick_us.clip(max=self.engine.campaigns["tick_us"])
+
+    def align(self, tx: Transaction) -> None:
+        """Follow changes to the campaigns, their settings and their owners."""
+        revision = registry.revision(tx)
+        if revision == self.revision:
+            return
+        members = registry.members(tx)
+        ours = [member for member in members if member.active and member.owner == self.owner]
+        have = zip(*(self.standings[k].tolist() for k in ("campaign_id", "epoch")), strict=True)
+        places = {key: place for place, key in enumerate(have)}
+        same = list(places) == [(member.id, member.epoch) for member in ours]
+        self.damaged = {}
+        if not same or self.settings_ids.tolist() != [member.settings_id for member in ours]:
+            self._rebuild(tx, ours, places)
+        self.paused = np.array([each.paused for each in ours if each not in self.damaged], bool)
+        self.members, self.revision = members, revision
+
+    @collector_paused()
+    def _rebuild(
+        self, tx: Transaction, ours: list[registry.Member], places: dict[tuple[int, int], int]
+    ) -> None:
+        loaded: dict[int, _Loaded] = {}
+        for member in ours:
+            if (place := places.get((member.id, member.epoch))) is not None:
+                held = self._loaded_at(place)
+                # After two edits between ticks, start again from the last tick, as an audit would.
+                if held.settings_id in (member.settings_id, held.standing.settings_id):
+                    loaded[member.id] = held
+        loaded |= self._load(tx, [member for member in ours if member.id not in loaded])
+        edited = [m for m in ours if m.id in loaded and loaded[m.id].settings_id != m.settings_id]
+        wanted = registry.settings_by_id(tx, (member.settings_id for member in edited))
+        for member in edited:
+            old, settings = loaded.pop(member.id), wanted.get(member.settings_id)
+            if settings is None:
+                self.damaged[member] = "its settings cannot be read"
+                continue
+            new = carry_over(old.snapshot, settings) if old.standing.tick else fresh(settings)
+            loaded[member.id] = old._replace(settings_id=member.settings_id, snapshot=new)
+        kept = [loaded[member.id] for member in ours if member.id in loaded]
+        self.engine = Engine([each.snapshot for each in kept], keep_moves=True)
+        self.standings = np.array([tuple(each.standing) for each in kept], _STANDING)
+        self.settings_ids = np.array([each.settings_id for each in kept], np.int64)
+        self.bid_tick_us = np.array([each.bid_tick_us for each in kept], np.int64)
+
+    def _loaded_at(self, place: int) -> _Loaded:
+        standing = Standing(*self.standings[place].item())
+        snapshot = self.engine.snapshot(place)
+        return _Loaded(standing, self.settings_ids[place], self.bid_tick_us[place], snapshot)
+
+    def _load(self, tx: Transaction, members: Sequence[registry.Member]) -> dict[int, _Loaded]:
+        """From SQL. Where that fails, halving finds the campaigns that are to blame."""
+        try:
+            standings, engine = checkpoints.restore(tx, [member.id for member in members])
+        except Damaged as error:
+            if len(members) == 1:
+                return self._salvage(tx, members[0], str(error))
+            half = len(members) // 2
+            return self._load(tx, members[:half]) | self._load(tx, members[half:])
+        return {
+            at.campaign_id: _Loaded(at, at.settings_id, settings.tick_us, engine.snapshot(place))
+            for place, (at, settings) in enumerate(zip(standings, engine.settings, strict=True))
+        }
+
+    def _salvage(self, tx: Transaction, member: registry.Member, damage: str) -> dict[int, _Loaded]:
+        """It stays stopped until it is reset, since that forgets what it had learned."""
+        if settings := registry.awaiting_reset(tx, member):
+            standing, snapshot = checkpoints.salvage(tx, member.id, settings)
+            return {member.id: _Loaded(standing, member.settings_id, settings.tick_us, snapshot)}
+        self.damaged[member] = damage
+        return {}

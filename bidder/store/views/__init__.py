@@ -1,0 +1,1 @@
+"""What HTTP, the status page and the command line read."""
