@@ -17,7 +17,7 @@ from bidder.config import load
 from bidder.messages import parse_time
 from bidder.service.bidder import Bidder
 from bidder.store.campaigns.definitions import apply_config
-from bidder.store.views import status
+from bidder.store.views import bids, status
 
 SECOND = 1_000_000
 MINUTE = 60 * SECOND
@@ -97,8 +97,7 @@ class Deployment:
         return self.bidder.ingestor.post([payload(event) for event in events])
 
     def bid(self, campaign="shoes"):
-        with self.bidder.database.read() as tx:
-            return json.loads(status.current_bid(tx, campaign))
+        return json.loads(bids.current_bid(self.bidder.database, campaign))
 
     def status(self, campaign="shoes"):
         with self.bidder.database.read() as tx:

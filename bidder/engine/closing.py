@@ -1,17 +1,16 @@
 """Closing a tick: ticks that have come of age enter the pool, and the oldest is used."""
 
 from bidder.engine import learner
+from bidder.engine.journal import Journal, note
 from bidder.engine.state import (
     FOLDED,
     POOLED,
     RETIRED,
     USED,
     Campaign,
-    Journal,
     State,
     TickInput,
     channels_of,
-    note,
     probes_of,
     slots_of,
 )

@@ -8,8 +8,9 @@ from msgspec.structs import replace
 
 from bidder.config import Settings
 from bidder.engine.days import DAY, day_around
+from bidder.engine.journal import Journal
 from bidder.engine.snapshot import Snapshot, fresh
-from bidder.engine.state import Campaign, Journal, Move, State, TickInput
+from bidder.engine.state import Campaign, Move, State, TickInput
 from bidder.engine.tick import CLOSE, OPEN, run
 from bidder.gold.compiled import Floats, Ints, Rows, dtype_of, rows
 from bidder.gold.directions import key_of

@@ -3,13 +3,12 @@
 import math
 
 from bidder.engine import budgets, learner
+from bidder.engine.journal import Journal, note
 from bidder.engine.state import (
     POOLED,
     Campaign,
-    Journal,
     State,
     channels_of,
-    note,
     probes_of,
     slots_of,
 )

@@ -8,9 +8,9 @@ from bidder.engine.costs import Costs
 from bidder.engine.pacing import Forecast
 from bidder.engine.traffic import Week
 from bidder.gold.auto.learner import Learner
-from bidder.gold.compiled import Ints, Rows, kernel, view
+from bidder.gold.compiled import Rows, view
 from bidder.gold.paper import Schedule
-from bidder.gold.pool import Pool, Probe, Slot, reward
+from bidder.gold.pool import Pool, Probe, Slot
 from bidder.gold.space import Channel
 from bidder.rewards.calibration import Calibration
 from bidder.rewards.curve import Curve
@@ -137,20 +137,3 @@ def slots_of(state: State, campaign: Campaign) -> Rows[Slot]:
 def probes_of(state: State, campaign: Campaign, slot: int, count: int) -> Rows[Probe]:
     start = campaign.place.probes_at + slot * campaign.place.width
     return state.probes[start : start + count * campaign.place.width]
-
-
-class Journal(NamedTuple):
-    """The moves of one call. With no room in `moves`, they are only counted."""
-
-    moves: Rows[Move]
-    length: Ints
-
-
-@kernel
-def note(journal: Journal, campaign: int, slot: Slot, fate: int) -> None:
-    if journal.length[0] < len(journal.moves):
-        row = journal.moves[journal.length[0]]
-        row.campaign, row.tick, row.fate = campaign, slot.tick, fate
-        row.issued_at, row.arrived_at = slot.issued_at, slot.arrived_at
-        row.reward = reward(slot)
-    journal.length[0] += 1

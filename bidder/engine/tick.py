@@ -1,9 +1,10 @@
 """The loop of GOLD: receive what arrived, learn from the oldest tick in the pool, bid again."""
 
 from bidder.engine.closing import close
+from bidder.engine.journal import Journal
 from bidder.engine.opening import make_room, open_tick
 from bidder.engine.receiving import receive
-from bidder.engine.state import Campaign, Journal, State, TickInput
+from bidder.engine.state import Campaign, State, TickInput
 from bidder.gold.auto.learner import Learner
 from bidder.gold.auto.periods import Period
 from bidder.gold.compiled import Rows, dtype_of, entry_point, kernel, offset_of, prefetch

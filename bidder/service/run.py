@@ -1,7 +1,9 @@
 """Running an instance until it is told to stop: its threads, in order."""
 
+import gc
 import logging
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -17,6 +19,7 @@ from bidder.web.app import create_app
 from bidder.web.server import HttpServer
 
 log = logging.getLogger(__name__)
+SWITCH_SECONDS = 0.0003
 JOIN_SECONDS = 3  # Work that is cut off is in the database, and is done at the next start.
 
 
@@ -29,6 +32,8 @@ def run(config: Config, load_again: Callable[[], Config]) -> None:
 
     Raises if the instance cannot start or go on.
     """
+    # A request waits this long for Python's lock each time that it needs it during a tick.
+    sys.setswitchinterval(SWITCH_SECONDS)
     stop, crashed = threading.Event(), threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         # From a thread: the handler may interrupt this one while it holds the event's lock.
@@ -58,6 +63,8 @@ def run(config: Config, load_again: Callable[[], Config]) -> None:
         stack.callback(server.close)
         if not _prepare(bidder, stop):
             return
+        gc.collect()
+        gc.freeze()  # A full collection would walk the compiler's objects, and stall every request.
         reloader.started.set()
         server.listen()
         stack.callback(bidder.release)

@@ -9,7 +9,7 @@ from starlette.routing import Route
 
 from bidder.messages import split_body
 from bidder.store.views import status
-from bidder.store.views.bids import BidBoard
+from bidder.store.views.bids import BidBoard, current_bid
 from bidder.store.views.overview import list_campaigns
 from bidder.web.answers import Liveness, Readiness, json_response
 from bidder.web.backend import Backend
@@ -38,8 +38,7 @@ class Api:
         ]
 
     def bid(self, request: Request) -> Response:
-        with self._backend.database.read() as tx:
-            message = status.current_bid(tx, request.path_params["campaign"])
+        message = current_bid(self._backend.database, request.path_params["campaign"])
         if message is None:
             raise HTTPException(503, "the campaign has not made its first bid yet")
         return json_response(message)

@@ -2,7 +2,7 @@ import pytest
 from sqlalchemy import text
 
 from bidder.config import load
-from bidder.store.views import status
+from bidder.store.views import bids
 from tests.deployment import write_config
 from tests.once import checks
 from tests.once.books import Books, campaigns
@@ -19,9 +19,8 @@ COMMITS = ("Ingestor.post", "Ingestor.store", "Ticker._tick", "Publisher.step")
 def play_round(subject, books, broker, producer):
     subject.faults.arm()
     subject.tick()
-    with subject.database.read() as tx:
-        for name in books.reported:
-            books.see(status.current_bid(tx, name))
+    for name in books.reported:
+        books.see(bids.current_bid(subject.database, name))
     subject.now += 10_000
     posted = books.draw(100)
     subject.post(posted)

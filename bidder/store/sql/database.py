@@ -4,7 +4,8 @@ import os
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
+from typing import Any
 
 import filelock
 import psycopg
@@ -51,6 +52,7 @@ class Database:
         dialect = postgres if self.shared else sqlite
         self._reader = dialect.connect(self._url, writing=False)
         self._writer = dialect.connect(self._url, writing=True)
+        self._quick = postgres.connect_plainly(self._url) if self.shared else self._reader
         self._kind = postgres.PostgresTransaction if self.shared else Transaction
         self.witness_path = None if self.shared else sqlite.witness_path(self._url)
         self._turn = threading.Lock()
@@ -89,6 +91,23 @@ class Database:
         with self._transaction(self._reader) as transaction:
             yield transaction
 
+    def read_row(self, sql: str, *values: object) -> Any:
+        """One row or None, by a single call of the driver; `sql` has a ? for each value.
+
+        Each call waits its turn for Python's lock while a tick runs, and `read` makes a dozen.
+        """
+        sql = sql.replace("?", "%s") if self.shared else sql
+        for last_try in (False, True):
+            with self._explained(), closing(self._quick.raw_connection()) as pooled:
+                try:
+                    cursor: Any = pooled.cursor()
+                    return next(iter(cursor.execute(sql, values).fetchall()), None)
+                except psycopg.OperationalError:  # The connections may be from before a restart.
+                    pooled.invalidate()
+                    self._quick.dispose()
+                    if last_try:
+                        raise
+
     @contextmanager
     def write(self) -> Iterator[Transaction]:
         with nullcontext() if self.shared else self._turn_to_write():
@@ -120,6 +139,7 @@ class Database:
     def close(self) -> None:
         self._reader.dispose()
         self._writer.dispose()
+        self._quick.dispose()
 
     @contextmanager
     def _turn_to_write(self) -> Iterator[None]:
@@ -138,9 +158,13 @@ class Database:
 
     @contextmanager
     def _transaction(self, engine: Engine) -> Iterator[Transaction]:
+        with self._explained(), engine.begin() as connection:
+            yield self._kind(connection)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
         try:
-            with engine.begin() as connection:
-                yield self._kind(connection)
+            yield
         except _FAILURES as error:
             cause = getattr(error, "orig", None) or error
             if isinstance(cause, psycopg.errors.LockNotAvailable):

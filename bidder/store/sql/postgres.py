@@ -64,20 +64,24 @@ _MISSING_RIGHTS = text("""
 """)
 
 
-def connect(url: URL, *, writing: bool) -> Engine:
+def _engine(url: URL, name: str, **options: Any) -> Engine:
     defaults = {"connect_timeout": 5, "tcp_user_timeout": 15_000, "keepalives_idle": 15}
-    options: dict[str, Any] = {key: each for key, each in defaults.items() if key not in url.query}
+    chosen: dict[str, Any] = {key: each for key, each in defaults.items() if key not in url.query}
     if "target_session_attrs" not in url.query and _has_several_hosts(url):
-        options["target_session_attrs"] = "read-write"
-    options["application_name"] = _WRITER if writing else f"{_WRITER} reader"
-    engine = create_engine(
-        url,
-        connect_args=options | {"prepare_threshold": None},
-        isolation_level="READ COMMITTED" if writing else "REPEATABLE READ",
-        pool_pre_ping=True,
-        pool_timeout=10,
-        hide_parameters=True,
-    )
+        chosen["target_session_attrs"] = "read-write"
+    chosen |= {"application_name": name, "prepare_threshold": None}
+    return create_engine(url, connect_args=chosen, pool_timeout=10, hide_parameters=True, **options)
+
+
+def connect_plainly(url: URL) -> Engine:
+    """For single statements, with no round trip but their own."""
+    return _engine(url, f"{_WRITER} reader", isolation_level="AUTOCOMMIT")
+
+
+def connect(url: URL, *, writing: bool) -> Engine:
+    name = _WRITER if writing else f"{_WRITER} reader"
+    isolation = "READ COMMITTED" if writing else "REPEATABLE READ"
+    engine = _engine(url, name, isolation_level=isolation, pool_pre_ping=True)
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:

@@ -3,10 +3,12 @@
 import threading
 from typing import NamedTuple
 
+import msgspec
 from sqlalchemy import func, select
 
 from bidder.config import Settings
 from bidder.store.campaigns import registry
+from bidder.store.sql.database import Database
 from bidder.store.sql.transaction import Transaction, collector_paused
 from bidder.store.tables import campaigns, deployment, progress
 from bidder.store.ticks.outbox import bid_message
@@ -22,6 +24,23 @@ _LATEST = (
     .where(campaigns.c.active, progress.c.tick > 0)
     .order_by(campaigns.c.name)
 )
+
+
+_ONE = (
+    "SELECT progress.tick, issued_at, amounts, document FROM campaigns "
+    "JOIN progress ON progress.campaign_id = campaigns.id "
+    "JOIN settings ON settings.id = progress.settings_id WHERE active AND name = ?"
+)
+_decode_settings = msgspec.json.Decoder(Settings).decode
+
+
+def current_bid(database: Database, name: str) -> bytes | None:
+    """The message of the bid in force, or None before the campaign's first tick."""
+    row = None if "\0" in name else database.read_row(_ONE, name)
+    if row is None:
+        raise registry.UnknownCampaign(name)
+    tick, issued_at, amounts, document = row
+    return bid_message(_decode_settings(document), tick, issued_at, amounts) if tick else None
 
 
 class AllBids(NamedTuple):

@@ -18,7 +18,6 @@ from bidder.store.sql.database import Damaged
 from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import campaigns, currencies, progress, settings
 from bidder.store.ticks import checkpoints
-from bidder.store.ticks.outbox import bid_message
 from bidder.store.views import outlook
 
 _CAMPAIGN = (
@@ -42,14 +41,6 @@ def _find(tx: Transaction, name: str) -> Any:
     if row is None:
         raise UnknownCampaign(name)
     return row
-
-
-def current_bid(tx: Transaction, name: str) -> bytes | None:
-    """The message of the bid in force, or None before the campaign's first tick."""
-    row = _find(tx, name)
-    if row.tick == 0:
-        return None
-    return bid_message(_decode_settings(row.document), row.tick, row.issued_at, row.amounts)
 
 
 def campaign_status(tx: Transaction, name: str) -> CampaignStatus:

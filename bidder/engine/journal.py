@@ -1,0 +1,24 @@
+"""A record of the ticks that enter and leave the pool."""
+
+from typing import NamedTuple
+
+from bidder.engine.state import Move
+from bidder.gold.compiled import Ints, Rows, kernel
+from bidder.gold.pool import Slot, reward
+
+
+class Journal(NamedTuple):
+    """The moves of one call. With no room in `moves`, they are only counted."""
+
+    moves: Rows[Move]
+    length: Ints
+
+
+@kernel
+def note(journal: Journal, campaign: int, slot: Slot, fate: int) -> None:
+    if journal.length[0] < len(journal.moves):
+        row = journal.moves[journal.length[0]]
+        row.campaign, row.tick, row.fate = campaign, slot.tick, fate
+        row.issued_at, row.arrived_at = slot.issued_at, slot.arrived_at
+        row.reward = reward(slot)
+    journal.length[0] += 1
