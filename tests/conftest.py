@@ -1,11 +1,14 @@
 """Fixtures for real servers and data, and the rule that nothing is skipped in CI."""
 
 import os
-from contextlib import ExitStack, contextmanager
+import shutil
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import pytest
 
+from bidder.store import schema
+from bidder.store.sql.database import Database
 from tests import servers
 
 
@@ -69,10 +72,38 @@ def postgres_url(postgres):
 
 @pytest.fixture(params=["sqlite", "postgresql"])
 def database_url(request, tmp_path):
-    """The URL of an empty database, once of each kind."""
+    """The URL of a database with no rows, once of each kind.
+
+    For `deploy` it is a copy of one that has the tables, which saves a migration.
+    """
+    copied = "deploy" in request.fixturenames
     if request.param == "sqlite":
-        return f"sqlite:///{tmp_path / 'gold.db'}"
-    return request.getfixturevalue("postgres_url")
+        if copied:
+            shutil.copyfile(request.getfixturevalue("migrated_sqlite"), tmp_path / "gold.db")
+        yield f"sqlite:///{tmp_path / 'gold.db'}"
+        return
+    like = request.getfixturevalue("migrated_postgres") if copied else None
+    with request.getfixturevalue("postgres").database(like) as url:
+        yield url
+
+
+def _migrate(url):
+    with closing(Database(url)) as database:
+        schema.migrate(database)
+
+
+@pytest.fixture(scope="session")
+def migrated_sqlite(tmp_path_factory):
+    path = tmp_path_factory.mktemp("migrated") / "gold.db"
+    _migrate(f"sqlite:///{path}")
+    return path
+
+
+@pytest.fixture(scope="session")
+def migrated_postgres(postgres):
+    with postgres.database() as url:
+        _migrate(url)
+        yield url
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from typing import NamedTuple
 
-from sqlalchemy import func, select, update
+from sqlalchemy import bindparam, exists, func, select, update
 
 from bidder.messages import format_time
 from bidder.store.sql.database import Database, Unavailable
@@ -19,6 +19,14 @@ from bidder.store.tables import campaigns, deployment, progress, restores
 IN_FLIGHT_US = 60_000_000  # An event may be received this long before it commits.
 _DECLARED = "restored"  # No database has this lineage.
 _NOTE_BYTES = 48
+_HOLDS = select(
+    deployment.c.lineage,
+    exists().where(
+        progress.c.campaign_id == bindparam("number"),
+        (progress.c.tick >= bindparam("tick")) | (progress.c.restored_at > 0),
+    ),
+)
+_LATEST = select(restores).order_by(restores.c.noticed_at.desc()).limit(1)
 
 
 class Restore(NamedTuple):
@@ -60,11 +68,7 @@ class Witness:
                 self._seen = number, tick
         seen = self._seen
         number, tick = seen or (0, 0)
-        held = select(progress.c.campaign_id).where(
-            progress.c.campaign_id == number,
-            (progress.c.tick >= tick) | (progress.c.restored_at > 0),
-        )
-        stored, holds = tx.execute(select(deployment.c.lineage, held.exists())).one()
+        stored, holds = tx.connection.execute(_HOLDS, {"number": number, "tick": tick}).one()
         if stored is None:  # The tables are new, or from an earlier release.
             return bool(tick and not holds and last_moment(tx))
         moved = stored != tx.lineage() or (self._path is not None and seen is None)
@@ -113,5 +117,5 @@ def recover(tx: Transaction, now: int, lost_us: int, paused: Collection[str]) ->
 
 
 def latest(tx: Transaction) -> Restore | None:
-    row = tx.execute(select(restores).order_by(restores.c.noticed_at.desc()).limit(1)).first()
+    row = tx.execute(_LATEST).first()
     return None if row is None else Restore(*row)

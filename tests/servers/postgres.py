@@ -40,10 +40,11 @@ class Postgres(Server):
         return True
 
     @contextmanager
-    def database(self):
-        """The URL of an empty database, which is dropped afterwards."""
+    def database(self, like=None):
+        """The URL of an empty database, or a copy of the one at `like`. It is then dropped."""
         name = f"gold_test_{uuid.uuid4().hex}"
-        self._execute(f"CREATE DATABASE {name}")
+        template = f" TEMPLATE {make_url(like).database}" if like else ""
+        self._execute(f"CREATE DATABASE {name}{template}")
         try:
             yield self._url.set(database=name).render_as_string(hide_password=False)
         finally:
