@@ -179,8 +179,12 @@ class Engine:
 
 def _join(record: type, parts: Sequence[Rows[Any]]) -> Any:
     # Many times quicker than concatenate(), which compares the layouts field by field.
-    joined = np.frombuffer(b"".join(part.tobytes() for part in parts), np.uint8)
-    return joined.copy().view(dtype_of(record))  # NumPy asks for huge pages for its own arrays.
+    joined: Any = rows(record, sum(map(len, parts)))
+    target, end = joined.view(np.uint8).data, 0
+    for part in parts:
+        data = part.tobytes()
+        target[end : end + len(data)], end = data, end + len(data)
+    return joined
 
 
 def _copy(records: Any, chosen: Any = slice(None)) -> Any:

@@ -19,6 +19,7 @@ from bidder.web.app import create_app
 from bidder.web.server import HttpServer
 
 log = logging.getLogger(__name__)
+# A thread waits this long for Python's lock each time that it needs it while another is busy.
 SWITCH_SECONDS = 0.0003
 JOIN_SECONDS = 3  # Work that is cut off is in the database, and is done at the next start.
 
@@ -32,7 +33,6 @@ def run(config: Config, load_again: Callable[[], Config]) -> None:
 
     Raises if the instance cannot start or go on.
     """
-    # A request waits this long for Python's lock each time that it needs it during a tick.
     sys.setswitchinterval(SWITCH_SECONDS)
     stop, crashed = threading.Event(), threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):

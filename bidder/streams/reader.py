@@ -3,6 +3,8 @@
 import logging
 import time
 from collections import defaultdict
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 from kafka import OffsetSpec, TopicPartition, errors
@@ -53,6 +55,7 @@ class Reader:
         self._sink = sink
         self._interval = interval
         self._clock = clock
+        self._store_cpu_seconds = 0.0
         self._answered_at = dict.fromkeys(self._keys, time.monotonic())
         self._moved_at = dict(self._answered_at)
         self._forget()
@@ -67,6 +70,7 @@ class Reader:
         self._first_offsets = Offsets(self._admin, OffsetSpec.EARLIEST)
         self._end_offsets = Offsets(self._admin, OffsetSpec.LATEST)
         self._batch: defaultdict[int, list[Any]] = defaultdict(list)
+        self._ahead: defaultdict[int, list[Any]] = defaultdict(list)  # polled during a save
         self._gaps: dict[int, str] = {}
         self._truncated: set[int] = set()
         self._next_mark: defaultdict[int, float] = defaultdict(float)
@@ -115,8 +119,16 @@ class Reader:
             return
         payloads, heard_at = self._columns()
         try:
-            with sink_errors():
-                self._sink.store(payloads, heard_at, changed)
+            if len(payloads) < MAX_BATCH:
+                self._store(payloads, heard_at, changed)
+            else:
+                # Behind a backlog, parse the next batch while the database works on this one.
+                with ThreadPoolExecutor(1) as thread:
+                    stored = thread.submit(self._store, payloads, heard_at, changed)
+                    # The sink starts with Python's own work, which polling would only slow down.
+                    wait([stored], self._store_cpu_seconds / 2)
+                    self._poll_ahead(stored.done)
+                    stored.result()
         except PositionsMoved:
             log.info("The stored offsets of %s have moved; reading from there", self._topic.name)
             self._forget()
@@ -125,6 +137,19 @@ class Reader:
             self._stored.update(changed)
             self._moved_at |= dict.fromkeys(changed, time.monotonic())
             self._batch.clear()
+
+    def _store(
+        self, payloads: list[bytes | None], heard_at: list[int], changed: dict[int, Position]
+    ) -> None:
+        began = time.thread_time()
+        with sink_errors():
+            self._sink.store(payloads, heard_at, changed)
+        self._store_cpu_seconds = time.thread_time() - began
+
+    def _poll_ahead(self, done: Callable[[], bool]) -> None:
+        while not done() and (room := MAX_BATCH - sum(map(len, self._ahead.values()))) > 0:
+            for key, records in self._poll(0.02, room).items():
+                self._ahead[key.partition] += records
 
     def _resume(self) -> None:
         # Positions before ends: the last owner may still be moving both.
@@ -150,11 +175,12 @@ class Reader:
 
     def _gather(self) -> None:
         deadline = time.monotonic() + min(self._interval, MAX_BATCH_WAIT)
-        room = MAX_BATCH
+        self._batch, self._ahead = self._ahead, self._batch
+        room = MAX_BATCH - sum(map(len, self._batch.values()))
         while room > 0:
-            wait = max(0.001, deadline - time.monotonic())
+            seconds = max(0.001, deadline - time.monotonic())
             before = room
-            for key, records in self._poll(wait, room).items():
+            for key, records in self._poll(seconds, room).items():
                 self._batch[key.partition] += records
                 room -= len(records)
             # Behind a backlog, fill the batch: a commit costs much the same whatever its size.

@@ -48,10 +48,13 @@ class Directory:
         by_id = {listing.id: listing for listing in found.values()}
         keys, stale = [(number,) for number in by_id], []
         columns = "campaign_id tick span_tick issued_at restored_at"
-        for number, tick, span, issued_at, restored_at in tx.lookup(
-            progress, "campaign_id", columns, keys
-        ):
-            listing = by_id[number]
+        if 2 * len(keys) > len(self._listings):  # Reading them all is then quicker.
+            rows = tx.fetch(select(*progress.c[tuple(columns.split())]))
+        else:
+            rows = tx.lookup(progress, "campaign_id", columns, keys)
+        for number, tick, span, issued_at, restored_at in rows:
+            if (listing := by_id.get(number)) is None:
+                continue
             timeline, next_due = listing.timeline, issued_at + listing.settings.tick_us
             timeline.tick, listing.recovering = tick, listing.active and next_due <= restored_at
             if span != (timeline.spans[-1].first_tick if timeline.spans else 0):

@@ -1,8 +1,10 @@
 """A tick's claim on the events that have come in since the last one."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+import numpy as np
 from sqlalchemy import and_, func, select
 
 from bidder.messages import AMOUNTS
@@ -38,6 +40,9 @@ _WAITING = (
     .outerjoin(ticks, _TICK)
     .order_by(inbox.c.seq)
 )
+# Places in its rows, which stay plain tuples for speed.
+_CAMPAIGN, _ID, _TYPE, _TICK_OF, _IS_RESTATED, _STATED = 1, 2, 3, 4, 7, 8
+_STORED = _STATED + len(AMOUNTS)
 
 
 class _Target(NamedTuple):
@@ -58,7 +63,7 @@ def counted(kind: str, stated: Stated, restatement: Restatement | None) -> list[
 
 
 class Claim:
-    """The waiting events of some campaigns, posted to a ledger. Nothing changes until `save`.
+    """The waiting events of some campaigns, posted to a ledger. Nothing changes until `saving`.
 
     `reported` maps each campaign's id to whether its costs come from events. `channels_of`
     gives the names of a campaign's channels, as the engine has them for this tick. It looks at one
@@ -80,50 +85,56 @@ class Claim:
         query = _WAITING.where(inbox.c.seq > after).limit(BATCH)
         if reported:
             query = query.where(inbox.c.campaign_id.between(min(reported), max(reported)))
-        rows = tx.execute(query).all()
-        self.more_after: int | None = rows[-1].seq if len(rows) == BATCH else None
-        self._seqs: list[tuple[int]] = []
-        posts, adjusting, awaited = [], [], []
-        for seq, campaign, name, kind, tick, heard_tick, channel, restated, *rest in rows:
-            if campaign not in reported:
-                continue
-            self._seqs.append((seq,))
-            self.ledger.count(campaign)
-            if restated:
-                awaited.append(((campaign, name), kind, seq))
-            if kind == "adjustment":
-                adjusting.append((seq,))
-            else:
-                source = Source(campaign, seq, tick, max(heard_tick - tick, 0))
-                posts.append((source, kind, channel, rest))
-
+        rows = tx.fetch(query)
+        self.more_after: int | None = rows[-1][0] if len(rows) == BATCH else None
+        rows = [row for row in rows if row[_CAMPAIGN] in reported]
+        self._seqs = [row[:1] for row in rows]
+        rowless = (row for row in rows if row[-1] is None and row[_TICK_OF])
+        self._read_lost({(row[_TICK_OF], row[_CAMPAIGN]) for row in rowless})
+        adjusting = [row[:1] for row in rows if row[_TYPE] == "adjustment"]
         columns = f"seq campaign_id adjusts heard_tick id occurred_at heard_at {_AMOUNTS}"
         adjustments = sorted(tx.lookup(events, "seq", columns, adjusting))
         named = {(campaign, adjusts) for _, campaign, adjusts, *_ in adjustments}
-        self._restatements = Restatements(tx, named.union(key for key, _, _ in awaited))
-        overtaken = {seq: self._restatements.meet(key, kind) for key, kind, seq in awaited}
-        self._read_lost({(at.tick, at.campaign) for at, _, _, rest in posts if rest[-1] is None})
-        for source, kind, channel, rest in posts:
-            amounts, stored = rest[: len(AMOUNTS)], rest[len(AMOUNTS) :]
-            if source.seq in overtaken and kind != "settlement":
-                amounts = counted(kind, amounts, overtaken[source.seq])
-            else:
-                amounts.append(sales_of(amounts[0] or 0.0) if kind == "conversion" else 0.0)
-            account = self._account(source.tick, source.campaign, stored)
-            refund = kind == "conversion" and (amounts[0] or 0.0) < 0
-            self._post(source, kind, channel, account, amounts, refund)
+        awaited = ((row[_CAMPAIGN], row[_ID]) for row in rows if row[_IS_RESTATED])
+        self._restatements = Restatements(tx, named.union(awaited))
+        self._post_events(rows)
         if adjustments:
             self._adjust(adjustments, self._targets(list(named)))
 
-    def save(self) -> None:
-        self._tx.delete(inbox, "seq", self._seqs)
-        kept: list[Any] = []
-        lost: list[Any] = []
-        for key, at in sorted(self._accounts.items()):
-            (lost if at.lost else kept).append((*key, at.value, at.cost, at.clicks, at.settled))
-        self._tx.update(ticks, "tick campaign_id", _ACCOUNT, kept)
-        self._tx.upsert(lost_ticks, f"tick campaign_id {_ACCOUNT}", lost)
+    def _post_events(self, rows: list[Any]) -> None:
+        count = self.ledger.count
+        for row in rows:
+            seq, campaign, name, kind, tick, heard_tick, channel, restated = row[:_STATED]
+            count(campaign)
+            overtaken_by = self._restatements.meet((campaign, name), kind) if restated else None
+            if kind == "adjustment":
+                continue
+            amounts = row[_STATED:_STORED]
+            if restated and kind != "settlement":
+                amounts = counted(kind, amounts, overtaken_by)
+            else:
+                amounts += (sales_of(amounts[0] or 0.0) if kind == "conversion" else 0.0,)
+            source = Source(campaign, seq, tick, heard_tick - tick if heard_tick > tick else 0)
+            account = self._account(tick, campaign, row[_STORED:])
+            refund = kind == "conversion" and (amounts[0] or 0.0) < 0
+            self._post(source, kind, channel, account, amounts, refund)
+
+    @contextmanager
+    def saving(self) -> Iterator[None]:
+        """Write the claim. The block may go on meanwhile, as in `Transaction.overlapping`."""
         self._restatements.save()
+        with self._tx.overlapping():
+            self._tx.delete(inbox, "seq", self._seqs)
+            kept: list[Any] = []
+            lost: list[Any] = []
+            # In the order of the table. NumPy sorts them without holding up other threads.
+            keys = list(self._accounts)
+            for place in np.lexsort(np.array(keys).reshape(-1, 2).T[::-1]).tolist():
+                at = self._accounts[key := keys[place]]
+                (lost if at.lost else kept).append((*key, at.value, at.cost, at.clicks, at.settled))
+            self._tx.update(ticks, "tick campaign_id", _ACCOUNT, kept)
+            self._tx.upsert(lost_ticks, f"tick campaign_id {_ACCOUNT}", lost)
+            yield
 
     def _read_lost(self, keys: set[tuple[int, int]]) -> None:
         """Open the accounts of those of these ticks, which have no row, whose bids were lost."""

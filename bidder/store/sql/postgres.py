@@ -5,6 +5,7 @@ pooler may give each transaction another connection.
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import msgspec
@@ -114,9 +115,17 @@ class PostgresTransaction(Transaction):
     def lock_clicks(self, *, exclusive: bool) -> None:
         self._lock(_CLICKS_LOCK, exclusive)
 
+    def _cursor(self) -> Any:
+        return self.connection.connection.cursor(binary=True)
+
     def _lock(self, key: int, exclusive: bool) -> None:
         function = "pg_advisory_xact_lock" if exclusive else "pg_advisory_xact_lock_shared"
         self.connection.exec_driver_sql(f"SELECT {function}({key})")
+
+    def overlapping(self) -> AbstractContextManager[object]:
+        driver: Any = self.connection.connection.driver_connection
+        pipeline: AbstractContextManager[object] = driver.pipeline()
+        return pipeline
 
     def lineage(self) -> str:
         known = self.connection.info
@@ -126,7 +135,7 @@ class PostgresTransaction(Transaction):
         return str(self.connection.exec_driver_sql(query).scalar_one())
 
     def _allows(self, expression: str) -> bool:
-        cursor = self._cursor()
+        cursor = super()._cursor()
         try:
             cursor.execute(f"SAVEPOINT attempt; SELECT {expression}; RELEASE attempt")
         except (psycopg.ProgrammingError, psycopg.NotSupportedError, _NOT_READY):
@@ -170,7 +179,7 @@ class PostgresTransaction(Transaction):
         )
         names = ", ".join(f"column{i}" for i in range(1, len(types) + 1))
         given = f"(SELECT * FROM ROWS FROM ({readers}) AS arrays ({names}))"
-        yield self._cursor().execute(sql.format(given), arrays, binary=True)
+        yield self._cursor().execute(sql.format(given), arrays)
 
     def _types(self, table: Table, columns: str) -> list[str]:
         dialect = self.connection.dialect

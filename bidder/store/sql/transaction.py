@@ -2,12 +2,12 @@
 
 import gc
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import UTC, datetime, timedelta
 from itertools import chain
 from typing import Any
 
-from sqlalchemy import Connection, CursorResult, Executable, Table, func, select
+from sqlalchemy import Connection, CursorResult, Executable, Select, Table, func, select
 
 Rows = Sequence[Sequence[Any]]
 _SKIP_CONFLICTS = "ON CONFLICT DO NOTHING"
@@ -53,12 +53,24 @@ class Transaction:
     def execute(self, statement: Executable) -> "CursorResult[*tuple[Any, ...]]":
         return self.connection.execute(statement)
 
+    def fetch(self, query: "Select[*tuple[Any, ...]]") -> list[Any]:
+        """Many rows, as the driver's plain tuples. The query's parameters must be numbers."""
+        sql = query.compile(self.connection, compile_kwargs={"literal_binds": True})
+        return list(self._cursor().execute(str(sql)).fetchall())
+
     def lock_registry(self, *, exclusive: bool) -> None:
         """Order this transaction against changes to campaigns and owners. Ticks share the lock."""
         # SQLite has one writer at a time already.
 
     def lock_clicks(self, *, exclusive: bool) -> None:
         """Order this transaction against sales that begin to wait. Clicks share the lock."""
+
+    def overlapping(self) -> AbstractContextManager[object]:
+        """A block whose bulk changes the server may work on while Python goes on.
+
+        Use only `update`, `upsert` and `delete` in it, and ignore their counts.
+        """
+        return nullcontext()
 
     def lineage(self) -> str:
         """Text that changes when the tables are moved to another server, as in a failover."""

@@ -53,19 +53,23 @@ def keep_every(window: int) -> int:
     return EVERY * min(max(window // (4 * EVERY), 1), 32)
 
 
-def save(tx: Transaction, taken: Sequence[tuple[Any, ...]]) -> None:
-    """Store snapshots, each after its campaign's id, tick, time and settings id."""
+class Taken(NamedTuple):
+    key: tuple[int, int, int, int]  # its campaign's id, tick, time and settings id
+    state: bytes
+    window: int
+
+
+def save(tx: Transaction, taken: Sequence[Taken]) -> None:
     if not taken:
         return
     tx.insert_new(layouts, "id description", [(_LAYOUT_ID, checkpoint.LAYOUT)])
     stale = [
         (number, tick - EVERY)
-        for number, tick, *_, snapshot in taken
-        if (number + tick) % EVERY == 0
-        and (number + tick - EVERY) % keep_every(snapshot.settings.window)
+        for (number, tick, _, _), _, window in taken
+        if (number + tick) % EVERY == 0 and (number + tick - EVERY) % keep_every(window)
     ]
     tx.delete(checkpoints, "campaign_id tick", stale)
-    rows = [(*row[:4], _LAYOUT_ID, checkpoint.encode(row[4])) for row in taken]
+    rows = [(*each.key, _LAYOUT_ID, each.state) for each in taken]
     tx.insert(checkpoints, "campaign_id tick issued_at settings_id layout_id state", rows)
 
 

@@ -14,6 +14,7 @@ from bidder.store.ticks import checkpoints
 from bidder.store.ticks.checkpoints import Standing
 
 _STANDING = np.dtype([(name, kind) for name, kind in Standing.__annotations__.items()])
+_AT_ONCE = 1000  # Loading a campaign takes several copies of its state.
 
 
 class _Loaded(NamedTuple):
@@ -69,7 +70,9 @@ class Fleet:
                 # After two edits between ticks, start again from the last tick, as an audit would.
                 if held.settings_id in (member.settings_id, held.standing.settings_id):
                     loaded[member.id] = held
-        loaded |= self._load(tx, [member for member in ours if member.id not in loaded])
+        missing = [member for member in ours if member.id not in loaded]
+        for start in range(0, len(missing), _AT_ONCE):
+            loaded |= self._load(tx, missing[start : start + _AT_ONCE])
         edited = [m for m in ours if m.id in loaded and loaded[m.id].settings_id != m.settings_id]
         wanted = registry.settings_by_id(tx, (member.settings_id for member in edited))
         for member in edited:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import func, select
 
+from bidder.engine import checkpoint
 from bidder.engine.state import FATES, POOLED, RETIRED, Move, TickInput
 from bidder.engine.summary import states_of
 from bidder.gold.compiled import Floats, Ints, Rows
@@ -51,24 +52,28 @@ def tick(tx: Transaction, fleet: Fleet, tick_inputs: Rows[TickInput]) -> Ticked:
     before = fleet.standings[places]
     ids, reported = before["campaign_id"].copy(), engine.campaigns["reported"][places]
     claim, in_parts = _claim_in_parts(tx, fleet, tick_inputs, ticked)
-    packed = _take(fleet, places, claim)
-    entries = inputs.entries_of(places, packed)
-    moves = engine.tick(tick_inputs, entries)
-    ticked.add(entries, moves)
+    with claim.saving():
+        packed = _take(fleet, places, claim)
+        entries = inputs.entries_of(places, packed)
+        moves = engine.tick(tick_inputs, entries)
+        ticked.add(entries, moves)
+        _write_pool(tx, fleet, moves, dict(zip(*_lists(places, before["tick"]), strict=True)))
 
-    sums = np.add.reduceat(engine.amounts, engine.campaigns["place"]["channels_at"])[places]
-    priced = np.where(reported, 0.0, sums)
-    after = fleet.standings[places] = _advance(fleet, tick_inputs, priced, in_parts)
-    amounts, pivots = (_as_json(fleet, places, part) for part in (engine.amounts, engine.pivots))
-    _write_progress(tx, fleet, tick_inputs, before["tick"], amounts, pivots)
-    columns = _lists(after["tick"], ids, after["settings_id"], priced)
-    columns += _lists(*(tick_inputs[name] for name in inputs.FIELDS))
+        sums = np.add.reduceat(engine.amounts, engine.campaigns["place"]["channels_at"])[places]
+        priced = np.where(reported, 0.0, sums)
+        after = fleet.standings[places] = _advance(fleet, tick_inputs, priced, in_parts)
+        bids = [_as_json(fleet, places, part) for part in (engine.amounts, engine.pivots)]
+        columns = _lists(after["tick"], ids, after["settings_id"], priced)
+        columns += _lists(*(tick_inputs[name] for name in inputs.FIELDS))
+        rows = list(zip(*columns, packed, *bids, strict=True))
+        saved = _take_checkpoints(fleet, places)
+    # First, since where it misses, the rows below may exist already.
+    _write_progress(tx, fleet, tick_inputs, before["tick"], *bids)
     names = f"tick campaign_id settings_id cost {inputs.COLUMNS} amounts pivot"
-    tx.insert(tables.ticks, names, list(zip(*columns, packed, amounts, pivots, strict=True)))
-    claim.save()
-    _write_pool(tx, fleet, moves, dict(zip(*_lists(places, before["tick"]), strict=True)))
+    tx.insert(tables.ticks, names, rows)
     _write_skips(tx, fleet, tick_inputs, before)
-    _write_spans_and_checkpoints(tx, fleet, places)
+    _write_spans(tx, fleet, places)
+    checkpoints.save(tx, saved)
     fleet.bid_tick_us[places] = engine.campaigns["tick_us"][places]
     ticked.value, ticked.cost = ((after[name] - before[name]).sum() for name in ("value", "cost"))
     return ticked
@@ -102,8 +107,8 @@ def _claim_in_parts(
         keys = zip(numbers, ids.tolist(), packed, strict=True)
         rows = [(number, campaign, part, data) for number, campaign, data in keys if data]
         tx.insert(tables.tick_parts, "tick campaign_id part entries", rows)
-        claim.save()
-        _write_pool(tx, fleet, moves, {})
+        with claim.saving():
+            _write_pool(tx, fleet, moves, {})
         in_parts |= [data is not None for data in packed]
     return claim, in_parts
 
@@ -194,13 +199,21 @@ def _write_skips(tx: Transaction, fleet: Fleet, tick_inputs: Rows[TickInput], be
     tx.update(tables.outbox, "campaign_id", "published", list(zip(*marks, strict=True)))
 
 
-def _write_spans_and_checkpoints(tx: Transaction, fleet: Fleet, places: Ints) -> None:
+def _write_spans(tx: Transaction, fleet: Fleet, places: Ints) -> None:
     standings, engine = fleet.standings[places], fleet.engine
     keys = ["campaign_id", "tick", "issued_at"]
     begun = standings["span_tick"] == standings["tick"]
     lengths = engine.campaigns["tick_us"][places[begun]]
     spans = [(*r, n) for r, n in zip(*_lists(standings[begun][keys], lengths), strict=True)]
     tx.insert(tables.spans, "campaign_id first_tick started_at tick_us", spans)
-    saved = standings["checkpoint_tick"] == standings["tick"]
-    rows = zip(*_lists(standings[saved][[*keys, "settings_id"]], places[saved]), strict=True)
-    checkpoints.save(tx, [(*row, engine.snapshot(place)) for row, place in rows])
+
+
+def _take_checkpoints(fleet: Fleet, places: Ints) -> list[checkpoints.Taken]:
+    standings = fleet.standings[places]
+    due = standings["checkpoint_tick"] == standings["tick"]
+    keys = standings[due][["campaign_id", "tick", "issued_at", "settings_id"]]
+    snapshots = map(fleet.engine.snapshot, places[due].tolist())
+    return [
+        checkpoints.Taken(key, checkpoint.encode(snapshot), snapshot.settings.window)
+        for key, snapshot in zip(keys.tolist(), snapshots, strict=True)
+    ]

@@ -1,6 +1,7 @@
 """Kafka to committed SQL through the real consumer, beside a loop that only decodes the topic."""
 
 import secrets
+import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -13,6 +14,7 @@ from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
 from bidder.config import KafkaConfig
 from bidder.service.ingestor import Ingestor
+from bidder.service.run import SWITCH_SECONDS
 from bidder.store.campaigns.definitions import apply_config
 from bidder.store.recovery import Witness
 from bidder.streams import EventConsumer, StreamError, ensure_topics
@@ -119,9 +121,12 @@ def _store(kafka: KafkaConfig, template: Template, count: int) -> float:
         sink: Any = _Timed(ingestor, count)
         deadline = threading.Timer(_TIMEOUT_SECONDS, sink.done.set)
         deadline.start()
+        usual = sys.getswitchinterval()
+        sys.setswitchinterval(SWITCH_SECONDS)  # as in `gold-bidder run`
         try:
             EventConsumer(kafka, sink, shared=False, interval=1.0).run(sink.done)
         finally:
+            sys.setswitchinterval(usual)
             sink.done.set()
             deadline.cancel()
         with deployment.database.bare() as connection:
