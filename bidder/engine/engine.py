@@ -42,11 +42,10 @@ class Engine:
         place = self.campaigns["place"]
         place["width"] = [len(s.channels) for s in snapshots]
         place["channels_at"] = _starts(place["width"])
-        self._place_slots(self.campaigns["pool"]["length"])
-        slots = _join(Slot, [s.slots for s in snapshots])
-        probes = _join(Probe, [s.probes for s in snapshots])
+        slots, probes = self._place_slots()
+        _scatter([s.slots for s in snapshots], slots, place["slots_at"])
+        _scatter([s.probes for s in snapshots], probes, place["probes_at"])
         self.state = State(self.campaigns, channels, slots, probes)
-        self._repack()
 
     @classmethod
     def start(cls, settings: Sequence[Settings]) -> Self:
@@ -159,32 +158,37 @@ class Engine:
             budget[shifted] * ((ended - start) / (end - start))[shifted]
         )
 
-    def _place_slots(self, capacity: Ints) -> None:
-        place = self.campaigns["place"]
+    def _place_slots(self) -> tuple[Rows[Slot], Rows[Probe]]:
+        """New, empty arrays, with room for each campaign's slots to grow."""
+        place, pool = self.campaigns["place"], self.campaigns["pool"]
+        capacity = np.maximum(pool["unused"] * 3 // 2 + 24, pool["length"] + 1)
         place["capacity"], place["slots_at"] = capacity, _starts(capacity)
         place["probes_at"] = _starts(capacity * place["width"])
+        return rows(Slot, int(capacity.sum())), rows(Probe, int((capacity * place["width"]).sum()))
 
     def _repack(self) -> None:
-        """Move every campaign's slots to new arrays, with room for them to grow."""
-        old, pool = self.campaigns["place"].copy(), self.campaigns["pool"]
-        length, width = pool["length"], old["width"]
-        self._place_slots(np.maximum(pool["unused"] * 3 // 2 + 24, length + 1))
-        new = self.campaigns["place"]
-        slots = rows(Slot, int(new["capacity"].sum()))
-        probes = rows(Probe, int((new["capacity"] * width).sum()))
+        """Move every campaign's slots to new arrays."""
+        old, length = self.campaigns["place"].copy(), self.campaigns["pool"]["length"]
+        slots, probes = self._place_slots()
+        new, width = self.campaigns["place"], old["width"]
         _copy_runs(self.state.slots, old["slots_at"], slots, new["slots_at"], length)
         _copy_runs(self.state.probes, old["probes_at"], probes, new["probes_at"], length * width)
         self.state = self.state._replace(slots=slots, probes=probes)
 
 
 def _join(record: type, parts: Sequence[Rows[Any]]) -> Any:
-    # Many times quicker than concatenate(), which compares the layouts field by field.
-    joined: Any = rows(record, sum(map(len, parts)))
-    target, end = joined.view(np.uint8).data, 0
-    for part in parts:
-        data = part.tobytes()
-        target[end : end + len(data)], end = data, end + len(data)
+    lengths = np.array([len(part) for part in parts], np.int64)
+    joined: Any = rows(record, int(lengths.sum()))
+    _scatter(parts, joined, _starts(lengths))
     return joined
+
+
+def _scatter(parts: Sequence[Rows[Any]], target: Any, starts: Ints) -> None:
+    # Many times quicker than assigning them, which compares the layouts field by field.
+    as_bytes = target.view(np.uint8).data
+    for part, start in zip(parts, (starts * target.itemsize).tolist(), strict=True):
+        data = part.tobytes()
+        as_bytes[start : start + len(data)] = data
 
 
 def _copy(records: Any, chosen: Any = slice(None)) -> Any:

@@ -7,6 +7,7 @@ from filelock import BaseFileLock, FileLock
 from sqlalchemy import URL, Connection, Engine, create_engine, event
 
 BUSY_SECONDS = 5
+CHECKPOINT_PAGES = 32_768
 
 
 def path_of(url: URL) -> Path:
@@ -28,6 +29,8 @@ def connect(url: URL, *, writing: bool) -> Engine:
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = FULL")
             connection.execute("PRAGMA cache_size = -131072")
+            # A page that several commits change is then copied to the file once.
+            connection.execute(f"PRAGMA wal_autocheckpoint = {CHECKPOINT_PAGES}")
             connection.execute("PRAGMA journal_size_limit = 268435456")
         connection.execute("PRAGMA temp_store = MEMORY")
 

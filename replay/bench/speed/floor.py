@@ -4,6 +4,7 @@ import time
 from typing import Any, NamedTuple
 
 from bidder.store import tables
+from bidder.store.sql.sqlite import CHECKPOINT_PAGES
 from replay.bench.speed.scratch import SQLITE
 
 _NOT_TICKED = ("owner", "epoch", "claimed_at")
@@ -74,6 +75,7 @@ class Floor:
         if kind == SQLITE:
             for pragma in ("journal_mode = WAL", "synchronous = FULL", "cache_size = -131072"):
                 connection.execute(f"PRAGMA {pragma}")
+            connection.execute(f"PRAGMA wal_autocheckpoint = {CHECKPOINT_PAGES}")
         else:
             connection.execute("SET enable_hashjoin = off; SET enable_mergejoin = off")
             connection.execute("SET enable_seqscan = off; SET jit = off")

@@ -63,7 +63,7 @@ def _ingest(bench: Bench) -> Section:
     reason = no_broker(bench.kafka) if bench.kafka else "no Kafka broker was named"
     if reason or not bench.kafka:
         return Section("Kafka to committed SQL", skipped=reason)
-    return ingest_rate(bench.templates, bench.kafka, 2 * bench.rounds, bench.few_rounds)
+    return ingest_rate(bench.templates, bench.kafka, 4 * bench.rounds, 2)
 
 
 def _log(bench: Bench) -> Section:

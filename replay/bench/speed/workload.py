@@ -21,6 +21,7 @@ from replay.bench.speed.scratch import Scratch, scratch
 from replay.errors import RunError
 
 ID_RANGE = (10**15, 10**16)
+_POST_EVERY = 6  # ticks, during the warm-up
 
 
 @dataclass(frozen=True)
@@ -86,16 +87,27 @@ class Deployment:
 
     def warm_up(self, *, sales: bool = True) -> None:
         apply_config(self.bidder.database, self.bidder.config)
+        owed: list[bytes] = []
         while self.ticks < self.workload.warm_up:
-            self.tick(sales=sales and self.ticks > 0)
+            owed += self._sales() if sales and self.ticks > 0 else []
+            # As many sales as ever, in fewer transactions.
+            if (self.workload.warm_up - self.ticks) % _POST_EVERY == 1:
+                self._post(owed)
+                owed = []
+            self.tick(sales=False)
+
+    def _sales(self) -> list[bytes]:
+        return self.workload.sales(np.random.default_rng(self.ticks), self.since, self.now())
+
+    def _post(self, payloads: list[bytes]) -> None:
+        if payloads and (receipt := self.bidder.ingestor.post(payloads)).accepted < len(payloads):
+            raise RunError(f"the bidder did not accept every sale: {receipt.rejected[:1]}")
 
     def tick(self, *, sales: bool = True) -> tuple[float, float]:
         """Take in a sale for each campaign, then tick them all. Returns the seconds for each."""
-        rng = np.random.default_rng(self.ticks)
-        payloads = self.workload.sales(rng, self.since, self.now()) if sales else []
+        payloads = self._sales() if sales else []
         start = time.perf_counter()
-        if payloads and (receipt := self.bidder.ingestor.post(payloads)).accepted < len(payloads):
-            raise RunError(f"the bidder did not accept every sale: {receipt.rejected[:1]}")
+        self._post(payloads)
         taken = time.perf_counter()
         self.ticks += 1
         self.bidder.ticker.step()
