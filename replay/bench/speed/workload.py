@@ -91,7 +91,7 @@ class Deployment:
         while self.ticks < self.workload.warm_up:
             owed += self._sales() if sales and self.ticks > 0 else []
             # As many sales as ever, in fewer transactions.
-            if (self.workload.warm_up - self.ticks) % _POST_EVERY == 1:
+            if (self.workload.warm_up - self.ticks) % _POST_EVERY == 1 or self.ticks == 1:
                 self._post(owed)
                 owed = []
             self.tick(sales=False)

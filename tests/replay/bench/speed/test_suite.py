@@ -77,7 +77,7 @@ def test_a_run_on_real_servers_reports_the_worst_and_leaves_nothing(
     result = run("tick", "ingest", kafka=kafka.address, postgres=postgres_url)
     tick, ingest = (section.rows for section in result["benchmarks"].values())
     assert [row["database"] for row in tick] == ["SQLite", "PostgreSQL"]
-    assert [row["events"] for row in ingest] == [64, 64]
+    assert [row["events"] for row in ingest] == [128, 128]
     assert result["tick_time_over_floor"] == max(row["both"] / row["floor"] for row in tick)
     assert result["ingest_rate_over_bare"] == min(row["ratio"] for row in ingest)
     assert list(tmp_path.iterdir()) == []
