@@ -12,7 +12,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 install = @echo "Installing $(1) into $(VENV)" >&2; $(PIP) -c constraints.txt -e '$(1)' \
 	|| { test -z "$$CI" && echo "Trying again without constraints.txt" >&2 && $(PIP) -e '$(1)'; }
 
-.PHONY: demo test soak cluster kafka lint constraints
+.PHONY: demo test soak backlog cluster kafka lint constraints
 
 demo: $(VENV)/.installed
 	@$(BIN)/gold-replay demo
@@ -26,6 +26,9 @@ soak: $(VENV)/.installed-dev $(VENV)/.installed-postgres
 cluster: $(VENV)/.installed-dev $(VENV)/.installed-postgres
 	$(BIN)/python -m pytest tests/soak/dead_partition.py
 	@exec $(BIN)/python -m tests.soak.cluster
+
+backlog: $(VENV)/.installed-dev $(VENV)/.installed-postgres
+	@exec $(BIN)/python -m tests.soak.backlog
 
 kafka: $(VENV)/.installed-dev
 	@exec $(BIN)/python -m tests.servers

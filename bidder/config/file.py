@@ -162,6 +162,11 @@ def _advice(text: str, error: str) -> str:
 
 
 def _config(table: Mapping[str, Any]) -> Config:
+    if not table:  # A file that was cut short must not stop every campaign.
+        raise ConfigError(
+            "found no campaign and no other key; add a [[campaign]] line with name and max_bid "
+            'below, or for campaigns put over HTTP, any key, such as tick = "1m"'
+        )
     check_keys(table, TOP_KEYS)
     table = {**TOP_DEFAULTS, **table}
     tick_us = duration("tick", table["tick"])

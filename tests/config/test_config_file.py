@@ -65,6 +65,7 @@ def test_the_default_retention_grows_with_the_longest_window(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("", "found no campaign"),
         (f"```toml\n{SHOES}```", "belong to Markdown"),
         (SHOES * 2, 'campaigns 1 and 2 are both called "shoes"'),
         (SHOES + "[[campaign]]\nmax_bid = 1", "campaign 2: name is missing"),
