@@ -32,7 +32,7 @@ def compare(database, books, published, due):
         lost = {(row.name, row.tick): row for row in tx.execute(text(_LOST))}
         skips = {(name, tick): count for name, tick, count in tx.execute(text(_SKIPS))}
     skipped = {(name, tick - k - 1) for (name, tick), n in skips.items() for k in range(n)}
-    expected = events, value, cost = _expected(books, ticks)
+    expected = events, value, cost = _expected(books, ticks | lost)
     problems = [
         *_totals(totals, *expected),
         *_accounts(ticks | lost, value, cost, books.clicks()),
