@@ -4,12 +4,13 @@ import logging
 from collections.abc import Callable, Sequence
 
 from bidder.clock import Clock
-from bidder.config import Config
+from bidder.config import Config, ConfigError
 from bidder.metrics import Metrics
 from bidder.store import recovery
-from bidder.store.campaigns.definitions import store_campaigns
+from bidder.store.campaigns.definitions import store_again
 from bidder.store.campaigns.registry import Member
 from bidder.store.sql.database import Database
+from bidder.store.sql.transaction import Transaction
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +43,8 @@ class Recovery:
         with self._database.write() as tx:
             tx.lock_registry(exclusive=True)
             if self.witness.went_back(tx):  # Another instance may have been first.
-                store_campaigns(tx, config := self._config())
+                config = self._config()
+                self._store_again(tx, config)
                 lost_us = self.witness.lost_ticks(tx) * config.tick_us
                 paused = [member.name for member in remembered if member.paused]
                 restore = recovery.recover(tx, self._clock(), lost_us, paused)
@@ -52,3 +54,12 @@ class Recovery:
             self.witness.note(0, 0)
             log.error("%s", restore)
         return restore
+
+    def _store_again(self, tx: Transaction, config: Config) -> None:
+        try:
+            store_again(tx, config)
+        except ConfigError as error:  # It is raised before any settings are stored.
+            self._metrics.reload_failed.set(1)
+            log.error(
+                "The restored settings go on, since the file's no longer suit them. %s", error
+            )

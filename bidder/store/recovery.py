@@ -17,6 +17,7 @@ from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import campaigns, deployment, progress, restores
 
 IN_FLIGHT_US = 60_000_000  # An event may be received this long before it commits.
+PUT_AGAIN_US = 86_400_000_000
 _DECLARED = "restored"  # No database has this lineage.
 _NOTE_BYTES = 48
 _HOLDS = select(
@@ -114,6 +115,17 @@ def recover(tx: Transaction, now: int, lost_us: int, paused: Collection[str]) ->
     restore = Restore(now, max(last - IN_FLIGHT_US, 0))
     tx.upsert(restores, "noticed_at since", [restore])
     return restore
+
+
+def cover(tx: Transaction, name: str) -> None:
+    """A campaign that is put soon after a restore may be one that was lost, with its bids."""
+    restore = latest(tx)
+    if restore and last_moment(tx) < restore.noticed_at + PUT_AGAIN_US:
+        named = progress.c.campaign_id.in_(select(campaigns.c.id).where(campaigns.c.name == name))
+        earlier = update(progress).where(named, progress.c.issued_at < restore.noticed_at)
+        epoch = progress.c.epoch + 1  # An owner that still has it loaded must read this.
+        tx.execute(earlier.values(restored_at=restore.noticed_at, epoch=epoch))
+        tx.execute(earlier.where(progress.c.tick == 0).values(issued_at=restore.since))
 
 
 def latest(tx: Transaction) -> Restore | None:

@@ -4,11 +4,13 @@ import sqlite3
 from contextlib import ExitStack, closing
 
 import pytest
+from sqlalchemy import text
 from typer.testing import CliRunner
 
 from bidder.cli import app
 from bidder.messages import format_time
 from bidder.store import prune
+from bidder.store.campaigns import control
 from bidder.store.campaigns.control import set_paused
 from bidder.store.sql.database import Unavailable
 from bidder.store.ticks import outbox
@@ -191,3 +193,39 @@ def test_downtime_and_a_new_database_are_no_restore(start, backups, tmp_path):
     shop.restart()
     shop.tick(2)
     assert (ticks(shop), shop.rows("SELECT * FROM restores")) == ([1, 2], [])
+
+
+def test_a_lost_campaign_that_is_put_again_skips_too(start, backups):
+    shop, hats = start(backups, SHOES), {"name": "hats", "max_bid": 5}
+    control.put(shop.bidder.database, shop.config, hats)
+    shop.tick(9)
+    highest = shop.bid("hats")["tick"]
+    backups.fail_over()
+    shop.step()
+    control.put(shop.bidder.database, shop.config, hats)
+    shop.step()
+    assert shop.bid("hats")["tick"] > highest > 5
+    assert shop.post({"id": "a", "campaign": "hats", "tick": highest, "value": 1}).accepted == 1
+
+
+def test_a_campaign_that_had_moved_to_the_file_stays_there(start, backups):
+    shop = start(backups, SHOES)
+    control.put(shop.bidder.database, shop.config, {"name": "hats", "max_bid": 5})
+    backups.stall_replica()
+    control.remove(shop.bidder.database, "hats")
+    shop.restart([SHOES, {"name": "hats"}])
+    shop.tick(2)
+    backups.fail_over()
+    shop.step()
+    assert shop.bid("hats")["amounts"][0] > 5
+
+
+def test_a_damaged_campaign_does_not_hold_up_the_events_of_others(start, backups):
+    shop = start(backups, SHOES, {"name": "hats"})
+    backups.fail_over()
+    with shop.bidder.database.write() as tx:
+        tx.execute(text("DELETE FROM ticks WHERE campaign_id = 2"))
+    shop.step()
+    sale = {"id": "lost", "tick": 9, "value": 1}
+    receipt = shop.post(sale, sale | {"campaign": "hats"})
+    assert (receipt.accepted, "is damaged" in receipt.rejected[0].reason) == (1, True)

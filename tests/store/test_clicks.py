@@ -80,6 +80,7 @@ def test_the_sales_that_wait_are_limited(shop, monkeypatch):
     monkeypatch.setattr(clicks, "MAX_WAITING", 2)
     receipt = shop.post(*(SALE | {"id": name} for name in "abc"))
     assert (receipt.accepted, "2 sales await" in receipt.rejected[0].reason) == (2, True)
+    assert shop.post(SALE | {"id": "a"}).duplicates == 1
     assert shop.post(SALE | {"id": "c"}, CLICK).accepted == 2
     assert shop.status().value == 90
 

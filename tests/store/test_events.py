@@ -187,7 +187,7 @@ def test_a_refund_after_a_settlement_counts_if_it_says_that_it_happened_later(de
     refund = {"type": "adjustment", "value": 0}
     shop.post(refund | {"id": "known", "adjusts": "a", "occurred_at": "2026-12-21T08:59:59Z"})
     assert shop.status().value == 70
-    (undated,) = shop.post(refund | {"id": "undated", "adjusts": "a"}).conflicts
+    (undated,) = shop.post(refund | {"id": "undated", "adjusts": "b"}).conflicts
     assert "tick 1 is settled" in undated.reason
     later = {"occurred_at": "2026-12-21T09:00:30Z"}
     new = [refund | {"id": "new", "adjusts": "b"}, {"id": "part", "tick": 1, "value": -5}]

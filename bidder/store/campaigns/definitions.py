@@ -16,7 +16,7 @@ from bidder.config.tables import MAX_CAMPAIGNS
 from bidder.config.values import show
 from bidder.engine.snapshot import check_change, check_rate
 from bidder.engine.state import LEARNER_VERSION
-from bidder.store import schema, tables
+from bidder.store import recovery, schema, tables
 from bidder.store.campaigns import registry
 from bidder.store.campaigns.registry import Member, UnknownCampaign
 from bidder.store.sql.database import Damaged, Database
@@ -63,6 +63,8 @@ def put(tx: Transaction, settings: Settings, keys: Mapping[str, Any]) -> bool:
     _store(tx, {member.name: member} if member else {}, [settings])
     request = msgspec.json.encode(keys).decode()
     tx.update(campaigns, "name", "active request", [(settings.name, True, request)])
+    if is_new:
+        recovery.cover(tx, settings.name)
     return is_new
 
 
@@ -174,6 +176,12 @@ def apply_config(database: Database, config: Config) -> None:
     schema.migrate(database)
     with database.write() as tx:
         store_campaigns(tx, config)
+
+
+def store_again(tx: Transaction, config: Config) -> None:
+    """After a restore. This file was accepted once, so its campaigns were no longer the API's."""
+    tx.update(campaigns, "name", "request", [(each.name, None) for each in config.campaigns])
+    store_campaigns(tx, config)
 
 
 def store_campaigns(tx: Transaction, config: Config) -> None:

@@ -10,7 +10,7 @@ from bidder.messages.fields import show
 from bidder.store.events import rejected
 from bidder.store.events.restatements import EventKey
 from bidder.store.sql.transaction import Transaction
-from bidder.store.tables import events, inbox, waiting_sales
+from bidder.store.tables import events, inbox, progress, waiting_sales
 
 MAX_WAITING = 100_000  # sales of one campaign
 
@@ -67,7 +67,10 @@ def match(
 
 def expire(tx: Transaction, now: int, limit: int) -> int:
     """Reject some sales whose window has passed without their click. Returns how many."""
-    overdue = select(waiting_sales).where(waiting_sales.c.expires_at < now).limit(limit)
+    # While the feed is behind, the click may be in it.
+    behind = select(progress.c.campaign_id).where(progress.c.state == "waiting for its feed")
+    due = (waiting_sales.c.expires_at < now, waiting_sales.c.campaign_id.not_in(behind))
+    overdue = select(waiting_sales).where(*due).limit(limit)
     if tx.execute(overdue.limit(1)).first() is None:
         return 0
     tx.lock_clicks(exclusive=True)

@@ -14,7 +14,7 @@ from bidder.store.tables import progress, pruned, spans
 
 class Listing:
     __slots__ = (
-        *("_channels", "active", "cleared", "id"),
+        *("_channels", "active", "cleared", "damaged", "id"),
         *("recovering", "settings", "settings_id", "timeline"),
     )
 
@@ -23,6 +23,7 @@ class Listing:
         self.settings, self.timeline = settings, timeline
         self.cleared = 0  # Ticks up to here had been pruned when the settings last changed.
         self.recovering = False  # Its timeline lacks ticks that the database may have lost.
+        self.damaged = False  # known only while it is recovering, which it then cannot finish
         self._channels: frozenset[str] | None = None
 
     def has_channel(self, name: str) -> bool:
@@ -47,6 +48,7 @@ class Directory:
         found = {name: self._listings[name] for name in names if name in self._listings}
         by_id = {listing.id: listing for listing in found.values()}
         keys, stale = [(number,) for number in by_id], []
+        unaccounted: dict[int, int] = {}  # the time from the last tick to a restore
         columns = "campaign_id tick span_tick issued_at restored_at"
         if 2 * len(keys) > len(self._listings):  # Reading them all is then quicker.
             rows = tx.fetch(select(*progress.c[tuple(columns.split())]))
@@ -55,12 +57,20 @@ class Directory:
         for number, tick, span, issued_at, restored_at in rows:
             if (listing := by_id.get(number)) is None:
                 continue
-            timeline, next_due = listing.timeline, issued_at + listing.settings.tick_us
-            timeline.tick, listing.recovering = tick, listing.active and next_due <= restored_at
+            timeline = listing.timeline
+            timeline.tick, listing.recovering = tick, False
+            if restored_at and listing.active:
+                unaccounted[number] = restored_at - issued_at
             if span != (timeline.spans[-1].first_tick if timeline.spans else 0):
                 stale.append((number,))
         if stale:
             _read_spans(tx, by_id, stale)
+        restored = [(number,) for number in unaccounted]
+        for number, state in tx.lookup(progress, "campaign_id", "campaign_id state", restored):
+            listing = by_id[number]
+            lengths = [listing.settings.tick_us, *(s.tick_us for s in listing.timeline.spans[-1:])]
+            listing.recovering = unaccounted[number] >= min(lengths)
+            listing.damaged = state == registry.DAMAGED
         return found
 
     def _read_registry(self, tx: Transaction) -> None:

@@ -55,6 +55,10 @@ class _Target(NamedTuple):
     account: Account | None  # None if no claim has posted the event yet, or its tick is pruned
 
 
+def _is_settled(target: _Target | None) -> bool:
+    return bool(target and target.account and target.account.settled != OPEN)
+
+
 def counted(kind: str, stated: Stated, restatement: Restatement | None) -> list[float]:
     """The AMOUNTS that a conversion or a spend event counts for, and then its sales."""
     amounts = in_force(stated, restatement)
@@ -217,6 +221,8 @@ class Claim:
             target = targets.get(key)
             if target and target.type != kind:  # Two instances took them in at the same moment.
                 self._restatements.refuse(key, target.type, new)
+            elif kind == "conversion" and occurred_at is None and _is_settled(target):
+                continue  # It has no effect, and must not stand in the way of one with a time.
             elif new.overrides(old):
                 self._restatements.put(key, kind, new)
                 if target and target.account:  # Otherwise it will be met when the event is claimed.

@@ -75,7 +75,7 @@ class Intake:
         """Store the good events once each, and keep the others with their reasons."""
         with self._turn:
             listings = self._directory.find(tx, {e.campaign for e in batch.events.values()})
-            if any(listing.recovering for listing in listings.values()):
+            if any(each.recovering and not each.damaged for each in listings.values()):
                 raise Recovering
             work = _Admission(tx, batch, listings)
             work.judge()
@@ -140,6 +140,8 @@ class _Admission:
             decode_event(self._batch.payloads[index])  # It has the reason, and any misspelling.
         if listing is None or not listing.active:
             raise InvalidEvent(f'unknown campaign "{event.campaign}": it is not in the config')
+        if listing.recovering:
+            raise InvalidEvent("its campaign is damaged; reset that, and then retry this event")
         if event.channel is not None:
             self._check_channel(event, listing)
         if event.currency is not None:
@@ -207,10 +209,16 @@ class _Admission:
         if not (sales := self._clickless()):
             return
         counts = clicks.count_waiting(self._tx, (self._rows[index][0] for index in sales))
+        if max(counts.values(), default=0) + len(sales) <= clicks.MAX_WAITING:
+            return
+        keys = [self._rows[index][:2] for index in sales]
+        repeated = set(self._tx.lookup(events, "campaign_id id", "campaign_id id", keys))
         beside = set(self._clicks())
         for index in sales:
             campaign = self._rows[index][0]
-            if (campaign, self._naming[index]) not in beside:
+            if (campaign, self._naming[index]) not in beside and self._rows[index][
+                :2
+            ] not in repeated:
                 counts[campaign] += 1
                 if counts[campaign] > clicks.MAX_WAITING:
                     self._refuse(
