@@ -6,25 +6,13 @@ import time
 from collections.abc import Iterable
 
 import msgspec
-from msgspec import Struct
 
 from bidder.config import Config
+from bidder.messages import Receipt
 from replay.errors import InputError, RunError
 
 NO_ANSWER = (OSError, http.client.HTTPException)
 _LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
-
-
-class Rejection(Struct):
-    index: int
-    reason: str
-
-
-class Receipt(Struct):
-    accepted: int
-    duplicates: int
-    rejected: list[Rejection]
-    conflicts: list[Rejection] = []
 
 
 class Unavailable(RunError):

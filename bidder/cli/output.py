@@ -41,8 +41,8 @@ def printable(text: str) -> str:
 def clear_errors() -> Iterator[None]:
     """Exit with 2 for a wrong setting and 1 for an unusable database, without a traceback."""
     from bidder.config import ConfigError
+    from bidder.store.campaigns.registry import UnknownCampaign
     from bidder.store.sql.database import StoreError
-    from bidder.store.views.status import UnknownCampaign
 
     try:
         yield

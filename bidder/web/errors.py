@@ -12,9 +12,9 @@ from starlette.responses import Response
 from bidder.config import ConfigError
 from bidder.messages import InvalidBody
 from bidder.store.campaigns.definitions import NameTaken
+from bidder.store.campaigns.registry import UnknownCampaign
 from bidder.store.recovery import Recovering
 from bidder.store.sql.database import StoreError
-from bidder.store.views.status import UnknownCampaign
 from bidder.web.access import PROTECTIVE
 from bidder.web.answers import error_response
 from bidder.web.backend import Backend

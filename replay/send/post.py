@@ -6,7 +6,8 @@ from contextlib import closing
 from msgspec import Struct
 
 from bidder.config import Config
-from replay.client import Client, Rejection, Unavailable
+from bidder.messages import Rejection
+from replay.client import Client, Unavailable
 from replay.errors import RunError
 from replay.send.events import Outgoing
 

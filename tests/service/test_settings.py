@@ -3,7 +3,7 @@
 import pytest
 
 from bidder.config import ConfigError
-from bidder.store.views.status import UnknownCampaign
+from bidder.store.campaigns.registry import UnknownCampaign
 from tests.deployment import MINUTE, PAPER
 from tests.trading import audited, sell, trade
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, TypeVar
 from bidder.config import Config, Settings
 from bidder.store import tables
 from bidder.store.campaigns import definitions, registry
+from bidder.store.campaigns.registry import UnknownCampaign
 from bidder.store.events import rejected
 from bidder.store.events.intake import Batch, Intake
 from bidder.store.sql.database import Busy, Database
 from bidder.store.sql.transaction import Transaction
 from bidder.store.ticks import outbox
-from bidder.store.views.status import UnknownCampaign
 
 Result = TypeVar("Result")
 PATIENCE_SECONDS = 120  # A tick that works off a backlog holds its lock for long.

@@ -12,7 +12,7 @@ from bidder.store import tables
 from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import campaigns, deployment, progress
 
-_decode = msgspec.json.Decoder(Settings).decode
+decode_settings = msgspec.json.Decoder(Settings).decode
 DAMAGED = "damaged"  # the state of a campaign that cannot be loaded
 
 
@@ -56,7 +56,7 @@ def settings_by_id(tx: Transaction, ids: Iterable[int]) -> dict[int, Settings]:
     found, settings = tx.lookup(tables.settings, "id", "id document", [(i,) for i in set(ids)]), {}
     for number, document in found:
         with suppress(msgspec.DecodeError):
-            settings[number] = _decode(document)
+            settings[number] = decode_settings(document)
     return settings
 
 

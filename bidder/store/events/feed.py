@@ -6,6 +6,7 @@ from sqlalchemy import delete, func, select, update
 
 from bidder.messages.feed import NEVER_READ, Position, PositionsMoved
 from bidder.rewards.silence import Rhythm
+from bidder.store.recovery import last_moment
 from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import campaigns, feed, partitions, progress
 
@@ -63,7 +64,7 @@ def note_sales(tx: Transaction, first: int, last: int, tick_us: int) -> None:
 
 def excuse_downtime(tx: Transaction, now: int, tick_us: int) -> None:
     """Time in which no instance made bids is not silence. Call this before the first late tick."""
-    stopped = (tx.execute(select(func.max(progress.c.issued_at))).scalar() or now) + tick_us
+    stopped = (last_moment(tx) or now) + tick_us
     if stopped < now:
         heard_before = feed.c.last_sale_at.between(1, stopped)
         later = feed.c.last_sale_at + (now - stopped)

@@ -3,7 +3,6 @@
 import threading
 from typing import NamedTuple
 
-import msgspec
 from sqlalchemy import func, select
 
 from bidder.config import Settings
@@ -31,7 +30,6 @@ _ONE = (
     "JOIN progress ON progress.campaign_id = campaigns.id "
     "JOIN settings ON settings.id = progress.settings_id WHERE active AND name = ?"
 )
-_decode_settings = msgspec.json.Decoder(Settings).decode
 
 
 def current_bid(database: Database, name: str) -> bytes | None:
@@ -40,7 +38,9 @@ def current_bid(database: Database, name: str) -> bytes | None:
     if row is None:
         raise registry.UnknownCampaign(name)
     tick, issued_at, amounts, document = row
-    return bid_message(_decode_settings(document), tick, issued_at, amounts) if tick else None
+    return (
+        bid_message(registry.decode_settings(document), tick, issued_at, amounts) if tick else None
+    )
 
 
 class AllBids(NamedTuple):

@@ -13,9 +13,9 @@ from sqlalchemy import select
 
 from bidder.config import Settings
 from bidder.store.campaigns import registry
+from bidder.store.campaigns.registry import UnknownCampaign
 from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import campaigns, pool, progress, pruned, ticks
-from bidder.store.views.status import UnknownCampaign
 
 STRETCHES = 40
 SAMPLES = 16  # to a stretch

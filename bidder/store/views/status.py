@@ -11,7 +11,7 @@ from bidder.engine.state import Campaign
 from bidder.messages import format_time
 from bidder.messages.status import CampaignStatus, DelayPoint, Forecast
 from bidder.rewards import curve
-from bidder.store.campaigns.registry import UnknownCampaign as UnknownCampaign
+from bidder.store.campaigns.registry import UnknownCampaign
 from bidder.store.events import clicks
 from bidder.store.events.inbox import BATCH, Claim
 from bidder.store.sql.database import Damaged
@@ -27,7 +27,6 @@ _CAMPAIGN = (
     .join(settings, settings.c.id == progress.c.settings_id)
     .where(campaigns.c.name == bindparam("name"), campaigns.c.active)
 )
-_decode_settings = msgspec.json.Decoder(Settings).decode
 
 
 class Report(NamedTuple):

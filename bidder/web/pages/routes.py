@@ -8,9 +8,9 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from bidder.clock import Clock, wall_clock
+from bidder.store.campaigns.registry import UnknownCampaign
 from bidder.store.sql.database import StoreError
 from bidder.store.views.overview import list_campaigns
-from bidder.store.views.status import UnknownCampaign
 from bidder.web.backend import Backend
 from bidder.web.pages.campaign import describe
 from bidder.web.pages.render import render
