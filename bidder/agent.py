@@ -2,6 +2,7 @@
 
 import operator
 import warnings
+from array import array
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import msgspec
 import numpy as np
 
 from bidder import saved_agent
+from bidder.agent_books import Books
 from bidder.config import FOREVER, ConfigError, resolve
 from bidder.engine import Engine
 from bidder.engine.days import DAY
@@ -17,8 +19,11 @@ from bidder.engine.tick import CLOSE, OPEN
 from bidder.gold.compiled import rows
 from bidder.messages import MAX_AMOUNT
 from bidder.rewards.attribution import unknown_channel
-from bidder.rewards.entries import CHANGE, Entry, sales_of
+from bidder.rewards.entries import APPLIED, CHANGE, HISTORY, UNAPPLIED, Entry, sales_of
 from bidder.rewards.ledger import settling
+from bidder.rewards.totals import Totals
+
+LONGEST_HISTORY = 3660  # days
 
 
 class Bid(NamedTuple):
@@ -45,7 +50,7 @@ class Agent:
     __slots__ = (
         *("_engine", "_ticks_per_day", "_window", "_reported", "_tick", "_open", "_unsettled"),
         *("_channels", "_input", "_entry", "_time", "_directions", "_radius", "_used"),
-        *("__dict__", "__weakref__"),
+        *("_books", "__dict__", "__weakref__"),
     )
 
     def __init__(self, *, seed: int = 0, ticks_per_day: int = 1440, **keys: Any) -> None:
@@ -59,6 +64,7 @@ class Agent:
         self._attach(engine, int(ticks_per_day))
         self._tick, self._open = 0, False
         self._unsettled: dict[int, list[float]] = {}  # value and cost reported so far
+        self._books: dict[int, Books] = {}
 
     def __getstate__(self) -> tuple[dict[str, Any], dict[str, Any]]:
         plain = saved_agent.save(
@@ -67,6 +73,7 @@ class Agent:
             tick=self._tick,
             open=self._open,
             unsettled=self._unsettled,
+            books={tick: books.plain() for tick, books in self._books.items()},
         )
         return plain, vars(self)
 
@@ -77,6 +84,7 @@ class Agent:
             saved, added = saved_agent.load(state[0]), state[1]
         self._attach(Engine([saved.snapshot()]), saved.ticks_per_day)
         self._tick, self._open, self._unsettled = saved.tick, saved.open, saved.unsettled
+        self._books = {tick: Books(plain) for tick, plain in saved.books.items()}
         self._time[0] = max(self._tick - 1, 0) * DAY // self._ticks_per_day
         vars(self).update(added)
 
@@ -104,7 +112,9 @@ class Agent:
         self._engine.run(self._input, NO_ENTRIES, OPEN)
         self._tick, self._open = self._tick + 1, True
         self._unsettled[self._tick] = [0.0, 0.0]
-        self._unsettled.pop(self._tick - self._window - 1, None)
+        if (closed := self._tick - self._window - 1) > 0:
+            self._unsettled.pop(closed, None)
+            self._books.pop(closed, None)
         amounts, direction = self._engine.amounts.tolist(), self._directions.tolist()
         return Bid(self._tick, tuple(amounts), tuple(direction), self._radius.item())
 
@@ -118,8 +128,8 @@ class Agent:
         so_far = self._so_far(tick)
         if so_far is None:
             raise ValueError(f"tick {tick} is already settled")
-        for entry in settling(so_far[0], so_far[1], value, stated):
-            self._enter(tick, *entry)
+        for kind, *amounts in settling(so_far[0], so_far[1], value, stated):
+            self._enter(tick, kind, 0, (*amounts, 0.0, 0.0, 0.0))
         del self._unsettled[tick]
 
     def add_conversion(
@@ -132,9 +142,7 @@ class Agent:
         if value is None and self._engine.settings[0].goal != "conversions":
             raise ValueError('value is missing; a sale needs one unless goal is "conversions"')
         value, number = _amount("value", value or 0.0), self._number_of(channel)
-        if (so_far := self._so_far(tick)) is not None:
-            so_far[0] += value
-            self._enter(tick, CHANGE, value, 0.0, sales=sales_of(value), channel=number)
+        self._add_single(tick, number, (value, 0.0, 0.0, 0.0, sales_of(value)))
 
     def add_spend(
         self,
@@ -151,12 +159,52 @@ class Agent:
         """
         cost, expected_value = _amount("cost", cost), _amount("expected_value", expected_value)
         clicks, number = _amount("clicks", clicks), self._number_of(channel)
-        if cost and not self._reported:
-            warnings.warn('spend is ignored unless pricing="reported"', stacklevel=2)
-            cost = 0.0
-        if (so_far := self._so_far(tick)) is not None:
-            so_far[1] += cost
-            self._enter(tick, CHANGE, 0.0, cost, expected_value, clicks, channel=number)
+        self._add_single(tick, number, (0.0, self._paid(cost), expected_value, clicks, 0.0))
+
+    def set_totals(
+        self,
+        tick: int,
+        *,
+        channel: str | None = None,
+        cost: float | None = None,
+        clicks: float | None = None,
+        sales: float | None = None,
+        value: float | None = None,
+    ) -> None:
+        """Report all that is known so far of one channel in one tick, in place of earlier totals.
+
+        An amount given here replaces what `add_spend` and `add_conversion` report of it, and one
+        left out is 0 unless they do. Tick 0 is the one before the first bid, and -1 the one before
+        that. Such history teaches, and counts toward no budget or target.
+        """
+        given = {"value": value, "cost": cost, "clicks": clicks, "sales": sales}
+        totals = Totals(**{key: _total(key, it) for key, it in given.items() if it is not None})
+        number = self._number_of(channel)
+        if totals.cost:
+            totals = totals._replace(cost=self._paid(totals.cost))
+        is_history = self._is_history(tick)
+        if is_history or self._so_far(tick) is not None:
+            self._change(tick, number, self._books_of(tick).set_totals(number, totals))
+
+    def set_applied(self, tick: int, amounts: Sequence[float]) -> None:
+        """Report the bids that were really in force in a tick, one for each channel.
+
+        Without this, they are taken to be the agent's own. Ticks count as in `set_totals`.
+        """
+        if len(amounts) != len(self._channels):
+            raise ValueError(
+                f"found {len(amounts)} amounts; give {len(self._channels)}, one for each channel"
+            )
+        applied = array("d", (_total("an amount", each) for each in amounts))
+        if not self._is_history(tick):
+            self._so_far(tick)
+        books = self._books_of(tick)
+        for kind, each in ((UNAPPLIED, books.applied), (APPLIED, applied)):
+            entries = rows(Entry, len(each))
+            entries[:] = self._entry_for(tick, kind, 0, (0.0,) * 5)
+            entries["channel"][:], entries["amount"][:] = range(1, len(each) + 1), each
+            self._engine.run(self._input, entries, 0)
+        books.applied = applied
 
     def update(self) -> int | None:
         """Close the tick. Returns the past tick that it learned from, or None.
@@ -170,9 +218,24 @@ class Agent:
         return self._used.item() or None
 
     def _number_of(self, channel: str | None) -> int:
+        """From 1, or 0 for the campaign as a whole. A lone channel is the whole campaign."""
         if channel is not None and channel not in self._channels:
             raise ValueError(unknown_channel(channel, self._channels))
-        return 0 if channel is None else self._channels[channel]
+        return 0 if channel is None or len(self._channels) == 1 else self._channels[channel]
+
+    def _paid(self, cost: float) -> float:
+        if cost and not self._reported:
+            warnings.warn('spend is ignored unless pricing="reported"', stacklevel=3)
+            return 0.0
+        return cost
+
+    def _is_history(self, tick: int) -> bool:
+        if operator.index(tick) < -LONGEST_HISTORY * self._ticks_per_day:
+            raise ValueError(f"tick {tick} is over ten years before the first bid")
+        return tick <= 0
+
+    def _books_of(self, tick: int) -> Books:
+        return self._books.get(tick) or self._books.setdefault(tick, Books())
 
     def _so_far(self, tick: int) -> list[float] | None:
         if not 1 <= operator.index(tick) <= self._tick:
@@ -181,23 +244,38 @@ class Agent:
             raise ValueError(f"tick {tick} is past the window of {self._window} ticks")
         return self._unsettled.get(tick)
 
-    def _enter(
-        self,
-        tick: int,
-        kind: int,
-        value: float,
-        cost: float,
-        expected: float = 0.0,
-        clicks: float = 0.0,
-        sales: float = 0.0,
-        channel: int = 0,
-    ) -> None:
-        age = self._tick - tick + (not self._open)
-        self._entry[0] = (0, tick, age, kind, value, cost, expected, clicks, sales, channel)
+    def _add_single(self, tick: int, channel: int, amounts: Sequence[float]) -> None:
+        if self._so_far(tick) is not None:
+            self._change(tick, channel, self._books_of(tick).add_single(channel, amounts))
+
+    def _change(self, tick: int, channel: int, amounts: Sequence[float]) -> None:
+        """`amounts` are in the order of Amounts."""
+        if so_far := self._unsettled.get(tick):
+            so_far[0] += amounts[0]
+            so_far[1] += amounts[1]
+        self._enter(tick, CHANGE, channel, amounts)
+
+    def _enter(self, tick: int, kind: int, channel: int, amounts: Sequence[float]) -> None:
+        self._entry[0] = self._entry_for(tick, kind, channel, amounts)
         self._engine.run(self._input, self._entry, 0)
+
+    def _entry_for(
+        self, tick: int, kind: int, channel: int, amounts: Sequence[float]
+    ) -> tuple[float, ...]:
+        if tick > 0:
+            age = self._tick - tick + (not self._open)
+            return (0, tick, age, kind, *amounts, channel, 0.0, 0, 0)
+        starts, ends = (each * DAY // self._ticks_per_day for each in (tick - 1, tick))
+        return (0, HISTORY, 0, kind, *amounts, channel, 0.0, starts, ends)
 
 
 def _amount(name: str, amount: float) -> float:
     if not abs(amount) <= MAX_AMOUNT:
         raise ValueError(f"{name} is {amount}; give a finite number up to {MAX_AMOUNT:g}")
+    return float(amount)
+
+
+def _total(name: str, amount: float) -> float:
+    if not 0 <= amount <= MAX_AMOUNT:
+        raise ValueError(f"{name} is {amount}; give a finite number from 0 to {MAX_AMOUNT:g}")
     return float(amount)

@@ -5,6 +5,7 @@ from typing import Any
 
 import msgspec
 
+from bidder.agent_books import Plain
 from bidder.config import Settings
 from bidder.engine import Snapshot, checkpoint
 from bidder.engine.state import LEARNER_VERSION
@@ -26,6 +27,7 @@ class SavedAgent(msgspec.Struct):
     tick: int
     open: bool
     unsettled: dict[int, list[float]]
+    books: dict[int, Plain] = {}
 
     def snapshot(self) -> Snapshot:
         stored = checkpoint.decode(self.checkpoint, self.layout, self.settings)

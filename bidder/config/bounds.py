@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -37,9 +38,35 @@ def read_channels(value: Any) -> tuple[str, ...]:
         raise wrong("channels", value, 'a count, or a list of names such as ["search", "video"]')
     names = tuple(read_name("channels", name) for name in value)
     if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
+        twice = next(name for name, count in Counter(names).items() if count > 1)
         raise ConfigError(f"channels: found {show(twice)} twice; expected distinct names")
     return names
+
+
+def read_groups(value: Any, count: int) -> tuple[str, ...]:
+    value = plain(value)
+    if not isinstance(value, list | tuple) or len(value) != count:
+        raise wrong("groups", value, f"a list with one name per channel (channels is {count})")
+    return tuple(read_name("groups", name) for name in value)
+
+
+def multiples_within(low: float, high: float, increment: float) -> range:
+    """The counts of `increment` from `low` to `high`, apart from 0, which would stop the ads."""
+    slack = 1e-9  # 0.07 / 0.01 is just over 7.
+    return range(
+        max(math.ceil(low / increment - slack), 1), math.floor(high / increment + slack) + 1
+    )
+
+
+def read_increment(keys: Mapping[str, Any], low: Amounts, high: Amounts) -> float | None:
+    if "bid_increment" not in keys:
+        return None
+    increment = number("bid_increment", keys["bid_increment"], max(high) / 1e15, MAX_MONEY)
+    for bottom, top in set(zip(low, high, strict=True)):
+        if not multiples_within(bottom, top, increment):
+            limits = f"from min_bid ({bottom:g}) to max_bid ({top:g})"
+            raise wrong("bid_increment", increment, f"an amount with a multiple {limits}")
+    return increment
 
 
 def read_bounds(

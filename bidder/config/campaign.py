@@ -7,15 +7,40 @@ from typing import Any, Literal
 from msgspec import Struct
 
 from bidder.config.ages import read_delay_prior, read_learn_after, read_window
-from bidder.config.bounds import Amounts, read_bounds, read_channels, read_name
+from bidder.config.bounds import (
+    Amounts,
+    read_bounds,
+    read_channels,
+    read_groups,
+    read_increment,
+    read_name,
+)
 from bidder.config.durations import LONGEST
 from bidder.config.goals import Goal, read_aims, read_flight
-from bidder.config.tables import CAMPAIGN_DEFAULTS, CAMPAIGN_KEYS, MAX_MONEY, MAX_SEED, check_keys
+from bidder.config.tables import (
+    CAMPAIGN_DEFAULTS,
+    CAMPAIGN_KEYS,
+    MAX_CHANGE,
+    MAX_MONEY,
+    MAX_SEED,
+    check_keys,
+)
 from bidder.config.tables import FOREVER as FOREVER
-from bidder.config.values import ConfigError, choice, number, show, suggestion, whole, wrong
+from bidder.config.values import (
+    ConfigError,
+    choice,
+    number,
+    plain,
+    share,
+    show,
+    suggestion,
+    whole,
+    wrong,
+)
 from bidder.gold.ball import inner_ball
 
 _PAPER_KEYS = ("step", "radius", "delay_growth", "step_decay", "radius_decay")
+_AUTO_KEYS = ("groups", "bid_increment", "max_change", "margin")
 
 
 class Settings(Struct, frozen=True, gc=False):
@@ -49,6 +74,10 @@ class Settings(Struct, frozen=True, gc=False):
     ends: int | None = None  # the first moment after the flight
     total_budget: float | None = None
     currency: str | None = None
+    groups: tuple[str, ...] = ()  # none, or one for each channel
+    bid_increment: float | None = None
+    max_change: float | None = None
+    margin: float = 1.0
     resets: int = 0  # so far; the store counts them
     start_problem: str | None = None  # It holds up only a campaign that has yet to start.
 
@@ -125,6 +154,12 @@ def _settings(keys: Mapping[str, Any], tick_us: int, seed: int, dated: bool) -> 
         ends=ends,
         total_budget=_budget(keys, "total_budget"),
         currency=_currency(keys["currency"]) if "currency" in keys else None,
+        groups=read_groups(keys["groups"], len(channels)) if "groups" in keys else (),
+        bid_increment=read_increment(keys, low, high),
+        max_change=share("max_change", keys["max_change"], MAX_CHANGE)
+        if "max_change" in keys
+        else None,
+        margin=share("margin", keys["margin"], 1),
         start_problem=start_problem,
     )
 
@@ -166,6 +201,9 @@ def _no_schedule(keys: Mapping[str, Any]) -> tuple[float, float, float, float]:
 def _paper_schedule(
     keys: Mapping[str, Any], low: Amounts, high: Amounts, budget: float | None
 ) -> tuple[float, float, float, float]:
+    for key in _AUTO_KEYS:
+        if plain(keys.get(key)) != CAMPAIGN_DEFAULTS.get(key):
+            raise ConfigError(f'tuning = "paper" takes no {key}; remove one or the other')
     _, room = inner_ball(low, high, budget)
     for key in ("step", "radius"):
         if key not in keys:

@@ -13,6 +13,7 @@ MAX_NAME_LENGTH = 200
 MAX_CAMPAIGNS = 100_000  # in all, for the API to add one
 MAX_CHANNELS = 10_000
 MAX_MONEY = 1e15
+MAX_CHANGE = 4
 MAX_SEED = 2**63 - 1
 MAX_PARTITIONS = 10_000
 MAX_REPLICAS = 100
@@ -45,6 +46,19 @@ class CampaignTable(Struct, forbid_unknown_fields=True):
     channels: Annotated[
         Annotated[int, Meta(ge=1, le=MAX_CHANNELS)] | list[Name], _doc("A count, or names.")
     ] = 1
+    groups: Annotated[
+        list[Name] | UnsetType, _doc("A name for each channel. A channel borrows from its group.")
+    ] = UNSET
+    bid_increment: Annotated[
+        Positive | UnsetType, _doc("Amounts are multiples of this, such as 0.01.")
+    ] = UNSET
+    max_change: Annotated[
+        Annotated[float, Meta(gt=0, le=MAX_CHANGE)] | UnsetType,
+        _doc("The most that an amount may differ from the one in force, as a share."),
+    ] = UNSET
+    margin: Annotated[
+        float, Meta(gt=0, le=1), _doc("The share of a sale's value that is profit before ads.")
+    ] = 1.0
     goal: Annotated[
         Literal["profit", "value", "conversions"] | UnsetType,
         _doc("What to get the most of. Default: profit, or what a target implies."),

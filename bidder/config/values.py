@@ -9,6 +9,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_][A-Za-z0-9_]*)\}")
+_PERCENTAGE = re.compile(r"([0-9]{1,3}(\.[0-9]{1,9})?) ?%")
 
 
 class ConfigError(ValueError):
@@ -55,6 +56,17 @@ def number(key: str, value: Any, low: float, high: float, *, above: bool = False
         return float(value)
     span = f"above {low:g} and at most {high:g}" if above else f"from {low:g} to {high:g}"
     raise wrong(key, value, f"a number {span}{_unquote(value)}")
+
+
+def share(key: str, value: Any, high: float) -> float:
+    """Return a number in (0, high]. One that looks like a percentage gets its share as advice."""
+    if isinstance(value, str) and (match := _PERCENTAGE.fullmatch(value)):
+        raise wrong(key, value, f"a share without quotes: for {value}, {float(match[1]) / 100:g}")
+    if type(value) in (float, int) and high < value <= 100:
+        raise wrong(
+            key, value, f"a share of at most {high:g}; for {value:g}%, write {value / 100:g}"
+        )
+    return number(key, value, 0, high, above=True)
 
 
 def whole(key: str, value: Any, low: int, high: int) -> int:

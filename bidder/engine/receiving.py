@@ -15,11 +15,13 @@ from bidder.engine.state import (
 from bidder.gold import pool
 from bidder.gold.compiled import kernel
 from bidder.gold.pool import MATURED, SETTLED, WAITING
-from bidder.rewards.entries import LOST, SETTLEMENT, Entry
+from bidder.rewards.entries import APPLIED, HISTORY, LOST, SETTLEMENT, Entry
 
 
 @kernel
 def receive(state: State, campaign: Campaign, entry: Entry, time: int, journal: Journal) -> None:
+    if entry.tick == HISTORY or entry.kind >= APPLIED:
+        return
     cost = 0.0 if math.isnan(entry.cost) else entry.cost
     paid = cost if campaign.reported else 0.0
     budgets.receive(campaign, entry, cost)

@@ -30,5 +30,5 @@ class Market:
         value = sum(40 * x / (10 + x) for x in amounts) * chance.uniform(0.5, 1.5)
         kind, cost = (SETTLEMENT, np.nan) if chance.random() < 0.3 else (CHANGE, 0.0)
         delay = int(chance.expovariate(1 / 8))
-        entry = (name, self.tick, delay, kind, value, cost, 0.0, 0.0, 0.0, 0)
+        entry = (name, self.tick, delay, kind, value, cost, 0.0, 0.0, 0.0, 0, 0.0, 0, 0)
         self.due.setdefault(self.tick + delay, []).append(entry)

@@ -33,7 +33,7 @@ class Shop:
             self.tick += 1
             bid = self.engine.amounts.sum()
             for delay in DELAYS:
-                sale = (0, self.tick, delay, CHANGE, 10 * bid / (10 + bid), 0.0, 0.0, 0.0, 1.0, 0)
+                sale = (0, self.tick, delay, CHANGE, 10 * bid / (10 + bid), 0, 0, 0, 1, 0, 0, 0, 0)
                 self.due.setdefault(self.tick + delay, []).append(sale)
         return self
 

@@ -27,7 +27,7 @@ def test_each_local_day_spends_its_budget_evenly_and_no_more(start, hours, keys)
         local = datetime.fromtimestamp(time / 1e6, ZoneInfo("America/New_York"))
         days[local.date()].append(engine.amounts.sum())
         value = (40 * engine.amounts / (10 + engine.amounts)).sum()
-        entries = np.array([(0, tick + 1, 0, SETTLEMENT, value, np.nan, 0, 0, 0, 0)], entries.dtype)
+        entries = np.array([(0, tick + 1, 0, SETTLEMENT, value, np.nan, *[0] * 7)], entries.dtype)
     assert [len(day) / 4 for day in days.values()] == [24, 24, hours, 24, 24]
     for day in days.values():
         assert 0.97 * 300 < sum(day) <= 300
