@@ -115,6 +115,7 @@ def _show_one(report: "Report", tick_us: int) -> None:
         return ", ".join(named) if len(values) > 1 else _money(values[0])
 
     budget = "" if one.daily_budget is None else f" of {_money(one.daily_budget)}"
+    margin = "" if settings.margin == 1 else f" at a margin of {settings.margin:g}"
     lines = {
         "campaign": one.campaign,
         "state": one.state_now,
@@ -122,7 +123,8 @@ def _show_one(report: "Report", tick_us: int) -> None:
         "bid": by_channel(one.amounts),
         "pivot": by_channel(one.pivot),
         "spent today": _money(one.spent_today) + budget,
-        "profit": f"{_money(one.profit)} (value {_money(one.value)}, cost {_money(one.cost)})",
+        "profit": f"{_money(one.profit)} (value {_money(one.value)}{margin}, "
+        f"cost {_money(one.cost)})",
         "events": f"{one.events:,}",
         "pool": f"{one.pool:,} waiting, after {one.updates:,} updates",
     }

@@ -7,8 +7,9 @@ from pathlib import Path
 import polars as pl
 from sqlalchemy import select
 
+from bidder.store.campaigns import registry
 from bidder.store.sql.transaction import Transaction
-from bidder.store.tables import campaigns, ticks
+from bidder.store.tables import campaigns, progress, ticks
 from replay.audit.channels import ChannelTotals
 from replay.errors import InputError
 
@@ -24,7 +25,7 @@ _STORED = {
     "paused": pl.Boolean,
     "clicks": pl.Float64,
 }
-_COLUMNS = _STORED | {"by_channel": pl.String}
+_COLUMNS = _STORED | {"by_channel": pl.String, "margin": pl.Float64}
 _NUMBERS = pl.List(pl.Float64)
 
 
@@ -64,9 +65,16 @@ def _batches(tx: Transaction, names: Sequence[str]) -> Iterator[pl.DataFrame]:
     if names:
         query = query.where(campaigns.c.name.in_(names))
     yield _frame([])  # So that an empty history still has its columns.
-    totals = ChannelTotals(tx, names)
+    totals, margins = ChannelTotals(tx, names), _margins(tx)
     for rows in tx.execute(query.execution_options(yield_per=_BATCH)).partitions():
-        yield _frame([(*row[:-1], totals.of(row.tick, row.id)) for row in rows])
+        yield _frame([(*row[:-1], totals.of(row.tick, row.id), margins[row.id]) for row in rows])
+
+
+def _margins(tx: Transaction) -> dict[int, float]:
+    """Each campaign's latest, so that its profits add up to that of its status."""
+    latest = dict(tx.execute(select(*progress.c["campaign_id", "settings_id"])).all())
+    margins = registry.margin_by_id(tx, latest.values())
+    return {campaign: margins[settings_id] for campaign, settings_id in latest.items()}
 
 
 def _frame(rows: list[tuple[object, ...]]) -> pl.DataFrame:
@@ -78,7 +86,7 @@ def _frame(rows: list[tuple[object, ...]]) -> pl.DataFrame:
         amounts.list.sum().alias("bid"),
         "value",
         "cost",
-        (pl.col("value") - pl.col("cost")).alias("profit"),
+        (pl.col("margin") * pl.col("value") - pl.col("cost")).alias("profit"),
         "paused",
         amounts,
         pl.col("pivot").str.json_decode(_NUMBERS),

@@ -31,6 +31,10 @@ class Member(NamedTuple):
     epoch: int
 
 
+class _Margin(msgspec.Struct):
+    margin: float = 1.0
+
+
 _MEMBERS = select(*campaigns.c[Member._fields[:5]], *progress.c["owner", "epoch"]).join_from(
     campaigns, progress, progress.c.campaign_id == campaigns.c.id
 )
@@ -58,6 +62,17 @@ def settings_by_id(tx: Transaction, ids: Iterable[int]) -> dict[int, Settings]:
         with suppress(msgspec.DecodeError):
             settings[number] = decode_settings(document)
     return settings
+
+
+def margin_by_id(tx: Transaction, ids: Iterable[int]) -> dict[int, float]:
+    """The `margin` alone, which is many times quicker. It is 1 for settings that cannot be read."""
+    margins, decode = dict.fromkeys(ids, 1.0), msgspec.json.Decoder(_Margin).decode
+    for number, document in tx.lookup(
+        tables.settings, "id", "id document", [(i,) for i in margins]
+    ):
+        with suppress(msgspec.DecodeError):
+            margins[number] = decode(document).margin
+    return margins
 
 
 def learner_by_id(tx: Transaction, ids: Iterable[int]) -> dict[int, int]:

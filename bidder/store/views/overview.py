@@ -26,7 +26,8 @@ def list_campaigns(
         .order_by(campaigns.c.name)
         .offset(min(offset, total))
         .limit(limit)
-    )
+    ).all()
+    margins = registry.margin_by_id(tx, (row.settings_id for row in rows))
     summaries = [
         CampaignSummary(
             campaign=row.name,
@@ -39,7 +40,7 @@ def list_campaigns(
             pool=row.pool,
             value=row.value,
             cost=row.cost,
-            profit=row.value - row.cost,
+            profit=margins[row.settings_id] * row.value - row.cost,
             spent_today=row.spent_today,
         )
         for row in rows

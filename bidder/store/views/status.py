@@ -77,7 +77,7 @@ def campaign_report(tx: Transaction, name: str) -> Report:
         events=row.events + int(events),
         value=row.value + value,
         cost=row.cost + cost,
-        profit=row.value + value - row.cost - cost,
+        profit=chosen.margin * (row.value + value) - row.cost - cost,
         spent_today=row.spent_today,
         daily_budget=chosen.daily_budget,
         held_by_budget=bool(campaign.held_by_budget),

@@ -45,9 +45,10 @@ class Timeline:
         )
 
     def earnings(self, arrivals: Arrivals) -> Chart:
+        margin = self._settings.margin
         received = [
             self._means("value", "blue", lambda s: s.value),
-            self._means("profit", "green", lambda s: s.value - s.cost),
+            self._means("profit", "green", lambda s: margin * s.value - s.cost),
         ]
         if not arrivals.total:
             return self._draw(*received)
@@ -55,7 +56,9 @@ class Timeline:
             *received,
             self._means("value expected", "dashed blue", lambda s: s.value + arrivals.of(s)),
             self._means(
-                "profit expected", "dashed green", lambda s: s.value + arrivals.of(s) - s.cost
+                "profit expected",
+                "dashed green",
+                lambda s: margin * (s.value + arrivals.of(s)) - s.cost,
             ),
         )
 
