@@ -33,6 +33,17 @@ def test_defaults_are_the_documented_ones():
     assert campaign(**PAPER).min_bid == campaign(min_bid=0).min_bid == (0.0,)
 
 
+def test_groups_an_increment_a_limit_on_change_and_a_margin_are_optional():
+    got = campaign(**PAPER, margin=1)
+    assert (got.groups, got.bid_increment, got.max_change, got.margin) == ((), None, None, 1)
+    got = campaign(channels=3, groups=["a", "b", "a"], max_change=0.25, margin=0.3)
+    assert (got.groups, got.max_change, got.margin) == (("a", "b", "a"), 0.25, 0.3)
+
+
+def test_rounding_does_not_hide_the_only_multiple_of_an_increment():
+    assert campaign(min_bid=0.07, max_bid=0.07, bid_increment=0.01).bid_increment == 0.01
+
+
 def test_settings_come_back_from_json_equal_and_hashable():
     got = campaign(channels=["a", "é/ü"], delay_prior={"1d": 0.65, "30": 0.4}, tick_budget=9)
     assert got.delay_prior == ((30.0, 0.4), (1440.0, 0.65))
@@ -104,6 +115,23 @@ def test_decays_follow_from_delay_growth(growth, decays):
         ({"delay_prior": {"1h": 0.6, "1d": 0.2}}, "shares that rise with age"),
         ({"delay_prior": {"1h": 49}}, 'the share by "1h": found 49'),
         ({"delay_prior": {"1h": 0.5, "60": 0.5}}, "the same age"),
+        ({"channels": 2, "groups": ["a"]}, "one name per channel (channels is 2)"),
+        ({"groups": "a"}, 'groups: found "a"; expected a list'),
+        ({"groups": [7]}, "groups: found 7; expected printable text"),
+        ({"bid_increment": 0}, "bid_increment: found 0"),
+        ({"bid_increment": 51}, "a multiple from min_bid (0.05) to max_bid (50)"),
+        ({"bid_increment": 7, "min_bid": 0, "max_bid": 5}, "a multiple from min_bid (0)"),
+        ({"bid_increment": 1, "channels": 2, "max_bid": [5, 0.5]}, "to max_bid (0.5)"),
+        ({"max_change": 0}, "max_change: found 0"),
+        ({"max_change": 25}, "a share of at most 4; for 25%, write 0.25"),
+        ({"max_change": "25%"}, "a share without quotes: for 25%, 0.25"),
+        ({"margin": 0}, "margin: found 0"),
+        ({"margin": math.nan}, "margin: found nan"),
+        ({"margin": 30}, "a share of at most 1; for 30%, write 0.3"),
+        ({**PAPER, "groups": ["a"]}, 'tuning = "paper" takes no groups'),
+        ({**PAPER, "bid_increment": 0.01}, 'tuning = "paper" takes no bid_increment'),
+        ({**PAPER, "max_change": 0.25}, 'tuning = "paper" takes no max_change'),
+        ({**PAPER, "margin": 0.5}, 'tuning = "paper" takes no margin'),
         ({"step": 1}, 'add tuning = "paper"'),
         ({"tuning": "paper"}, "step is missing"),
         ({**PAPER, "radius": 26}, "expected at most 25.0"),
