@@ -137,4 +137,4 @@ def test_the_connect_page_sends_every_kind_of_event_and_a_sale_through_kafka(kaf
 
         events = [json.loads(row) | {"campaign": "shoes"} for row in rows]
         receipt = bidder.http.post("/v1/events", json=events).json()
-        assert receipt == {"accepted": 5, "duplicates": 0, "rejected": []}
+        assert receipt == {"accepted": 7, "duplicates": 0, "rejected": []}

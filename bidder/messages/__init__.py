@@ -12,7 +12,7 @@ from bidder.messages.fields import (
     MAX_ID_LENGTH,
     InvalidEvent,
 )
-from bidder.messages.forms import AMOUNTS, Event
+from bidder.messages.forms import AMOUNTS, STATEMENTS, TOTALS, Event
 from bidder.messages.times import format_time, parse_time
 
 __all__ = [
@@ -23,6 +23,8 @@ __all__ = [
     "MAX_DEPTH",
     "MAX_EVENT_BYTES",
     "MAX_ID_LENGTH",
+    "STATEMENTS",
+    "TOTALS",
     "Bid",
     "Event",
     "InvalidBody",

@@ -7,7 +7,7 @@ Stated = Sequence[float | None]  # an event's AMOUNTS, with None for those that 
 
 
 class Restatement(NamedTuple):
-    """An adjustment's word on a sale or a spend event."""
+    """An adjustment's word on a sale or a spend event, or a statement's on its tick."""
 
     id: str | None  # of the adjustment; format 0001 did not keep it
     occurred_at: int | None
@@ -52,5 +52,7 @@ def mismatch(adjusts: str, found: str) -> str:
         "spend": "a spend; restate it with cost, and leave out value",
         "settlement": "a settlement; only a sale or a spend can be",
         "adjustment": "an adjustment; only a sale or a spend can be, so name that again",
+        "totals": "totals; to correct them, send new totals",
+        "applied": "an applied event; to correct it, send a new one",
     }
     return f'adjusts "{adjusts}", {advice[found]}'

@@ -62,7 +62,7 @@ def _inner(where: str, found: Any) -> Object:
 
 def _refuse_binary_decimals(row: Object) -> None:
     """They are base64, or an object with a scale. A positive one never looks like a number."""
-    for field in AMOUNTS:
+    for field in (*AMOUNTS, "sales") if row.get("type") == "totals" else AMOUNTS:
         if (amount := row.get(field)) and isinstance(amount, str | dict):
             try:
                 read_value(field, amount)

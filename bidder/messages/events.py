@@ -1,6 +1,8 @@
 """Events, and their decoder: a typed fast path, and a slow one for odd input and for reasons."""
 
 import difflib
+from collections.abc import Callable, Collection, Mapping
+from operator import attrgetter
 from typing import Annotated, Any
 
 import msgspec
@@ -15,6 +17,7 @@ from bidder.messages.fields import (
     MAX_EVENT_BYTES,
     MAX_ID_LENGTH,
     MAX_TICK,
+    MIN_TICK,
     InvalidEvent,
     invalid,
     show,
@@ -25,8 +28,12 @@ from bidder.messages.forms import (
     FORMS,
     NAMES_A_BID,
     SPEND_ADJUSTMENT,
+    STATEMENT_FIELDS,
+    STATEMENTS,
+    TOTALS,
     Event,
     EventType,
+    Field,
     Form,
 )
 from bidder.messages.syntax import outline, parse_leniently, to_utf8
@@ -39,29 +46,38 @@ _Text = Annotated[str, Meta(min_length=1, max_length=MAX_ID_LENGTH)]
 _USUAL_TYPES: dict[Any, Any] = {
     fields.read_id: _Text,
     fields.read_label: _Text,
-    fields.read_tick: Annotated[int, Meta(ge=1, le=MAX_TICK)],
+    fields.read_any_tick: Annotated[int, Meta(ge=MIN_TICK, le=MAX_TICK)],
+    fields.read_date: str,
     fields.read_moment: str | int | float,
     fields.read_value: Annotated[float, Meta(ge=-MAX_AMOUNT, le=MAX_AMOUNT)],
     fields.read_cost: Annotated[float, Meta(ge=0, le=MAX_AMOUNT)],
 }
 _USUAL_FIELDS: dict[str, Any] = {
-    **{name: (name, _USUAL_TYPES[field.read] | None, None) for name, field in FIELDS.items()},
-    "id": (
-        "id",
-        _Text | Annotated[int, Meta(ge=0, le=2**63 - 1)],
-    ),
+    "id": ("id", _Text | Annotated[int, Meta(ge=0, le=2**63 - 1)]),
     "campaign": ("campaign", _Text),
     "type": ("type", EventType, "conversion"),
     "served_at_coarse": ("served_at_coarse", bool, False),
 }
-_Usual = msgspec.defstruct(
-    "_Usual", [_USUAL_FIELDS[name] for name in Event.__struct_fields__], gc=False
-)
-_decode_usual = msgspec.json.Decoder(_Usual).decode
+
+
+def _decoder(known: Mapping[str, Field], without: Collection[str]) -> Callable[[str], Any]:
+    """For an Event's fields in their order. Those that it goes without must be the last."""
+    spelt = [
+        _USUAL_FIELDS.get(name) or (name, _USUAL_TYPES[known[name].read] | None, None)
+        for name in Event.__struct_fields__
+        if name not in without
+    ]
+    return msgspec.json.Decoder(msgspec.defstruct("_Usual", spelt, gc=False)).decode
+
+
+# A sale may have a `date` of its own, in any form, which must not slow it down.
+_decode_usual = _decoder(FIELDS | {"tick": FORMS["totals"].fields["tick"]}, STATEMENT_FIELDS)
+_decode_totals = _decoder(FORMS["totals"].fields, ["amounts"])
 _UNUSED = {
-    kind: tuple(FIELDS.keys() - {"id", "campaign", *form.required, *form.optional})
-    for kind, form in FORMS.items()
+    kind: tuple(FIELDS.keys() - {"id", "campaign", *STATEMENT_FIELDS, *f.required, *f.optional})
+    for kind, f in FORMS.items()
 }
+_totals_of = attrgetter(*TOTALS)
 
 
 def decode_event(payload: bytes | None, needs_value: bool = True) -> Event:
@@ -93,6 +109,10 @@ def _quickly(payload: bytes, needs_value: bool) -> Event | None:
         return None
     if kind == "adjustment" or sent.adjusts is not None:
         return None
+    if kind in STATEMENTS:
+        return _quick_totals(payload) if kind == "totals" else None
+    if sent.tick is not None and sent.tick < 1:
+        return None
     if kind == "spend":
         if sent.cost is None:
             return None
@@ -113,28 +133,53 @@ def _quickly(payload: bytes, needs_value: bool) -> Event | None:
     return Event(*astuple(sent))
 
 
+def _quick_totals(payload: bytes) -> Event | None:
+    """The rest of `_quickly`, for totals: an account's history has millions of them."""
+    sent = _decode_totals(payload.decode())
+    if _totals_of(sent).count(None) == len(TOTALS):
+        return None
+    if [sent.tick, sent.served_at, sent.date].count(None) != 2:
+        return None
+    for name in _UNUSED["totals"]:
+        setattr(sent, name, None)
+    sent.id, sent.served_at_coarse = str(sent.id), False
+    if sent.date is not None:
+        sent.date = fields.read_date("date", sent.date)
+    if sent.served_at is not None:
+        sent.served_at, sent.served_at_coarse = read_time(sent.served_at)
+    if sent.occurred_at is not None:
+        sent.occurred_at = read_time(sent.occurred_at)[0]
+    return Event(*astuple(sent))
+
+
 def _carefully(payload: bytes, needs_value: bool) -> Event:
     sent = unwrap(_object(payload))
-    _, kind, required, optional = _form(sent, needs_value)
+    _, kind, required, optional, known = _form(sent, needs_value)
+    noun = f"{kind} event" if kind in STATEMENTS else kind
     found = {}
     for name in ("id", "campaign", *required):
         if name not in sent:
-            raise InvalidEvent(f"{name} is missing{_misspelt(name, sent)}; every {kind} needs it")
-        found[name] = FIELDS[name].read(name, sent[name])
+            raise InvalidEvent(f"{name} is missing{_misspelt(name, sent)}; every {noun} needs it")
+        found[name] = known[name].read(name, sent[name])
     for name in optional:
         if sent.get(name) not in _EMPTY:
-            found[name] = FIELDS[name].read(name, sent[name])
+            found[name] = known[name].read(name, sent[name])
+    if kind == "totals" and found.keys().isdisjoint(TOTALS):
+        hint = next(filter(None, (_misspelt(name, sent) for name in TOTALS)), "")
+        raise InvalidEvent(f"the totals state no amount; add cost, clicks, sales or value{hint}")
     if "tick" in found or "served_at" in found:
         found.pop("click_id", None)
+        found.pop("date", None)
     elif "click_id" in found:
         fields.read_id("click_id", sent["click_id"])
-    elif "tick" in optional:
+    elif "tick" in optional and "date" not in found:
         ways = [name for name in NAMES_A_BID if name in optional]
-        by_click = ", or click_id (the id of its spend event)" if "click_id" in ways else ""
+        other = ", or click_id (the id of its spend event)" if "click_id" in ways else ""
+        other = ", or date" if "date" in ways else other
         hint = next(filter(None, (_misspelt(name, sent) for name in ways)), "")
         raise InvalidEvent(
-            f"the {kind} names no bid; add tick, or served_at (the time of the impression or click)"
-            f"{by_click}{hint}"
+            f"the {noun} names no bid; add tick, or served_at (the time of the impression or click)"
+            f"{other}{hint}"
         )
     if "served_at" in found:
         found["served_at"], found["served_at_coarse"] = found["served_at"]
@@ -165,7 +210,8 @@ def _form(sent: dict[str, Any], needs_value: bool) -> Form:
         names_an_event = type(adjusts := sent.get("adjusts")) in (str, int, float) and adjusts != ""
         kind = "adjustment" if names_an_event else "conversion"
     if not isinstance(kind, str) or kind not in FORMS:
-        raise invalid("type", kind, "expected conversion, settlement, spend or adjustment")
+        expected = "conversion, settlement, spend, adjustment, totals or applied"
+        raise invalid("type", kind, f"expected {expected}")
     if kind == "adjustment" and sent.get("value") in _EMPTY:
         if sent.get("cost") not in _EMPTY:
             return SPEND_ADJUSTMENT

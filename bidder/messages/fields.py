@@ -3,6 +3,8 @@
 import json
 import math
 import re
+from contextlib import suppress
+from datetime import date
 from typing import Any
 
 from bidder.messages.times import read_time
@@ -15,8 +17,10 @@ MAX_DEPTH = 64
 MAX_ID_LENGTH = 256
 MAX_AMOUNT = 1e15
 MAX_TICK = 2**40
+MIN_TICK = -(10**8)  # of history. Even with ticks of a day, its microseconds fit in 64 bits.
 
-
+DATE_PATTERN = r"^\s*[0-9]{4}-[0-9]{2}-[0-9]{2}\s*$"
+_DATE = re.compile(DATE_PATTERN, re.ASCII)
 NUMBER_PATTERN = r"^\s*[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?\s*$"
 _NUMBER = re.compile(NUMBER_PATTERN, re.ASCII)
 _BASE64 = re.compile(r"([A-Za-z0-9+/]{4})*[A-Za-z0-9+/]{2}[A-Za-z0-9+/=]=")
@@ -78,6 +82,14 @@ def read_tick(field: str, value: Any) -> int:
     return int(tick)
 
 
+def read_any_tick(field: str, value: Any) -> int:
+    tick = _numeric(value)
+    if not (MIN_TICK <= tick <= MAX_TICK and tick == int(tick)):
+        expected = f"the tick of a bid, counted from 1, or for history 0 down to {MIN_TICK}"
+        raise invalid(field, value, f"expected a whole number: {expected}")
+    return int(tick)
+
+
 def read_value(field: str, value: Any) -> float:
     amount = _numeric(value)
     if isinstance(value, str) and _BASE64.fullmatch(value):
@@ -94,6 +106,28 @@ def read_cost(field: str, value: Any) -> float:
     if amount < 0:
         raise invalid(field, value, "expected a number that is not negative")
     return amount
+
+
+def read_amounts(field: str, value: Any) -> dict[str, float] | list[float]:
+    if not (isinstance(value, dict | list) and value):
+        expected = 'an object such as {"search": 0.5}, or an array with one for each channel'
+        raise invalid(field, value, f"expected at least one amount, in {expected}")
+    amounts = []
+    for key, each in value.items() if isinstance(value, dict) else enumerate(value):
+        try:
+            amounts.append(read_cost("", each))
+        except InvalidEvent as reason:
+            raise InvalidEvent(f"{field}[{show(key)}]{reason}") from None
+    return dict(zip(value, amounts, strict=True)) if isinstance(value, dict) else amounts
+
+
+def read_date(field: str, value: Any) -> str:
+    if not (isinstance(value, str) and _DATE.fullmatch(value)):
+        raise invalid(field, value, "expected a date such as 2026-12-21; a time goes in served_at")
+    with suppress(ValueError):
+        if 1970 <= date.fromisoformat(value.strip()).year < 9999:
+            return value.strip()
+    raise invalid(field, value, "expected a date that exists, as year-month-day, from 1970 on")
 
 
 def read_moment(field: str, value: Any) -> tuple[int, bool]:

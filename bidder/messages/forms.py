@@ -1,12 +1,15 @@
 """An event's fields, and the forms that have them. The decoder and the JSON Schema read this."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from msgspec import Struct
 
 from bidder.messages.fields import (
+    read_amounts,
+    read_any_tick,
     read_cost,
+    read_date,
     read_id,
     read_label,
     read_moment,
@@ -14,12 +17,15 @@ from bidder.messages.fields import (
     read_value,
 )
 
-EventType = Literal["conversion", "settlement", "spend", "adjustment"]
+EventType = Literal["conversion", "settlement", "spend", "adjustment", "totals", "applied"]
+
+# These say how things stand, so a later one replaces an earlier one where other events add up.
+STATEMENTS = ("totals", "applied")
 
 # The fields that add up over a tick, and that an adjustment can restate.
 AMOUNTS = ("value", "cost", "expected_value", "clicks")
 
-_OF_A_BID = ("conversion", "settlement", "spend")
+_OF_A_BID = ("conversion", "settlement", "spend", *STATEMENTS)
 _OF_SPEND = ("spend", "spend adjustment")
 _ALL = (*_OF_A_BID, "adjustment", "spend adjustment")
 
@@ -49,8 +55,10 @@ class Event(Struct, gc=False):
     occurred_at: Annotated[
         int | None, Field(read_moment, "The time of the sale or refund itself.", _ALL)
     ] = None
-    value: Annotated[float | None, Field(read_value, "Money earned, in the bid's currency.")] = None
-    cost: Annotated[float | None, Field(read_cost, "Money paid.", ("settlement",))] = None
+    value: Annotated[
+        float | None, Field(read_value, "Money earned, in the bid's currency.", ("totals",))
+    ] = None
+    cost: Annotated[float | None, Field(read_cost, "Money paid.", ("settlement", "totals"))] = None
     expected_value: Annotated[
         float | None,
         Field(read_cost, "The ad server's prediction of the value of what it won.", _OF_SPEND),
@@ -60,7 +68,7 @@ class Event(Struct, gc=False):
         Field(
             read_cost,
             "How many clicks, or impressions, the money bought. Keep to one unit.",
-            _OF_SPEND,
+            (*_OF_SPEND, "totals"),
         ),
     ] = None
     adjusts: Annotated[
@@ -76,7 +84,7 @@ class Event(Struct, gc=False):
             read_label,
             "The name of one of the campaign's channels, as a string or a number. "
             "A campaign that lists no channels ignores this field, whatever it holds.",
-            ("conversion", "spend"),
+            ("conversion", "spend", "totals"),
         ),
     ] = None
     click_id: Annotated[
@@ -92,6 +100,29 @@ class Event(Struct, gc=False):
         str | None,
         Field(read_label, "An ISO 4217 code. It must be the campaign's, if that has one.", _ALL),
     ] = None
+    # The rest are STATEMENT_FIELDS.
+    date: Annotated[
+        str | None,
+        Field(
+            read_date,
+            "A day in the campaign's time zone. It is ignored beside tick or served_at.",
+            STATEMENTS,
+        ),
+    ] = None
+    sales: Annotated[
+        float | None, Field(read_cost, "How many sales; it may be a fraction.", ("totals",))
+    ] = None
+    amounts: Annotated[
+        dict[str, float] | list[float] | None,
+        Field(
+            read_amounts,
+            "The bids that were in force: an object with some or all of the channels' names, or "
+            "an array with one for each channel. 0 means that the channel was off.",
+        ),
+    ] = None
+
+
+STATEMENT_FIELDS = ("date", "sales", "amounts")  # No other type of event has them.
 
 
 FIELDS: dict[str, Field] = {
@@ -108,21 +139,37 @@ class Form(NamedTuple):
     type: EventType
     required: tuple[str, ...]
     optional: tuple[str, ...]
+    fields: Mapping[str, Field] = FIELDS
 
 
-def _form(title: str, kind: EventType, *required: str) -> Form:
+def _form(title: str, kind: EventType, *required: str, **own: Field) -> Form:
     optional = tuple(name for name, field in FIELDS.items() if title in field.optional_in)
-    return Form(title, kind, required, optional)
+    return Form(title, kind, required, optional, FIELDS | own)
 
+
+_OF_A_STATEMENT = {
+    "tick": Field(
+        read_any_tick,
+        "The tick of a bid. For history, 0 is the tick before the first bid, and -1 the one before "
+        "that. Give this, served_at or date.",
+    ),
+    "served_at": Field(read_moment, "Any time within the tick."),
+    "occurred_at": Field(read_moment, "When this was known. The latest replaces the others."),
+}
 
 FORMS: dict[str, Form] = {
     "conversion": _form("conversion", "conversion", "value"),
     "settlement": _form("settlement", "settlement", "value"),
     "spend": _form("spend", "spend", "cost"),
     "adjustment": _form("adjustment", "adjustment", "adjusts", "value"),
+    "totals": _form(
+        "totals", "totals", value=FIELDS["value"]._replace(read=read_cost), **_OF_A_STATEMENT
+    ),
+    "applied": _form("applied", "applied", "amounts", **_OF_A_STATEMENT),
 }
+TOTALS = ("value", "cost", "clicks", "sales")  # Totals state at least one of these.
 # An adjustment has this form instead if it has a cost and no value.
 SPEND_ADJUSTMENT = _form("spend adjustment", "adjustment", "adjusts", "cost")
 # A conversion may have this form instead if its campaign counts sales, and not their value.
 COUNTED_SALE = Form("conversion", "conversion", (), ("value", *FORMS["conversion"].optional))
-NAMES_A_BID = ("tick", "served_at", "click_id")
+NAMES_A_BID = ("tick", "served_at", "click_id", "date")

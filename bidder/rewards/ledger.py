@@ -4,8 +4,10 @@ import math
 from typing import NamedTuple
 
 from bidder.rewards.entries import CHANGE, LOST, SETTLEMENT
+from bidder.rewards.totals import Amounts
 
 OPEN, VALUE_SETTLED, ALL_SETTLED = range(3)
+_NOTHING = Amounts()
 
 
 class Account:
@@ -25,6 +27,14 @@ class Source(NamedTuple):
     seq: int
     tick: int
     age: int
+
+
+class Period(NamedTuple):
+    """What a statement is about, as an Entry has it: a tick, or else the time of some history."""
+
+    tick: int
+    starts: int = 0
+    ends: int = 0
 
 
 def settling(
@@ -82,6 +92,27 @@ class Ledger:
         account.clicks += clicks
         self._enter(source, account, CHANGE, 0.0, cost, expected, clicks, 0.0, channel)
 
+    def add_totals(self, source: Source, account: Account, change: Amounts, channel: int) -> None:
+        """The difference that totals make, apart from what a settlement has stated."""
+        if account.settled != OPEN:
+            cost = 0.0 if account.settled == ALL_SETTLED else change.cost
+            change = Amounts(cost=cost, clicks=change.clicks)
+            if not any(change):
+                return
+        self._post(source, account, change.value, change.cost)
+        account.clicks += change.clicks
+        self._enter(source, account, CHANGE, *change, channel)
+
+    def add_history(self, source: Source, period: Period, change: Amounts, channel: int) -> None:
+        """The difference that totals from before the first bid make. They have no account."""
+        self.entries.append((*source, CHANGE, *change, channel, 0.0, period.starts, period.ends))
+
+    def add_applied(
+        self, source: Source, period: Period, kind: int, channel: int, amount: float
+    ) -> None:
+        """An APPLIED or UNAPPLIED entry, which moves no money."""
+        self.entries.append((*source, kind, *_NOTHING, channel, amount, period.starts, period.ends))
+
     def settle(
         self, source: Source, account: Account, value: float, cost: float | None, reported: bool
     ) -> None:
@@ -106,7 +137,9 @@ class Ledger:
         channel: int = 0,
     ) -> None:
         kind = LOST if account.lost else kind
-        self.entries.append((*source, kind, value, cost, expected, clicks, sales, channel))
+        self.entries.append(
+            (*source, kind, value, cost, expected, clicks, sales, channel, 0.0, 0, 0)
+        )
 
     def _post(self, source: Source, account: Account, value: float, cost: float) -> None:
         account.value += value

@@ -72,7 +72,8 @@ class Ingestor:
         sales = [
             batch.heard_at[index]
             for index, event in batch.events.items()
-            if event.type in ("conversion", "settlement") and index not in outcome.rejected
+            if (event.type in ("conversion", "settlement") or index in outcome.selling)
+            and index not in outcome.rejected
         ]
         if sales:
             feed.note_sales(tx, min(sales), max(sales), self._tick_us)
@@ -96,7 +97,7 @@ class Ingestor:
         for name in outcome.unpriced - self._warned_of_spend:
             self._warned_of_spend.add(name)
             log.warning(
-                'Campaign %r gets spend events, but with pricing = "bid" a tick costs its amounts. '
+                'Campaign %r is sent its spend, but with pricing = "bid" a tick costs its amounts. '
                 'Set pricing = "reported" if the events state the true cost.',
                 name,
             )

@@ -1,7 +1,7 @@
 """Deleting what is past the retention, in transactions short enough to run beside a bidder.
 
 What stays: every total; each tick that can still gain value, with its events, so that repeats are
-known; bids that are not yet published; and a checkpoint to audit the rest from.
+known; all history; bids that are not yet published; and a checkpoint to audit the rest from.
 """
 
 from collections import Counter
@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from sqlalchemy import delete, exists, func, select
 
+from bidder.rewards.entries import HISTORY
 from bidder.rewards.timeline import Timeline
 from bidder.store import recovery, tables
 from bidder.store.campaigns import registry
@@ -116,6 +117,8 @@ def _clear_ticks(tx: Transaction, plans: list[_Plan], step: int) -> Counter[str]
         if plan.cleared < later.first_tick - 1 <= end
     ]
     tx.upsert(pruned, "campaign_id cleared", [(plan.listing.id, end) for plan, end in ends])
+    for table in (tables.totals, tables.applied, tables.single_sums):
+        tx.delete(table, "tick campaign_id", [row[:2] for row in gone])
     before = [(number, tick - 1) for tick, number, _ in gone]
     return Counter(
         ticks=tx.delete(tables.ticks, "tick campaign_id", [row[:2] for row in gone]),
@@ -134,9 +137,10 @@ def _clear_events(
     tick = func.coalesce(events.c.tick, events.c.heard_tick)
     waits = events.c.click_id.is_not(None) & events.c.tick.is_(None)
     unclaimed = exists().where(inbox.c.seq == events.c.seq) | waits
+    is_history = func.coalesce(events.c.tick, 1) <= HISTORY
     rows = tx.execute(
         select(*events.c["seq", "campaign_id", "heard_at"], tick, unclaimed)
-        .where(events.c.seq > after, events.c.seq < newest)
+        .where(events.c.seq > after, events.c.seq < newest, ~is_history)
         .order_by(events.c.seq)
         .limit(BATCH)
     ).all()

@@ -23,7 +23,7 @@ from sqlalchemy import (
     text,
 )
 
-from bidder.messages import AMOUNTS
+from bidder.messages import AMOUNTS, TOTALS
 
 metadata = MetaData()
 Serial = BigInteger().with_variant(Integer, "sqlite")
@@ -231,6 +231,11 @@ events = Table(
     _required("batch", Integer),
     Column("channel", Name),
     Column("click_id", Name),
+    # Only statements have the next four. For history, `tick` is 0 or less.
+    Column("served_at", BigInteger),
+    Column("date", Name),
+    Column("sales", Double),
+    Column("amounts", Text),  # a JSON object, by channel
     Index("events_once", "campaign_id", "id", unique=True),
     Index(
         "events_one_settlement",
@@ -273,6 +278,83 @@ restatements = Table(
     *_amounts(),
     sqlite_with_rowid=False,
 )
+
+# Each campaign's first bid, which its history is counted back from.
+first_bids = Table(
+    "first_bids",
+    metadata,
+    _key("campaign_id", Integer),
+    _required("issued_at", BigInteger),
+    _required("tick_us", BigInteger),
+)
+
+# What each date that a statement has named stands for. It never changes, whatever is edited.
+dates = Table(
+    "dates",
+    metadata,
+    _key("campaign_id", Integer),
+    _key("date", Name),
+    _required("tick", BigInteger),
+    _required("starts", BigInteger),
+    _required("ends", BigInteger),
+    sqlite_with_rowid=False,
+)
+
+
+def _subject() -> list[Column[Any]]:
+    """What a statement is about. A tick has no times, history has tick 0, and no channel is ""."""
+    return [
+        _key("tick", BigInteger),
+        _key("campaign_id", Integer),
+        _key("starts", BigInteger),
+        _key("ends", BigInteger),
+        _key("channel", Name),
+    ]
+
+
+def _stated_by() -> list[Column[Any]]:
+    return [
+        _required("seq", BigInteger),
+        Column("occurred_at", BigInteger),
+        _required("heard_at", BigInteger),
+    ]
+
+
+# The totals in force.
+totals = Table(
+    "totals",
+    metadata,
+    *_subject(),
+    _key("date", Name),  # "" unless they name a tick by its date, since a tick can have several
+    *_stated_by(),
+    *(Column(name, Double) for name in TOTALS),
+    *(_zero(f"replaced_{name}", Double) for name in TOTALS),  # for the audit
+    sqlite_with_rowid=False,
+)
+
+# The bid that was in force, where an `applied` event has stated it.
+applied = Table(
+    "applied",
+    metadata,
+    *_subject(),
+    *_stated_by(),
+    _required("amount", Double),
+    sqlite_with_rowid=False,
+)
+
+# The sums of the claimed sales and spend, as adjusted, for totals to replace.
+single_sums = Table(
+    "single_sums",
+    metadata,
+    _key("tick", BigInteger),
+    _key("campaign_id", Integer),
+    _key("channel", Name),
+    *(_zero(name, Double) for name in TOTALS),
+    sqlite_with_rowid=False,
+)
+
+# The campaigns that have had totals for a tick. Only they pay for keeping `single_sums`.
+summed_campaigns = Table("summed_campaigns", metadata, _key("campaign_id", Integer))
 
 rejected = Table(
     "rejected",

@@ -9,12 +9,14 @@ from typer.testing import CliRunner
 
 from bidder.cli import app
 from bidder.messages import format_time
+from bidder.rewards.entries import LOST
 from bidder.store import prune
 from bidder.store.campaigns import control
 from bidder.store.campaigns.control import set_paused
 from bidder.store.sql.database import Unavailable
 from bidder.store.ticks import outbox
 from tests.deployment import MINUTE, SECOND, START, Deployment, dead_address, settlement
+from tests.statements import applied, received, totals
 from tests.trading import audited, sell
 
 SHOES = {"learn_after": 2, "window": 60}
@@ -93,6 +95,23 @@ def test_lost_numbers_are_skipped_and_a_resent_sale_counts_once(start, server, r
     assert shop.rows("SELECT sum(value) FROM ticks") == [(pytest.approx(kept),)]
     assert (audited(shop).ok, audited(shop).ticks, audited(shop).unchecked_ticks) == (True, 10, 0)
     assert shop.rows("SELECT since FROM restores") == [(START + 3 * MINUTE,)]
+
+
+def test_totals_for_a_lost_bid_count_once_and_teach_nothing(start, server):
+    shop = start(server, SHOES | {"pricing": "reported"})
+    server.fail_over()
+    shop.step(after=SECOND)
+    shop.post({"id": "spend", "type": "spend", "tick": 9, "cost": 3}, totals(9, cost=10))
+    shop.post(applied(9, [4]), totals(0, cost=99))
+    shop.tick()
+    shop.restart()
+    shop.post(totals(9, cost=7))
+    shop.tick()
+    assert (shop.status().cost, shop.status().spent_today) == (7, 7)
+    assert shop.rows("SELECT tick, cost FROM lost_ticks") == [(9, 7)]
+    assert [kind for kind, tick in received(shop, "kind", "tick") if tick == 9] == [LOST] * 3
+    assert received(shop, "ends", "cost")[-2] == (START, 99)
+    assert audited(shop).ok
 
 
 def test_a_sale_for_a_lost_bid_teaches_nothing(start, backups, tmp_path):

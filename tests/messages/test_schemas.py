@@ -17,6 +17,7 @@ SAMPLES = [
     *(ABSENT, None, True, [], {}, "", " ", "a\0", "x" * 256, "x" * 257, "12", "spend", "purchase"),
     *(0, -1, 12, 12.0, 1.5, 1e15, 1_546_300_800, 1_546_300_800_000, 20_190_101_120_000),
     *("2019-01-01T00:00:00.5Z", "2019-01-01 12:32:45-08:00", "2019-01-01T00:00:00", "2019-01-01"),
+    *([0, "1.5"], [-1], [None], {"a": 0}, {"a": -1}, {"a": "x"}, -(10**8) - 1),
 ]
 
 
@@ -48,12 +49,15 @@ def test_the_stored_schemas_match_the_types():
         ("spend", 1),
         ("adjustment", 1),
         ("adjustment", None),
+        ("totals", 1),
+        ("totals", None),
+        ("applied", None),
     ],
 )
 def test_the_schema_and_the_decoder_agree(kind, value):
     schema = validator("event")
     base = {"id": 1, "campaign": "c", "type": kind, "tick": 1, "cost": 1, "adjusts": 2}
-    base["value"] = value
+    base |= {"value": value, "amounts": [1]}
     assert decodes(base)
     for field in Event.__struct_fields__:
         for sample in SAMPLES:
@@ -86,4 +90,4 @@ def test_the_manuals_example_events_are_accepted():
     page = (ROOT / "docs" / "events.md").read_text("utf-8")
     examples = re.findall(r'(?m)^\{"id": .*\}$', page)
     kinds = {decode_event(example.encode(), needs_value=False).type for example in examples}
-    assert kinds == {"conversion", "settlement", "spend", "adjustment"}
+    assert kinds == {"conversion", "settlement", "spend", "adjustment", "totals", "applied"}

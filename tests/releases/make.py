@@ -40,7 +40,10 @@ LATE_TICK, LATE_TICKS = "15m", 88
 def write_sqlite(stem, scratch):
     file = scratch / "gold.db"
     shop = Deployment(scratch / "gold.toml", CAMPAIGNS, database=f"sqlite:///{file}")
-    trade(shop, 36)
+    shop.post(*history(shop))
+    trade(shop, 35)
+    assert not shop.post(*statements(shop, 33)).rejected
+    trade(shop, 1)
     spend = {"id": "s", "campaign": "hats", "type": "spend", "tick": 36, "cost": 4}
     early = {"id": "r", "type": "adjustment", "adjusts": "to-come", "value": 1}
     shop.post(spend, early, b"garbage")
@@ -53,7 +56,9 @@ def write_sqlite(stem, scratch):
 def write_postgresql(stem, scratch):
     with private_postgres() as server, server.database() as url:
         shop = Deployment(scratch / "gold.toml", LATE_CAMPAIGNS, database=url, tick=LATE_TICK)
+        shop.post(*history(shop))
         trade_late(shop, LATE_TICKS - 1)
+        assert not shop.post(*statements(shop, 80)).rejected
         shop.post({"id": "r", "type": "adjustment", "adjusts": "to-come", "value": 1})
         trade_late(shop, 1)  # Its events are left in the inbox.
         _finish(stem, shop)
@@ -63,6 +68,23 @@ def write_postgresql(stem, scratch):
     # Without psql's commands and the session's settings, any driver loads it into any version.
     dump = re.sub(r"(?m)^(--.*|\\.*|SET .*|SELECT pg_catalog.set_config.*|)\n", "", dump)
     stem.with_suffix(".sql").write_text(dump)
+
+
+def history(shop):
+    """For hats, a day and a tick from before its first bid."""
+    bid = [sum(shop.config.campaigns[1].start_bid)]
+    for name, period in (("day", {"date": "2026-12-01"}), ("tick", {"tick": 0})):
+        event = {"campaign": "hats"} | period
+        totals = {"type": "totals", "cost": 18, "clicks": 14, "sales": 0.5, "value": 40}
+        yield event | {"id": f"totals-{name}"} | totals
+        yield event | {"id": f"applied-{name}", "type": "applied", "amounts": bid}
+
+
+def statements(shop, tick):
+    """For hats, totals that replace a tick's spend, and an applied bid."""
+    event = {"campaign": "hats", "tick": tick}
+    yield event | {"id": "totals", "type": "totals", "cost": 6, "clicks": 12}
+    yield event | {"id": "applied", "type": "applied", "amounts": shop.bid("hats")["amounts"]}
 
 
 def trade_late(shop, ticks):
@@ -104,7 +126,11 @@ def write_agent(stem):
     """It is saved in the middle of a tick and of a day, with ticks that are still unsettled."""
     keys = {"channels": 2, "learn_after": 4, "window": 20, "daily_budget": 500}
     agent = Agent(max_bid=50, ticks_per_day=24, **keys)
-    bid_on(agent, 30)
+    agent.set_totals(0, channel="1", clicks=14, sales=0.5, value=20)
+    agent.set_applied(0, [20, 20])
+    applied = bid_on(agent, 30)[28]
+    agent.set_totals(29, channel="2", clicks=12)
+    agent.set_applied(29, applied)
     tick = agent.bid().tick
     stem.with_suffix(".pickle").write_bytes(pickle.dumps(agent, protocol=4))
     pivot = agent.pivot

@@ -9,7 +9,7 @@ import pytest
 
 from bidder.engine.state import LEARNER_VERSION
 from bidder.store import schema
-from tests.deployment import Deployment
+from tests.deployment import MINUTE, START, Deployment
 from tests.releases.make import CAMPAIGNS
 from tests.trading import audited, trade
 
@@ -43,3 +43,26 @@ def test_a_stored_database_opens_whole_and_goes_on(dump, tmp_path):
         trade(shop, 5)
         # If this fails after a change to the learner, raise LEARNER_VERSION.
         assert (shop.status().tick, audited(shop).difference) == (41, None)
+
+        # Totals replace what the stored release counted, be that single events or totals.
+        for tick in (33, 36):
+            ((cost,),) = shop.rows(
+                f"SELECT cost FROM ticks WHERE tick = {tick} AND campaign_id = 2"
+            )
+            expected = shop.status("hats").cost - cost + 1
+            totals = {"campaign": "hats", "type": "totals", "tick": tick, "cost": 1}
+            assert shop.post(totals | {"id": f"new-{tick}"}).accepted == 1
+            shop.tick()
+            assert shop.status("hats").cost == pytest.approx(expected)
+        assert shop.rows("SELECT issued_at, tick_us FROM first_bids") == [(START, MINUTE)] * 2
+
+
+def test_a_first_bid_that_was_pruned_is_found_by_counting_back(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "gold.db")) as connection:
+        connection.executescript(Path(__file__).with_name("format-0002-learner-2.sql").read_text())
+        # As if `tick` had become an hour at tick 31, and the span before that were gone.
+        later = f"first_tick = 31, started_at = {START + 30 * MINUTE}, tick_us = {60 * MINUTE}"
+        connection.executescript(f"UPDATE spans SET {later}")
+    database = f"sqlite:///{tmp_path / 'gold.db'}"
+    with closing(Deployment(tmp_path / "gold.toml", CAMPAIGNS, database=database)) as shop:
+        assert shop.rows("SELECT issued_at FROM first_bids") == [(START,)] * 2

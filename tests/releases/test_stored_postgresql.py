@@ -10,7 +10,7 @@ import pytest
 
 from bidder.engine.state import LEARNER_VERSION
 from bidder.store import schema
-from tests.deployment import Deployment
+from tests.deployment import START, Deployment
 from tests.releases.make import LATE_CAMPAIGNS, LATE_TICK, LATE_TICKS, trade_late
 from tests.trading import audited
 
@@ -87,6 +87,16 @@ def test_its_events_are_known_and_can_be_restated(shop):
     shop.tick()
     assert shop.status().value == pytest.approx(before["shoes"].value + 1 - 3)
     assert shop.status("hats").cost == pytest.approx(before["hats"].cost - cost)
+
+
+def test_totals_replace_the_spend_that_it_holds(shop):
+    shop.tick()
+    ((cost,),) = shop.rows("SELECT cost FROM ticks WHERE tick = 80 AND campaign_id = 2")
+    expected = shop.status("hats").cost - cost + 1
+    shop.post({"id": "new", "campaign": "hats", "type": "totals", "tick": 80, "cost": 1})
+    shop.tick()
+    assert (cost > 0, shop.status("hats").cost) == (True, pytest.approx(expected))
+    assert shop.rows("SELECT issued_at FROM first_bids") == [(START,)] * 2
 
 
 def test_it_goes_on_learning_within_its_budget(shop, stored):

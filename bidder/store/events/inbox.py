@@ -5,20 +5,22 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import and_, func, select
+from sqlalchemy import func, select
 
-from bidder.messages import AMOUNTS
+from bidder.messages import AMOUNTS, STATEMENTS
 from bidder.messages.adjustments import Restatement, Stated, in_force, restated_type
-from bidder.rewards.entries import sales_of
-from bidder.rewards.ledger import OPEN, Account, Ledger, Source
+from bidder.rewards.entries import HISTORY, sales_of
+from bidder.rewards.ledger import ALL_SETTLED, OPEN, Account, Ledger, Source
+from bidder.rewards.totals import Amounts
+from bidder.store.events import statements
+from bidder.store.events.books import Books, Channels
 from bidder.store.events.restatements import EventKey, Restatements
 from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import SETTLES, events, inbox, lost_ticks, restatements, spans, ticks
 
-BATCH = 100_000  # events in one claim, which bounds a tick's memory
+BATCH = 100_000  # events in one claim, and amounts of applied ones, which bounds a tick's memory
 
 _AMOUNTS, _ACCOUNT = " ".join(AMOUNTS), "value cost clicks settled"
-_TICK = and_(ticks.c.tick == events.c.tick, ticks.c.campaign_id == events.c.campaign_id)
 _RESTATED = (
     select(restatements.c.type)
     .where(
@@ -32,17 +34,15 @@ _WAITING = (
         *events.c["seq", "campaign_id", "id", "type", "tick", "heard_tick", "channel"],
         _RESTATED,
         *events.c[AMOUNTS],
-        *ticks.c[tuple(_ACCOUNT.split())],
     )
     .select_from(inbox)
     # An outer join holds the planner to this order: the inbox is small and events is not.
     .outerjoin(events, events.c.seq == inbox.c.seq)
-    .outerjoin(ticks, _TICK)
     .order_by(inbox.c.seq)
 )
 # Places in its rows, which stay plain tuples for speed.
-_CAMPAIGN, _ID, _TYPE, _TICK_OF, _IS_RESTATED, _STATED = 1, 2, 3, 4, 7, 8
-_STORED = _STATED + len(AMOUNTS)
+_SEQ, _CAMPAIGN, _ID, _TYPE, _TICK_OF, _CHANNEL, _IS_RESTATED, _STATED = 0, 1, 2, 3, 4, 6, 7, 8
+_SINGLES = ("conversion", "spend")
 
 
 class _Target(NamedTuple):
@@ -83,18 +83,27 @@ class Claim:
     ) -> None:
         self.ledger = Ledger()
         self._tx, self._reported = tx, reported
-        self._channels_of = channels_of
-        self._channels: dict[int, dict[str, int]] = {}
+        self._channels = Channels(channels_of)
         self._accounts: dict[tuple[int, int], Account] = {}
+        self._pruned: dict[tuple[int, int], Account] = {}
         query = _WAITING.where(inbox.c.seq > after).limit(BATCH)
         if reported:
             query = query.where(inbox.c.campaign_id.between(min(reported), max(reported)))
         rows = tx.fetch(query)
         self.more_after: int | None = rows[-1][0] if len(rows) == BATCH else None
         rows = [row for row in rows if row[_CAMPAIGN] in reported]
+        rows, amounts = self._read_applied(rows)
         self._seqs = [row[:1] for row in rows]
-        rowless = (row for row in rows if row[-1] is None and row[_TICK_OF])
-        self._read_lost({(row[_TICK_OF], row[_CAMPAIGN]) for row in rowless})
+        stating = [row[_SEQ] for row in rows if row[_TYPE] in STATEMENTS]
+        present = {row[_CAMPAIGN]: reported[row[_CAMPAIGN]] for row in rows}
+        self._books = Books(tx, self.ledger, present, self._channels, stating, amounts)
+        if summed := self._books.summed:
+            self._books.read_singles(
+                (row[_TICK_OF], row[_CAMPAIGN], row[_CHANNEL])
+                for row in rows
+                if row[_CAMPAIGN] in summed and row[_TYPE] in _SINGLES
+            )
+        self._open_accounts({(row[_TICK_OF], row[_CAMPAIGN]) for row in rows})
         adjusting = [row[:1] for row in rows if row[_TYPE] == "adjustment"]
         columns = f"seq campaign_id adjusts heard_tick id occurred_at heard_at {_AMOUNTS}"
         adjustments = sorted(tx.lookup(events, "seq", columns, adjusting))
@@ -105,6 +114,15 @@ class Claim:
         if adjustments:
             self._adjust(adjustments, self._targets(list(named)))
 
+    def _read_applied(self, rows: list[Any]) -> tuple[list[Any], dict[int, dict[str, float]]]:
+        """The rows that fit in the batch, and the amounts of the applied events among them."""
+        seqs = [row[_SEQ] for row in rows if row[_TYPE] == "applied"]
+        amounts = statements.read_amounts(self._tx, seqs, BATCH)
+        if len(amounts) < len(seqs):
+            self.more_after = seqs[len(amounts)] - 1
+            rows = [row for row in rows if row[_SEQ] <= self.more_after]
+        return rows, amounts
+
     def _post_events(self, rows: list[Any]) -> None:
         count = self.ledger.count
         for row in rows:
@@ -113,19 +131,26 @@ class Claim:
             overtaken_by = self._restatements.meet((campaign, name), kind) if restated else None
             if kind == "adjustment":
                 continue
-            amounts = row[_STATED:_STORED]
+            if tick <= HISTORY:
+                self._books.post(Source(campaign, seq, HISTORY, 0), None)
+                continue
+            source = Source(campaign, seq, tick, heard_tick - tick if heard_tick > tick else 0)
+            account = self._accounts.get((tick, campaign)) or self._pruned_account(tick, campaign)
+            if kind in STATEMENTS:
+                self._books.post(source, account)
+                continue
+            amounts = row[_STATED:]
             if restated and kind != "settlement":
                 amounts = counted(kind, amounts, overtaken_by)
             else:
                 amounts += (sales_of(amounts[0] or 0.0) if kind == "conversion" else 0.0,)
-            source = Source(campaign, seq, tick, heard_tick - tick if heard_tick > tick else 0)
-            account = self._account(tick, campaign, row[_STORED:])
             refund = kind == "conversion" and (amounts[0] or 0.0) < 0
             self._post(source, kind, channel, account, amounts, refund)
 
     @contextmanager
     def saving(self) -> Iterator[None]:
         """Write the claim. The block may go on meanwhile, as in `Transaction.overlapping`."""
+        self._books.save()
         self._restatements.save()
         with self._tx.overlapping():
             self._tx.delete(inbox, "seq", self._seqs)
@@ -140,9 +165,23 @@ class Claim:
             self._tx.upsert(lost_ticks, f"tick campaign_id {_ACCOUNT}", lost)
             yield
 
-    def _read_lost(self, keys: set[tuple[int, int]]) -> None:
+    def _open_accounts(self, named: set[tuple[int | None, int]]) -> None:
+        """Of these ticks and campaigns, except those that are pruned.
+
+        Each is read once, and not joined to each event: SQLite reads a whole row to find it, and
+        the row of a tick with many channels is megabytes long.
+        """
+        keys = {(tick, campaign) for tick, campaign in named if tick and tick > HISTORY}
+        keys -= self._accounts.keys()
+        columns = f"tick campaign_id {_ACCOUNT}"
+        found = self._tx.lookup(ticks, "tick campaign_id", columns, list(keys))
+        for tick, campaign, value, cost, clicks, settled in found:
+            self._accounts[tick, campaign] = Account(value, cost, clicks, settled)
+        if len(found) < len(keys):
+            self._open_lost(keys - self._accounts.keys())
+
+    def _open_lost(self, keys: set[tuple[int, int]]) -> None:
         """Open the accounts of those of these ticks, which have no row, whose bids were lost."""
-        keys = keys - self._accounts.keys()
         numbers = list({(campaign,) for _, campaign in keys})
         starts: dict[int, list[tuple[int, bool]]] = {}
         for campaign, *start in self._tx.lookup(
@@ -155,7 +194,9 @@ class Claim:
         for tick, campaign in keys:
             earlier = [start for start in starts.get(campaign, ()) if start[0] <= tick]
             if earlier and max(earlier)[1]:
-                self._account(tick, campaign, stored.get((tick, campaign), [None])).lost = True
+                account = Account(*stored.get((tick, campaign), (0.0, 0.0, 0.0, OPEN)))
+                account.lost = True
+                self._accounts[tick, campaign] = account
 
     def _is_news_to_settlement(self, source: Source) -> bool:
         """Does this refund or restatement say that it happened after its tick was settled?"""
@@ -166,20 +207,9 @@ class Claim:
         before, after = (self._tx.execute(query).scalar() for query in (settled, happened))
         return before is not None and after is not None and after > before
 
-    def _account(self, tick: int, campaign: int, stored: Sequence[Any]) -> Account:
-        account = self._accounts.get((tick, campaign))
-        if account is None:
-            # All null if the tick was pruned while the event waited.
-            account = Account(0.0, 0.0, 0.0, 0) if stored[0] is None else Account(*stored)
-            self._accounts[tick, campaign] = account
-        return account
-
-    def _number(self, campaign: int, channel: str) -> int:
-        """A channel's place, from 1, or 0 if the campaign no longer has it."""
-        if campaign not in self._channels:
-            names = self._channels_of(campaign)
-            self._channels[campaign] = {name: at for at, name in enumerate(names, 1)}
-        return self._channels[campaign].get(channel, 0)
+    def _pruned_account(self, tick: int, campaign: int) -> Account:
+        """For a tick that was pruned while its event waited. It is not saved."""
+        return self._pruned.setdefault((tick, campaign), Account(0.0, 0.0, 0.0, OPEN))
 
     def _post(
         self,
@@ -191,8 +221,17 @@ class Claim:
         corrects: bool,
     ) -> None:
         corrects = corrects and account.settled != OPEN and self._is_news_to_settlement(source)
+        if source.campaign in self._books.summed and kind in _SINGLES:
+            whole = Amounts(*(each or 0.0 for each in amounts))
+            amounts = self._books.add_single(source, channel, whole)
+            if corrects:  # What the settlement states has replaced the totals too.
+                cost = whole.cost if account.settled == ALL_SETTLED else amounts.cost
+                amounts = amounts._replace(value=whole.value, sales=whole.sales, cost=cost)
+            if amounts != whole and not any(amounts):
+                return
         value, cost, expected, clicks, sales = amounts
-        number = 0 if channel is None else self._number(source.campaign, channel)
+        # A channel that the campaign no longer has counts for the campaign as a whole.
+        number = 0 if channel is None else self._channels.numbers(source.campaign).get(channel, 0)
         if kind == "conversion":
             self.ledger.add_value(source, account, value or 0.0, sales, number, corrects)
         elif kind == "spend":
@@ -203,6 +242,11 @@ class Claim:
             self.ledger.settle(source, account, value, cost, self._reported[source.campaign])
 
     def _adjust(self, adjustments: list[Any], targets: Mapping[EventKey, _Target]) -> None:
+        self._books.read_singles(
+            (target.tick, campaign, target.channel)
+            for (campaign, _), target in targets.items()
+            if campaign in self._books.summed and target.account
+        )
         for (
             seq,
             campaign,
@@ -237,22 +281,14 @@ class Claim:
         found = self._tx.lookup(events, "campaign_id id", columns, keys)
         unposted = set(self._tx.lookup(inbox, "seq", "seq", [(seq,) for seq, *_ in found]))
         unposted.difference_update(self._seqs)
-        places = {(tick, campaign) for _, campaign, _, _, tick, *_ in found if tick is not None}
-        rows = self._tx.lookup(
-            ticks, "tick campaign_id", f"tick campaign_id {_ACCOUNT}", list(places)
-        )
-        accounts = {
-            (tick, number): self._account(tick, number, rest) for tick, number, *rest in rows
-        }
-        self._read_lost(places - accounts.keys())
-        accounts |= {key: at for key, at in self._accounts.items() if at.lost}
+        self._open_accounts({(tick, campaign) for _, campaign, _, _, tick, *_ in found})
         return {
             (campaign, name): _Target(
                 kind,
                 tick,
                 channel,
                 amounts,
-                None if (seq,) in unposted else accounts.get((tick, campaign)),
+                None if (seq,) in unposted else self._accounts.get((tick, campaign)),
             )
             for seq, campaign, name, kind, tick, channel, *amounts in found
         }

@@ -5,6 +5,7 @@ import threading
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -13,12 +14,14 @@ from sqlalchemy import insert, select
 from bidder.config.bounds import UNLISTED
 from bidder.config.campaign import currency_code
 from bidder.config.values import show
-from bidder.messages import AMOUNTS, Event, InvalidEvent, decode_event
+from bidder.messages import AMOUNTS, STATEMENTS, Event, InvalidEvent, decode_event
 from bidder.messages.adjustments import mismatch, restated_type
 from bidder.rewards import attribution
-from bidder.store.events import clicks, rejected
+from bidder.rewards.entries import HISTORY
+from bidder.store.events import clicks, rejected, statement_intake
 from bidder.store.events.directory import Directory, Listing
 from bidder.store.events.restatements import EventKey
+from bidder.store.events.statement_intake import StatementIntake
 from bidder.store.recovery import Recovering
 from bidder.store.sql.transaction import Rows, Transaction, collector_paused
 from bidder.store.tables import SETTLES, currencies, events, inbox
@@ -38,7 +41,8 @@ class Outcome:
     conflicts: dict[int, str] = field(default_factory=dict)  # duplicates with other contents
     rejected: dict[int, str] = field(default_factory=dict)
     superseded: dict[int, str] = field(default_factory=dict)  # accepted, and without effect
-    unpriced: set[str] = field(default_factory=set)  # campaigns whose spend events cost nothing
+    unpriced: set[str] = field(default_factory=set)  # campaigns whose reported costs are ignored
+    selling: set[int] = field(default_factory=set)  # totals that report sales for a tick
     mixed: set[str] = field(default_factory=set)  # campaigns that have just met a second currency
 
 
@@ -90,12 +94,13 @@ class _Admission:
         self._tx, self._batch, self._events, self._listings = tx, batch, batch.events, listings
         self._mark = secrets.randbits(31)
         self._rows: dict[int, tuple[Any, ...]] = {}
-        self._unknown_channels: dict[tuple[str, str], str] = {}
+        self._unknown_channels: dict[tuple[int, str], str] = {}
         # Most events are plain sales, and pass by every step that is for these.
         self._naming = {
             i: name for i, e in batch.events.items() if (name := e.adjusts or e.click_id)
         }
         self._named: dict[EventKey, _Named] = {}
+        self._statements = StatementIntake(tx, batch.events, listings)
         self.outcome = Outcome(rejected=dict(batch.unreadable))
 
     def judge(self) -> None:
@@ -112,6 +117,7 @@ class _Admission:
     def store(self) -> None:
         outcome, batch = self.outcome, self._batch
         left_over = self._insert()
+        self._statements.save(self._rows)
         outcome.accepted = len(self._rows)
         self._match_clicks()
         self._find_repeats(left_over)
@@ -150,10 +156,13 @@ class _Admission:
             attribution.check_occurred(event.occurred_at, heard_at)
         timeline, tick = listing.timeline, None
         aged = heard_tick = timeline.tick_at(heard_at)
-        if index not in self._naming:
+        if index in self._statements.events:
+            tick = self._statement_tick(index, event, listing)
+            aged = tick if tick > HISTORY else heard_tick
+        elif index not in self._naming:
             tick = aged = attribution.tick_of(event, heard_at, timeline)
         elif named := self._named.get((listing.id, self._naming[index])):
-            aged = named.tick or heard_tick
+            aged = max(named.tick or HISTORY, HISTORY) or heard_tick
             if event.click_id:
                 tick, event.channel = named.tick, named.channel or event.channel
         attribution.check_in_time(aged, heard_at, heard_tick, timeline, listing.settings)
@@ -163,20 +172,34 @@ class _Admission:
             self.outcome.unpriced.add(event.campaign)
         return listing.id, event.id, event.type, tick, heard_at, heard_tick
 
+    def _statement_tick(self, index: int, event: Event, listing: Listing) -> int:
+        tick = self._statements.periods.tick_of(event, self._batch.heard_at[index], listing)
+        if event.amounts:
+            unknown = partial(self._unknown_channel, listing)
+            self._statements.name_amounts(event, tick, listing, unknown)
+        if event.cost and listing.settings.pricing == "bid":
+            self.outcome.unpriced.add(event.campaign)
+        if tick > HISTORY and (event.sales or event.value):
+            self.outcome.selling.add(index)
+        return tick
+
     def _lacks_value(self, event: Event) -> bool:
         listing = self._listings.get(event.campaign)
         counts_sales = listing is not None and listing.settings.goal == "conversions"
         return event.type == "conversion" and event.value is None and not counts_sales
 
     def _check_channel(self, event: Event, listing: Listing) -> None:
-        channel, known = event.channel or "", self._unknown_channels
+        channel = event.channel or ""
         if listing.settings.channels == UNLISTED:
             event.channel = None  # Pipelines often have a field of this name, for something else.
         elif not listing.has_channel(channel):
-            key = event.campaign, channel
-            if key not in known and len(known) < _SUGGESTIONS:
-                known[key] = attribution.unknown_channel(channel, listing.settings.channels)
-            raise InvalidEvent(known.get(key) or f"unknown channel {show(channel)}")
+            raise InvalidEvent(self._unknown_channel(listing, channel))
+
+    def _unknown_channel(self, listing: Listing, channel: str) -> str:
+        key, known = (listing.id, channel), self._unknown_channels
+        if key not in known and len(known) < _SUGGESTIONS:
+            known[key] = attribution.unknown_channel(channel, listing.settings.channels)
+        return known.get(key) or f"unknown channel {show(channel)}"
 
     def _refuse(self, index: int, reason: str) -> None:
         self.outcome.rejected[index] = reason
@@ -191,9 +214,8 @@ class _Admission:
             event = self._events[index]
             found = types.get((self._rows[index][0], name)) if index in self._rows else None
             if event.click_id and found not in (None, "spend"):
-                self._refuse(
-                    index, f"click_id {show(name)} names a {found}; expected a spend event"
-                )
+                kind = f"an event of type {found}" if found in STATEMENTS else f"a {found}"
+                self._refuse(index, f"click_id {show(name)} names {kind}; expected a spend event")
             elif event.adjusts and found and found != restated_type(event.value):
                 self._refuse(index, mismatch(name, found))
 
@@ -253,8 +275,8 @@ class _Admission:
         """The names of the columns, and the rows. A field that no event has is left out."""
         names, stored = [_COLUMNS, "batch"], [self._events[index] for index in self._rows]
         columns = [*zip(*self._rows.values(), strict=True), [self._mark] * len(stored)]
-        for name in (*_CONTENTS, "occurred_at"):
-            values = list(map(attrgetter(name), stored))
+        fields = {name: list(map(attrgetter(name), stored)) for name in (*_CONTENTS, "occurred_at")}
+        for name, values in (fields | self._statements.columns(stored)).items():
             if values.count(None) < len(values):
                 names.append(name)
                 columns.append(values)
@@ -281,7 +303,8 @@ class _Admission:
             for index in (*left_over, *outcome.rejected)
             if (event := self._events.get(index)) and event.campaign in self._listings
         }
-        columns = f"campaign_id id type {' '.join(_CONTENTS)}"
+        compared = statement_intake.COMPARED if self._statements.events else ()
+        columns = " ".join(["campaign_id id type", *_CONTENTS, *compared])
         found = self._tx.lookup(events, "campaign_id id", columns, list(set(keys.values())))
         stored = {row[:2]: row[2:] for row in found}
         for index, key in keys.items():
@@ -301,8 +324,10 @@ class _Admission:
                 outcome.rejected[index] = f"tick {left_over[index]} is already settled"
 
     def _differences(self, event: Event, stored: Sequence[Any]) -> list[str]:
-        pairs = zip(("type", *_CONTENTS), stored, strict=True)
+        pairs = zip(("type", *_CONTENTS), stored, strict=False)
         names = [name for name, was in pairs if was != getattr(event, name)]
+        if event.type in STATEMENTS and "type" not in names:
+            names += statement_intake.differences(event, stored[1 + len(_CONTENTS) :])
         has_own_channel = self._listings[event.campaign].settings.channels != UNLISTED
         ignored = "channel" if event.click_id or not has_own_channel else None
         return [name for name in names if name != ignored]

@@ -23,9 +23,7 @@ def pack(ledger: Ledger, ids: Ints) -> list[bytes | None]:
     """The stored entries of each of these campaigns, whose ids must be rising."""
     posted = np.array(ledger.entries, _POSTED)
     posted = posted[np.argsort(posted["campaign"], kind="stable")]
-    data = entry_formats.encode(posted)
-    ends = (np.searchsorted(posted["campaign"], ids, "right") * STORED_ENTRY.itemsize).tolist()
-    return [data[start:end] or None for start, end in zip([0, *ends], ends, strict=False)]
+    return entry_formats.encode(posted, np.searchsorted(posted["campaign"], ids, "right").tolist())
 
 
 def entries_of(places: Ints, packed: Sequence[bytes | None]) -> Rows[Entry]:

@@ -15,7 +15,7 @@ from bidder.engine import checkpoint
 from bidder.engine.state import FATES, POOLED, RETIRED, Move, TickInput
 from bidder.engine.summary import states_of
 from bidder.gold.compiled import Floats, Ints, Rows
-from bidder.rewards.entries import SETTLEMENT, Entry
+from bidder.rewards.entries import HISTORY, SETTLEMENT, Entry
 from bidder.store import tables
 from bidder.store.events.inbox import Claim
 from bidder.store.sql.transaction import Transaction, collector_paused
@@ -42,6 +42,7 @@ class Ticked:
     def add(self, entries: Rows[Entry], moves: Rows[Move]) -> None:
         self.fates += np.bincount(moves["fate"], minlength=len(FATES))
         rewards = (entries["kind"] == SETTLEMENT) | (entries["value"] > 0)
+        rewards &= entries["tick"] != HISTORY
         self.reward_ages.append(np.unique(entries["age"][rewards], return_counts=True))
 
 
@@ -51,6 +52,7 @@ def tick(tx: Transaction, fleet: Fleet, tick_inputs: Rows[TickInput]) -> Ticked:
     places, engine, ticked = tick_inputs["campaign"], fleet.engine, Ticked()
     before = fleet.standings[places]
     ids, reported = before["campaign_id"].copy(), engine.campaigns["reported"][places]
+    _write_first_bids(tx, fleet, tick_inputs[before["tick"] == 0])
     claim, in_parts = _claim_in_parts(tx, fleet, tick_inputs, ticked)
     with claim.saving():
         packed = _take(fleet, places, claim)
@@ -92,25 +94,26 @@ def _claim_in_parts(
     def channels_of(number: int) -> Sequence[str]:
         return engine.settings[int(places[ids.searchsorted(number)])].channels
 
-    for part in count():
+    parts = count()
+    while True:
         claim = Claim(tx, reported, channels_of, after)
         if claim.more_after is None:
-            break
+            return claim, in_parts
         # Events that come in meanwhile must not keep the tick from ending.
         end = end or tx.execute(select(func.max(tables.inbox.c.seq))).scalar_one()
         if (after := claim.more_after) >= end:
-            break
+            return claim, in_parts
         packed = _take(fleet, places, claim)
         entries = inputs.entries_of(places, packed)
         moves = engine.receive(tick_inputs, entries)
         ticked.add(entries, moves)
-        keys = zip(numbers, ids.tolist(), packed, strict=True)
+        part, keys = next(parts), zip(numbers, ids.tolist(), packed, strict=True)
         rows = [(number, campaign, part, data) for number, campaign, data in keys if data]
         tx.insert(tables.tick_parts, "tick campaign_id part entries", rows)
         with claim.saving():
             _write_pool(tx, fleet, moves, {})
         in_parts |= [data is not None for data in packed]
-    return claim, in_parts
+        del claim  # Or two batches would be in memory at once.
 
 
 def _take(fleet: Fleet, places: Ints, claim: Claim) -> list[bytes | None]:
@@ -186,6 +189,16 @@ def _write_pool(
         )
     columns = "tick campaign bid_at fate arrived_at reward used_by_tick"
     tx.upsert(tables.pool, columns, list(rows.values()))
+
+
+def _write_first_bids(tx: Transaction, fleet: Fleet, tick_inputs: Rows[TickInput]) -> None:
+    """Before the claim, which needs them to place history. After a restore, tick 1 may be lost."""
+    places = tick_inputs["campaign"]
+    was, lengths = fleet.standings[places], fleet.engine.campaigns["tick_us"][places]
+    lost_at = was["issued_at"] + fleet.gaps_us[places]
+    times = np.where(tick_inputs["skipped"] > 0, lost_at, tick_inputs["time"])
+    rows = list(zip(*_lists(was["campaign_id"], times, lengths), strict=True))
+    tx.insert_new(tables.first_bids, "campaign_id issued_at tick_us", rows)
 
 
 def _write_skips(tx: Transaction, fleet: Fleet, tick_inputs: Rows[TickInput], before: Any) -> None:

@@ -106,7 +106,10 @@ def campaign_report(tx: Transaction, name: str) -> Report:
             "amounts are added up as they are. Set currency, and any other will be rejected."
         )
     if waiting.more_after:
-        status.warnings.append(f"Over {BATCH:,} events await the next tick; the totals lack those.")
+        status.warnings.append(
+            f"Over {BATCH:,} events await the next tick, counting each applied amount as one; "
+            "the totals lack those."
+        )
     return Report(status, outlook.forecast(ahead, chosen, row.tick), chosen)
 
 

@@ -1,0 +1,102 @@
+"""Totals, applied bids and history.
+
+No table is rewritten. `single_sums` starts empty: a campaign's first totals fill it from `events`.
+"""
+
+import re
+from typing import Any
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0003"
+down_revision = "0002"
+
+NAME = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
+TOTALS = ("value", "cost", "clicks", "sales")
+
+
+def upgrade() -> None:
+    op.add_column("events", sa.Column("served_at", sa.BigInteger(), nullable=True))
+    op.add_column("events", sa.Column("date", NAME, nullable=True))
+    op.add_column("events", sa.Column("sales", sa.Double(), nullable=True))
+    op.add_column("events", sa.Column("amounts", sa.Text(), nullable=True))
+    _add_periods()
+    op.create_table(
+        "totals",
+        *_subject(),
+        _key("date", NAME),
+        *_stated_by(),
+        *(sa.Column(name, sa.Double(), nullable=True) for name in TOTALS),
+        *(_zero(f"replaced_{name}") for name in TOTALS),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "applied",
+        *_subject(),
+        *_stated_by(),
+        sa.Column("amount", sa.Double(), nullable=False),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "single_sums",
+        _key("tick", sa.BigInteger()),
+        _key("campaign_id", sa.Integer()),
+        _key("channel", NAME),
+        *map(_zero, TOTALS),
+        sqlite_with_rowid=False,
+    )
+    op.create_table("summed_campaigns", _key("campaign_id", sa.Integer()))
+
+
+def _add_periods() -> None:
+    op.create_table(
+        "dates",
+        _key("campaign_id", sa.Integer()),
+        _key("date", NAME),
+        *map(_whole, ("tick", "starts", "ends")),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "first_bids", _key("campaign_id", sa.Integer()), _whole("issued_at"), _whole("tick_us")
+    )
+    op.execute(
+        "INSERT INTO first_bids (campaign_id, issued_at, tick_us) "
+        f"SELECT campaign_id, started_at - (first_tick - 1) * {_shortest_tick()}, tick_us "
+        "FROM spans WHERE (campaign_id, first_tick) IN "
+        "(SELECT campaign_id, min(first_tick) FROM spans GROUP BY campaign_id)"
+    )
+
+
+def _shortest_tick() -> int:
+    """For counting back over pruned spans: no first bid can have been later than that gives."""
+    documents = op.get_bind().execute(sa.text("SELECT document FROM settings")).scalars()
+    found = (re.search(r'"tick_us": ?([0-9]{1,12})', document) for document in documents)
+    return min((int(match[1]) for match in found if match), default=0)
+
+
+def _key(name: str, kind: Any) -> sa.Column[Any]:
+    return sa.Column(name, kind, primary_key=True, autoincrement=False)
+
+
+def _whole(name: str) -> sa.Column[Any]:
+    return sa.Column(name, sa.BigInteger(), nullable=False)
+
+
+def _zero(name: str) -> sa.Column[Any]:
+    return sa.Column(name, sa.Double(), server_default=sa.text("0"), nullable=False)
+
+
+def _subject() -> list[sa.Column[Any]]:
+    return [
+        _key("tick", sa.BigInteger()),
+        _key("campaign_id", sa.Integer()),
+        _key("starts", sa.BigInteger()),
+        _key("ends", sa.BigInteger()),
+        _key("channel", NAME),
+    ]
+
+
+def _stated_by() -> list[sa.Column[Any]]:
+    occurred_at = sa.Column("occurred_at", sa.BigInteger(), nullable=True)
+    return [_whole("seq"), occurred_at, _whole("heard_at")]
