@@ -9,7 +9,6 @@ from bidder.agent_books import Plain
 from bidder.config import Settings
 from bidder.engine import Snapshot, checkpoint
 from bidder.engine.state import LEARNER_VERSION
-from bidder.engine.upgrade import upgrade
 from bidder.gold.pool import GONE
 
 FORMAT = 1
@@ -30,8 +29,7 @@ class SavedAgent(msgspec.Struct):
     books: dict[int, Plain] = {}
 
     def snapshot(self) -> Snapshot:
-        stored = checkpoint.decode(self.checkpoint, self.layout, self.settings)
-        return upgrade(stored) if self.learner < LEARNER_VERSION else stored
+        return checkpoint.decode(self.checkpoint, self.layout, self.settings)
 
 
 def save(snapshot: Snapshot, **agent: Any) -> dict[str, Any]:

@@ -88,7 +88,14 @@ def read_bounds(
     if paper and budget is not None and budget <= sum(low):
         raise wrong("tick_budget", budget, f"more than the sum of min_bid ({sum(low):g})")
     if "start_bid" not in keys:
-        return low, high, _fit(tuple(top / 2 for top in high), low, high, budget), None
+        # Nothing that is bought one by one is worth more than a whole sale.
+        paid_by_click = keys["pricing"] == "reported" and "target_cpa" in keys
+        most = (
+            number("target_cpa", keys["target_cpa"], 0, MAX_MONEY, above=True)
+            if paid_by_click
+            else math.inf
+        )
+        return low, high, _fit(tuple(min(top / 2, most) for top in high), low, high, budget), None
     start = _amounts("start_bid", keys["start_bid"], count)
     problem = _start_problem(start, low, high, budget)
     return low, high, _fit(start, low, high, budget) if problem else start, problem

@@ -40,6 +40,7 @@ from bidder.config.values import (
 from bidder.gold.ball import inner_ball
 
 _PAPER_KEYS = ("step", "radius", "delay_growth", "step_decay", "radius_decay")
+_GUIDES = ("start_bid", "target_roas", "target_cpa")
 _AUTO_KEYS = ("groups", "bid_increment", "max_change", "margin")
 
 
@@ -78,6 +79,7 @@ class Settings(Struct, frozen=True, gc=False):
     bid_increment: float | None = None
     max_change: float | None = None
     margin: float = 1.0
+    starts_blind: bool = False  # It has a target_roas, and only max_bid to guess a start from.
     resets: int = 0  # so far; the store counts them
     start_problem: str | None = None  # It holds up only a campaign that has yet to start.
 
@@ -160,6 +162,7 @@ def _settings(keys: Mapping[str, Any], tick_us: int, seed: int, dated: bool) -> 
         if "max_change" in keys
         else None,
         margin=share("margin", keys["margin"], 1),
+        starts_blind=keys["pricing"] == "reported" and {"target_roas"} == keys.keys() & _GUIDES,
         start_problem=start_problem,
     )
 

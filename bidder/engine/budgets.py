@@ -6,14 +6,17 @@ flight's, the one that allows less sets the bid.
 
 import math
 
-from bidder.engine import costs, learner, pacing, traffic
+from bidder.engine import learner, pacer, pacing, traffic
 from bidder.engine.state import Campaign, TickInput
-from bidder.gold.auto.constants import PACE_STEP, PATIENCE, SPREE
 from bidder.gold.compiled import Rows, clip, kernel
 from bidder.gold.space import Channel, total_pivot
 from bidder.rewards.entries import LOST, Entry
 
 NEVER = 2**62
+PACE_STEP = 0.3  # log of the most that a bid may rise in a tick, and above those that have won
+MAX_BID_RATIO = 0.4  # log of the most that a bid may be above the one for an average day
+CUT_SHORT = 0.2  # what a tick that used up the day's budget would have cost beyond that
+NEARLY = 0.93  # of the day's budget, from where a tick may have been cut short
 MARGIN = 1e-9  # of a budget, so that the bids fit it in whichever order they are added up
 
 
@@ -33,20 +36,20 @@ def receive(campaign: Campaign, entry: Entry, cost: float) -> None:
         if campaign.reported:
             pacing.receive_cost(campaign.forecast, entry.age, cost)
         return
-    if campaign.reported:
-        money = costs.receive(campaign.costs, entry.age, cost)
-    elif is_paced(campaign):
-        money = learner.winsorized_outcome(campaign, entry)
-    else:
-        return
-    if money != 0:
+    if campaign.reported and cost > 0 and week.hours[0]:
+        money = pacer.receive(
+            campaign.pacer, entry.age, cost, entry.clicks, week.usual, week.hour_variance
+        )
         time = campaign.time - (campaign.tick - entry.tick) * campaign.tick_us
-        week.money[traffic.hour_of(week, time)] += money
+        traffic.spread(week, week.money, time, campaign.tick_us, money)
 
 
 @kernel
 def _spend(campaign: Campaign, tick: int, cost: float) -> None:
-    campaign.day.spent += cost if tick >= campaign.day.first_tick else 0.0
+    if tick >= campaign.day.first_tick:
+        campaign.day.spent += cost
+    elif tick >= campaign.other_day.first_tick:
+        campaign.other_day.spent += cost
     campaign.flight.spent += cost if tick >= campaign.flight.first_tick else 0.0
 
 
@@ -105,15 +108,18 @@ def allowance(campaign: Campaign, channels: Rows[Channel], tick_input: TickInput
         rate, flight.binds = min(rate, of_flight), of_flight < rate
     campaign.paced_rate = rate
     if not campaign.reported:
-        return min(rate * traffic.share_at(week, time), today, in_all, campaign.tick_budget)
-    if campaign.paper or price <= 0:
+        return min(
+            rate * traffic.share_at(week, time, tick_us), today, in_all, campaign.tick_budget
+        )
+    if campaign.paper:
         return min(rate / price if price > 0 else math.inf, campaign.tick_budget)
-    step = _step_to_spend(campaign, rate / price)
-    # A step within a pair of probes would pass for the effect of the probe, which on the first day
-    # could mislead the fit. After that, a hard brake need not wait.
-    if campaign.tick % 2 == 0 and (step > -PACE_STEP or week.usual <= 0):
-        step = 0.0
-    ceiling = _weighted(channels, True) * (campaign.costs.scale or 1.0) * math.exp(step)
+    if price <= 0:
+        learner.move_within(campaign, channels, math.inf)
+        return campaign.tick_budget
+    ticks = (in_all if flight.binds else today) / rate
+    step = _step_to_spend(campaign, rate, ticks * tick_us / traffic.HOUR)
+    factor = campaign.auto.factor / (campaign.pacer.factor or 1.0)
+    ceiling = _weighted(channels, True) * (campaign.pacer.scale or 1.0) * math.exp(step) * factor
     learner.move_within(campaign, channels, ceiling)
     scale = ceiling / _weighted(channels, False)
     return min(total_pivot(channels) * scale if scale < 0.999 else math.inf, campaign.tick_budget)
@@ -125,25 +131,37 @@ def _price(campaign: Campaign, behind: int) -> tuple[float, float]:
     if not campaign.reported:
         return 1.0, 0.0
     if not campaign.paper:
-        return costs.level(campaign.costs), campaign.costs.pending_today
+        return pacer.latest_level(campaign.pacer), campaign.pacer.pending_today
     return pacing.price_of_bids(campaign.forecast, behind), campaign.forecast.pending_today
 
 
 @kernel
-def _step_to_spend(campaign: Campaign, wanted: float) -> float:
-    """In log(bid), toward the `wanted` index. A quiet spell must not become a spree.
+def _step_to_spend(campaign: Campaign, rate: float, hours: float) -> float:
+    """In log(bid), to a cost of `rate` for an average tick. A quiet spell must not become a spree.
 
     So the bid stays near those that have lately won, and near the one at which an average day
     would cost the day's budget.
     """
-    model, week, auto = campaign.costs, campaign.week, campaign.auto
+    model, week = campaign.pacer, campaign.week
     elasticity = learner.cost_elasticity(campaign)
-    step = math.log(wanted / model.index) / elasticity
+    index = model.index / (model.factor or 1.0) ** elasticity  # in an average hour
+    level = pacer.level_for(model, hours, week.usual, week.day_variance, week.hour_variance)
+    step = math.log(rate / level / index) / elasticity
     if week.usual > 0 and not campaign.flight.binds:
         even = campaign.daily_budget * campaign.tick_us / traffic.DAY / week.usual
-        step = min(step, math.log(even / model.index) / elasticity + SPREE)
-    room = PACE_STEP + (auto.idle / (PATIENCE * auto.day)) ** 2 - model.above
-    return clip(step, -2 * PACE_STEP, clip(room, 0.0, PACE_STEP))
+        step = min(step, math.log(even / index) / elasticity + MAX_BID_RATIO)
+    room = clip(PACE_STEP + (campaign.auto.search.idle / 0.5) ** 2 - model.above, 0.0, PACE_STEP)
+    # A step within a pair of probes would pass for the effect of the probe, which on the first day
+    # could mislead the fit. After that, a hard brake need not wait.
+    if (
+        campaign.tick % 2 == 0
+        and campaign.tick_us <= traffic.HOUR
+        and (step > -PACE_STEP or week.usual <= 0)
+    ):
+        step, room = max(step, 0.0), 0.0
+    # Far under the bids that have won, it wins nothing, and a further cut would save nothing.
+    lowest = clip(-2 * PACE_STEP - model.above, -2 * PACE_STEP, 0.0)
+    return clip(step, lowest, max(room, (step - 2 * PACE_STEP) / 2))
 
 
 @kernel
@@ -156,48 +174,67 @@ def _weighted(channels: Rows[Channel], last: bool) -> float:
 
 
 @kernel
+def _allow_for_cut(campaign: Campaign) -> None:
+    """An ad server may have stopped the last tick at the day's budget, short of its true cost."""
+    day = campaign.day if campaign.tick > campaign.day.first_tick else campaign.other_day
+    cut = clip((day.spent / campaign.daily_budget - NEARLY) / (1 - NEARLY), 0.0, 1.0)
+    if cut:
+        more, model = CUT_SHORT * cut * campaign.pacer.fresh, campaign.pacer
+        traffic.spread(campaign.week, campaign.week.money, campaign.time - campaign.tick_us, campaign.tick_us, more)
+        model.fresh, model.fresh_aged = model.fresh + more, model.fresh_aged * (1 + CUT_SHORT * cut)
+
+
+@kernel
 def _learn_traffic(campaign: Campaign, behind: int) -> None:
-    week, model = campaign.week, campaign.costs
+    week, model = campaign.week, campaign.pacer
+    if not week.hours[0]:
+        traffic.begin(week, campaign.reported)
     if campaign.reported:
-        costs.advance(model, behind)
-    if week.start == campaign.day.start and week.shares[0]:
-        return
-    if not campaign.reported:
-        noise, power, campaign.slope = learner.response_to_spend(campaign)
-        traffic.end_day(week, campaign.day.start, noise, power, 0.0, False)
-        return
-    late = costs.delay(model) * campaign.tick_us / traffic.HOUR
-    traffic.end_day(week, campaign.day.start, costs.report_size(model), 1.0, late, True)
-    if week.usual > 0:
-        week.usual *= model.index
-        for hour in range(24):
-            week.held[hour] /= model.index
-        costs.begin_day(model, week.usual)
-    model.pending_today = 0.0
+        _allow_for_cut(campaign)
+        pacer.advance(model, behind, campaign.tick_us / traffic.HOUR)
+    if week.start != campaign.day.start and campaign.reported:
+        traffic.end_day(week, model.noise, pacer.delay(model) * campaign.tick_us / traffic.HOUR)
+        if week.usual > 0:
+            week.usual *= model.index
+            for hour in range(24):
+                week.held[hour] /= model.index
+            pacer.begin_day(model, week.usual)
+        model.pending_today = 0.0
+    week.start = campaign.day.start
+    if is_paced(campaign) and (
+        campaign.auto.factor != campaign.pacer.factor
+        or not week.shares[0]
+        or campaign.tick == campaign.day.first_tick
+    ):
+        summary = campaign.auto.summary
+        power = summary.gain * (learner.cost_elasticity(campaign) if campaign.reported else 1.0)
+        traffic.plan(week, summary.seasonality.hours, summary.seasonality.weekdays, power)
 
 
 @kernel
 def note_bid(campaign: Campaign, channels: Rows[Channel], amount: float) -> None:
     """Count a bid whose amounts add up to `amount`, which is 0 for a tick that bids nothing."""
-    week, model, exposure = campaign.week, campaign.costs, 0.0
+    week, model = campaign.week, campaign.pacer
     if not campaign.reported:
         _spend(campaign, campaign.tick, amount)
     if campaign.paper:
         if campaign.reported and is_paced(campaign):
             pacing.note_bid(campaign.forecast, amount)
-    elif amount <= 0:
-        model.last = 0.0
-    elif campaign.reported:
-        scale = min(campaign.allowance / total_pivot(channels), 1.0)
-        ratio = (
-            _weighted(channels, False) * scale / _weighted(channels, True) / (model.scale or 1.0)
-        )
-        share = traffic.share_at(week, campaign.time)
-        costs.note_bid(model, share, math.log(ratio), learner.cost_elasticity(campaign))
-        model.scale, exposure = scale, model.index
+        return
+    if not (campaign.reported or is_paced(campaign)):
+        return
+    model.last = 0.0
+    if amount > 0:
+        model.factor = campaign.auto.factor
+    if amount > 0 and campaign.reported:
+        scale, made = min(campaign.allowance / total_pivot(channels), 1.0), 0.0
+        for channel in channels:
+            made += channel.weight * channel.amount
+        paced, elasticity = _weighted(channels, False) * scale, learner.cost_elasticity(campaign)
+        step = math.log(paced / _weighted(channels, True) / (model.scale or 1.0))
+        share = traffic.traffic_at(week, campaign.time, campaign.tick_us)
+        pacer.note_bid(model, share * (made / paced) ** elasticity, step, elasticity)
+        traffic.spread(week, week.exposure, campaign.time, campaign.tick_us, model.last)
+        model.scale = scale
         for channel in channels:
             channel.last_pivot = channel.pivot
-    elif is_paced(campaign):
-        exposure = amount ** (campaign.slope or 0.5)
-    if exposure > 0:
-        week.exposure[traffic.hour_of(week, campaign.time)] += exposure

@@ -16,35 +16,48 @@ import numpy as np
 from numpy.lib.format import descr_to_dtype
 
 from bidder.config import Settings
+from bidder.engine import former
 from bidder.engine.snapshot import Snapshot, fresh
 from bidder.engine.state import Campaign
-from bidder.gold.compiled import dtype_of, rows
-from bidder.gold.pool import Probe, Slot
+from bidder.gold.auto.evidence import Series
+from bidder.gold.compiled import copy_of, dtype_of, rows
+from bidder.gold.pool import Slot
 from bidder.gold.space import Channel
 
-_RECORDS = (Campaign, Channel, Slot, Probe)
+_RECORDS = (Campaign, Channel, Slot, Series)
 LAYOUT = repr([dtype_of(record).descr for record in _RECORDS])
 
 DROPPED = None
+LEARNER_1, LEARNER_2 = 46452863386638287, 62427365453893275  # the ids of their layouts
+
+
+def _dropped(record: str, fields: str) -> dict[str, str | None]:
+    return {f"{record}.{field}": DROPPED for field in fields.split()}
+
+
 # For each released layout, by its id: "Record.stored_field", and its name today or DROPPED. Record
 # is today's name of the class. Drop a field whose meaning has changed, even if its name has not.
 FORMER_FIELDS: dict[int, dict[str, str | None]] = {
-    46452863386638287: {  # learner 1
-        "Campaign.learner": DROPPED,
+    LEARNER_1: {
+        **_dropped("Campaign", "learner"),
+        **_dropped("Place", "probes_at"),
         "Calibration.heard": "received",
         "Curve.heard": "absolute",
-        "Channel.log_low": DROPPED,
-        "Channel.log_high": DROPPED,
-        "Channel.log_pivot": DROPPED,
-        "Channel.log_tested": DROPPED,
-        "Channel.lever": DROPPED,
-        "Channel.marginal": DROPPED,
-        "Channel.belief": DROPPED,
-        "Probe.centre": DROPPED,  # These two were in logs.
-        "Probe.offset": DROPPED,
-        "Probe.scouting": DROPPED,
+        **_dropped("Channel", "log_low log_high log_pivot log_tested lever marginal belief"),
+    },
+    LEARNER_2: {
+        **_dropped("Campaign", "auto costs slope"),
+        **_dropped("Place", "probes_at"),
+        **_dropped("Week", "coarse"),
+        "Week.scatter": "day_variance",
+        **_dropped("Curve", "typical reached"),
+        "Channel.target": "best",
+        **_dropped("Channel", "relative_return price step sums"),
+        **_dropped("Slot", "centre offset total_volume"),
     },
 }
+# These two ended with a probe for each slot and channel, and had `auto`'s evidence in other terms.
+_CONVERSIONS = {LEARNER_1: former.from_learner_1, LEARNER_2: former.from_learner_2}
 
 _Path = tuple[str, ...]  # of field names, from a record down
 
@@ -58,28 +71,47 @@ def layout_id(layout: str) -> int:
 
 
 def encode(snapshot: Snapshot) -> bytes:
-    parts = (snapshot.campaign, snapshot.channels, snapshot.slots, snapshot.probes)
+    campaign = copy_of(snapshot.campaign)
+    campaign["place"]["series"] = len(snapshot.series)
+    parts = (campaign, snapshot.channels, snapshot.slots, snapshot.series)
     return zlib.compress(b"".join(part.tobytes() for part in parts), 1)
 
 
 def decode(data: bytes, layout: str, settings: Settings) -> Snapshot:
     """Raises LayoutError if a stored field has no place today and is not declared as dropped."""
-    buffer, width = bytearray(zlib.decompress(data)), len(settings.channels)
+    convert = None if layout == LAYOUT else _CONVERSIONS.get(layout_id(layout))
+    parts = _parts(bytearray(zlib.decompress(data)), layout, len(settings.channels), bool(convert))
+    if layout == LAYOUT:
+        snapshot = Snapshot(settings, *parts)
+    else:
+        snapshot = fresh(settings)._replace(slots=rows(Slot, len(parts[2])))
+        if not convert:
+            snapshot = snapshot._replace(series=rows(Series, len(parts[3])))
+        for stored, current, kept in zip(parts, snapshot[1:], _kept_fields(layout), strict=False):
+            for source, target in kept:
+                _field(current, target)[...] = _field(stored, source)
+    snapshot.campaign["place"]["series"] = 0
+    if convert:
+        probes = parts[3].reshape(-1, len(settings.channels))
+        convert(snapshot, former.Stored(parts[0][0], parts[1], parts[2], probes))
+    return snapshot
+
+
+def _parts(buffer: bytearray, layout: str, width: int, has_probes: bool) -> list[Any]:
     dtypes = _dtypes(layout)
-    campaign, channel, slot, probe = (dtype.itemsize for dtype in dtypes)
-    slots = (len(buffer) - campaign - width * channel) // (slot + width * probe)
-    parts: list[Any] = []
-    offset = 0
-    for dtype, count in zip(dtypes, (1, width, slots, slots * width), strict=True):
+    campaign, channel, slot, last = (dtype.itemsize for dtype in dtypes)
+    room = len(buffer) - campaign - width * channel
+    if has_probes:
+        slots = room // (slot + width * last)
+        counts = (1, width, slots, slots * width)
+    else:
+        series = int(np.frombuffer(buffer, dtypes[0], 1)["place"]["series"][0])
+        counts = (1, width, (room - series * last) // slot, series)
+    parts, offset = [], 0
+    for dtype, count in zip(dtypes, counts, strict=True):
         parts.append(np.frombuffer(buffer, dtype, count, offset))
         offset += dtype.itemsize * count
-    if layout == LAYOUT:
-        return Snapshot(settings, *parts)
-    snapshot = fresh(settings)._replace(slots=rows(Slot, slots), probes=rows(Probe, slots * width))
-    for stored, current, kept in zip(parts, snapshot[1:], _kept_fields(layout), strict=True):
-        for source, target in kept:
-            _field(current, target)[...] = _field(stored, source)
-    return snapshot
+    return parts
 
 
 @cache
@@ -92,7 +124,8 @@ def _dtypes(layout: str) -> list[np.dtype[Any]]:
 @cache
 def _kept_fields(layout: str) -> list[list[tuple[_Path, _Path]]]:
     """For each of the records, where its stored numbers are and where they go."""
-    pairs = zip(_dtypes(layout), _RECORDS, strict=True)
+    records = _RECORDS[:3] if layout_id(layout) in _CONVERSIONS else _RECORDS
+    pairs = zip(_dtypes(layout), records, strict=False)
     return [list(_match(stored, record, layout_id(layout))) for stored, record in pairs]
 
 

@@ -11,7 +11,7 @@ from bidder.engine.state import (
     State,
     TickInput,
     channels_of,
-    probes_of,
+    series_of,
     slots_of,
 )
 from bidder.gold import pool
@@ -47,6 +47,7 @@ def _mature(state: State, campaign: Campaign, tick_input: TickInput, journal: Jo
         incomplete = overdue < tick_input.behind or slot.tick <= campaign.blind_until
         if slot.state == VOID or (slot.state == WAITING and incomplete):
             campaign.retired += 1
+            learner.retire(campaign, slot)
             note(journal, tick_input.campaign, slot, RETIRED)
             pool.remove(queue, slot)
         elif slot.state == WAITING:
@@ -69,11 +70,11 @@ def update(state: State, campaign: Campaign, tick_input: TickInput, journal: Jou
         index = pool.oldest(campaign.pool, slots)
         if index < 0:
             break
-        slot, probes = slots[index], probes_of(state, campaign, index, 1)
+        slot = slots[index]
         overdue = campaign.tick - slot.tick - campaign.learn_after - tick_input.behind
         if taken and (slot.state == SETTLED or overdue < USUAL_SLACK):
             break
-        learner.learn(campaign, channels, slot, probes)
+        learner.learn(campaign, series_of(state, campaign), channels, slot)
         campaign.used = campaign.used or slot.tick
         campaign.folded += taken > 0
         note(journal, tick_input.campaign, slot, FOLDED if taken else USED)
@@ -82,4 +83,4 @@ def update(state: State, campaign: Campaign, tick_input: TickInput, journal: Jou
             break
     if campaign.used:
         campaign.updates += 1
-        learner.move(campaign, channels, campaign.tick - tick_input.behind)
+        learner.end_update(campaign, channels)

@@ -1,20 +1,24 @@
 """The engine: campaigns packed into shared arrays, ticked by compiled code."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from msgspec.structs import replace
 
 from bidder.config import Settings
 from bidder.engine.days import DAY, day_around
+from bidder.engine.fitting import PARAMS, as_rows, fit_each
 from bidder.engine.journal import Journal
 from bidder.engine.snapshot import Snapshot, fresh
 from bidder.engine.state import Campaign, Move, State, TickInput
-from bidder.engine.tick import CLOSE, OPEN, run
-from bidder.gold.compiled import Floats, Ints, Rows, dtype_of, rows
+from bidder.engine.tick import CLOSE, CROWDED, OPEN, UNFITTED, run
+from bidder.gold.auto.estimates import Estimates
+from bidder.gold.auto.evidence import Series
+from bidder.gold.auto.params import Params
+from bidder.gold.compiled import Floats, Ints, Rows, copy_of, dtype_of, rows
 from bidder.gold.directions import key_of
-from bidder.gold.pool import GONE, Probe, Slot
+from bidder.gold.pool import GONE, Slot
 from bidder.gold.space import Channel
 from bidder.rewards.entries import Entry
 
@@ -34,6 +38,7 @@ class Engine:
         self.amounts: Floats = channels["amount"]
         self.pivots: Floats = channels["pivot"]
         self.directions: Floats = channels["direction"]
+        self._must_fit = self.campaigns["auto"]["must_fit"]
         self._keep_moves = keep_moves
         self._journal = Journal(rows(Move, 0), np.zeros(1, np.int64))
         self._everyone = self.blank_inputs(np.arange(len(snapshots)))
@@ -42,10 +47,12 @@ class Engine:
         place = self.campaigns["place"]
         place["width"] = [len(s.channels) for s in snapshots]
         place["channels_at"] = _starts(place["width"])
-        slots, probes = self._place_slots()
+        place["series"] = [len(s.series) for s in snapshots]
+        place["series_at"] = _starts(place["series"])
+        slots = self._place_slots()
         _scatter([s.slots for s in snapshots], slots, place["slots_at"])
-        _scatter([s.probes for s in snapshots], probes, place["probes_at"])
-        self.state = State(self.campaigns, channels, slots, probes)
+        series = _join(Series, [s.series for s in snapshots])
+        self.state = State(self.campaigns, channels, slots, series)
 
     @classmethod
     def start(cls, settings: Sequence[Settings]) -> Self:
@@ -55,7 +62,8 @@ class Engine:
         engine = cls(
             [made[key]._replace(settings=s) for key, s in zip(alike, settings, strict=True)]
         )
-        engine.campaigns["key"][:] = [key_of(each.seed, each.name) for each in settings]
+        keys = [key_of(each.seed, each.name) for each in settings]
+        engine.campaigns["key"][:] = engine.campaigns["auto"]["past"]["key"][:] = keys
         return engine
 
     @staticmethod
@@ -96,7 +104,14 @@ class Engine:
 
     def run(self, tick_inputs: Rows[TickInput], entries: Rows[Entry], phases: int) -> None:
         """Do part of a tick. Turn the days before opening one."""
-        if run(self.state, tick_inputs, entries, self._journal, phases):
+        self._journal.length[0] = 0
+        needs = run(self.state, tick_inputs, entries, self._journal, phases)
+        if needs & UNFITTED:
+            if len(tick_inputs) > 1:
+                tick_inputs = tick_inputs[self._must_fit[tick_inputs["campaign"]]]
+            fit_each(self.state, tick_inputs, PARAMS, True)
+            needs |= run(self.state, tick_inputs, NO_ENTRIES, self._journal, phases & ~CLOSE)
+        if needs & CROWDED:
             self._repack()
 
     def turn_days_by(self, time: int) -> None:
@@ -113,21 +128,18 @@ class Engine:
 
     def snapshot(self, campaign: int) -> Snapshot:
         """A copy of one campaign's state."""
-        record = _copy(self.campaigns[campaign : campaign + 1])
-        channels_at, width, slots_at, _, probes_at = record["place"].item()
+        record = copy_of(self.campaigns[campaign : campaign + 1])
+        channels_at, width, slots_at, _, series_at, count = record["place"].item()
         pool = record[0].pool
         slots = self.state.slots[slots_at : slots_at + pool.length]
-        probes = self.state.probes[probes_at : probes_at + pool.length * width]
-        kept = slots["state"] != GONE
         pool.length, pool.oldest, pool.ripening = pool.unused, 0, 0
-        record["place"][0] = (0, 0, 0, 0, 0)
-        channels = _copy(self.state.channels[channels_at : channels_at + width])
+        record["place"][0] = (0, 0, 0, 0, 0, 0)
         return Snapshot(
             self.settings[campaign],
             record,
-            channels,
-            _copy(slots, kept),
-            _copy(probes, kept.repeat(width)),
+            copy_of(self.state.channels[channels_at : channels_at + width]),
+            copy_of(slots, slots["state"] != GONE),
+            copy_of(self.state.series[series_at : series_at + count]),
         )
 
     def turn_days(self, campaigns: Ints, times: Ints) -> None:
@@ -158,22 +170,31 @@ class Engine:
             budget[shifted] * ((ended - start) / (end - start))[shifted]
         )
 
-    def _place_slots(self) -> tuple[Rows[Slot], Rows[Probe]]:
-        """New, empty arrays, with room for each campaign's slots to grow."""
+    def _place_slots(self) -> Rows[Slot]:
+        """A new, empty array, with room for each campaign's slots to grow."""
         place, pool = self.campaigns["place"], self.campaigns["pool"]
         capacity = np.maximum(pool["unused"] * 3 // 2 + 24, pool["length"] + 1)
         place["capacity"], place["slots_at"] = capacity, _starts(capacity)
-        place["probes_at"] = _starts(capacity * place["width"])
-        return rows(Slot, int(capacity.sum())), rows(Probe, int((capacity * place["width"]).sum()))
+        return rows(Slot, int(capacity.sum()))
 
     def _repack(self) -> None:
-        """Move every campaign's slots to new arrays."""
-        old, length = self.campaigns["place"].copy(), self.campaigns["pool"]["length"]
-        slots, probes = self._place_slots()
-        new, width = self.campaigns["place"], old["width"]
-        _copy_runs(self.state.slots, old["slots_at"], slots, new["slots_at"], length)
-        _copy_runs(self.state.probes, old["probes_at"], probes, new["probes_at"], length * width)
-        self.state = self.state._replace(slots=slots, probes=probes)
+        """Move every campaign's slots to a new array."""
+        place, length = self.campaigns["place"], self.campaigns["pool"]["length"]
+        old = place["slots_at"].copy()
+        slots = self._place_slots()
+        _copy_runs(self.state.slots, old, slots, place["slots_at"], length)
+        self.state = self.state._replace(slots=slots)
+
+
+def estimates_of(snapshot: Snapshot, params: Params | None = None) -> Estimates:
+    """Fit a campaign's evidence as it stands. It must have some."""
+    state = State(snapshot.campaign, snapshot.channels, snapshot.slots, snapshot.series)
+    state = state._replace(campaigns=copy_of(snapshot.campaign))
+    state.campaigns["place"][0] = (0, len(snapshot.channels), 0, 0, 0, len(snapshot.series))
+    tick_inputs = Engine.blank_inputs(np.zeros(1, np.int64))
+    tick_inputs["time"][:] = snapshot.campaign["time"]
+    found = fit_each(state, tick_inputs, PARAMS if params is None else as_rows(params), False)
+    return Estimates(*(each.view((np.record, each.dtype)) for each in cast(Any, found)))
 
 
 def _join(record: type, parts: Sequence[Rows[Any]]) -> Any:
@@ -189,12 +210,6 @@ def _scatter(parts: Sequence[Rows[Any]], target: Any, starts: Ints) -> None:
     for part, start in zip(parts, (starts * target.itemsize).tolist(), strict=True):
         data = part.tobytes()
         as_bytes[start : start + len(data)] = data
-
-
-def _copy(records: Any, chosen: Any = slice(None)) -> Any:
-    """NumPy copies records field by field, which is far slower than copying their bytes."""
-    as_bytes = records.view(np.uint8).reshape(-1, records.itemsize)
-    return np.frombuffer(as_bytes[chosen].flatten(), records.dtype)
 
 
 def _starts(counts: Ints) -> Ints:

@@ -1,11 +1,7 @@
-"""What an average day would cost and earn at other bids, by the learner's model.
+"""What an average day would cost and earn at other bids, by the learner's curves.
 
-With d = log(bid / pivot), the elasticity of cost e, the slope s and the average return A:
-
-    cost    = usual cost x exp(e D),  where D = d - b d^2 / 2 allows for saturation
-    outcome = cost x A x exp(-(1 - s) e d)
-
-The intervals add up the variances of the logs of these parts.
+The intervals add up the variances of the logs of the parts: the usual cost, the worth, and the two
+slopes times the distance from the bids that they were measured at.
 """
 
 import math
@@ -14,15 +10,18 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from bidder.engine.days import DAY
+from bidder.engine.engine import estimates_of
 from bidder.engine.snapshot import Snapshot
-from bidder.gold.auto.constants import ROUGHNESS
-from bidder.gold.auto.periods import COST, TOTAL, VALUE
+from bidder.gold.auto.estimates import Estimates
+from bidder.gold.auto.markets import OFFSETS
+from bidder.gold.compiled import Floats
 
 Z = 1.645  # 9 times in 10
 FACTORS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.4, 1.6, 1.8, 2.0)
-TRIED_SHARE = 0.02  # of the ticks that paid, at or beyond a bid
+TRIED_SHARE = 0.02  # of the time that was paid for, at or beyond a bid
 NEAR = 0.12  # in logs, past the bids that were tried
 RECENT_DAYS = 30
+BEND = 0.4  # sd of the change in a slope, as a share of it, for each log of the bid
 
 
 class Interval(NamedTuple):
@@ -49,53 +48,82 @@ class WhatIf(NamedTuple):
 
 
 def forecast(snapshot: Snapshot) -> list[WhatIf]:
-    campaign, pivot = snapshot.campaign[0], float(snapshot.channels["pivot"].sum())
-    auto, week, ticks = campaign.auto, campaign.week, DAY / campaign.tick_us
-    links = [auto.volume, auto.value] if auto.counted else [auto.volume]
-    if campaign.paper or auto.ticks < auto.day or not auto.sales or not auto.volume.slope.value:
+    campaign, pivots = snapshot.campaign[0], snapshot.channels["pivot"]
+    if campaign.paper or not campaign.auto.summary.modelled:
         return []
-    periods = auto.periods[: auto.count]
-    periods = periods[~periods["ignored"] & (periods["sums"][:, COST, TOTAL] > 0)]
-    if not len(periods) or (campaign.reported and week.usual <= 0):
+    estimates = estimates_of(snapshot)
+    summary, periods = estimates.summaries[0], estimates.periods
+    is_enough = periods["used"] @ periods["days"] > 0.95 or campaign.auto.ticks >= 1440
+    if not (is_enough and summary.modelled and (periods["sales"].any() or periods["value"].any())):
         return []
-    # The last fit was at its own pivot, which has since moved.
-    moved = math.log(pivot / auto.fitted_at)
-    e, e_variance = auto.cost.slope.value, auto.cost.slope.variance
-    s = math.prod(link.slope.value for link in links)
-    s_variance = sum(link.slope.variance * (s / link.slope.value) ** 2 for link in links)
-    average = math.prod(link.level.value for link in links)
-    average_variance = sum(link.level.variance for link in links)
-    usual, usual_variance, since = pivot * ticks, 0.0, 0.0
-    if campaign.reported:
-        usual, since = week.usual * campaign.costs.index * ticks, math.log(campaign.costs.index) / e
-        unseen = np.mean(week.visits == 0)  # weekdays
-        usual_variance = week.scatter / 3 + 0.02 * unseen
+    channels = estimates.channels[: len(pivots)]
+    curves, base = channels["curve"], pivots / campaign.auto.factor
+    offsets, shares = np.log(base) - curves["centre"], channels["spend"] / channels["spend"].sum()
+    e, slope = summary.cost_slope, summary.outcome_slope
+    scale, usual_variance = _usual(snapshot, channels["spend"] @ _at(curves["cost"], offsets))
     found = []
-    for factor in _tried(periods, moved):
+    for factor in _tried(snapshot, estimates):
         d = math.log(factor)
-        curvature = ROUGHNESS * d * d / 2 if campaign.reported else 0.0
-        cost = usual * math.exp(e * (d - curvature))
-        variance = usual_variance + e_variance * (d + since) ** 2 + (e * curvature) ** 2
-        far = d + moved
-        outcome = cost * average * math.exp(-(1 - s) * e * far)
-        sd = math.sqrt(variance * s * s + average_variance + s_variance * (e * far) ** 2)
-        order = auto.goal.order
+        spends = scale * channels["spend"]
+        cost = spends @ _at(curves["cost"], offsets + d)
+        outcome = (
+            spends * channels["worth"] / channels["price"] @ _at(channels["outcome"], offsets + d)
+        )
+        far = shares @ offsets + d
+        variance = usual_variance + shares @ curves["cost_slope_variance"] * d**2
+        variance += (BEND * e * d * d / 2) ** 2 * campaign.reported
+        of_return = summary.worth_variance + shares @ curves["slope_variance"] * (slope * far) ** 2
+        sd = math.sqrt(variance * (slope / e) ** 2 + of_return)
+        order = summary.order
         value, sales = (outcome, order and outcome / order)
-        if auto.goal.outcome != VALUE:
+        if campaign.auto.terms.for_sales:
             value, sales = outcome * order, outcome
         earned = (Interval.around(each, sd) if each else None for each in (value, sales))
-        found.append(WhatIf(factor, pivot * factor, Interval.around(cost, variance**0.5), *earned))
+        bid = float(base.sum()) * factor
+        found.append(WhatIf(factor, bid, Interval.around(cost, variance**0.5), *earned))
     return found
 
 
-def _tried(periods: Any, moved: float) -> list[float]:
+def _at(curves: Floats, offsets: Floats) -> Floats:
+    """Each channel's curve at its own offset."""
+    knots = np.searchsorted(OFFSETS, offsets).clip(1, len(OFFSETS) - 1)
+    share = ((offsets - OFFSETS[knots - 1]) / np.diff(OFFSETS)[knots - 1]).clip(0, 1)
+    every = np.arange(len(knots))
+    found: Floats = (1 - share) * curves[every, knots - 1] + share * curves[every, knots]
+    return found
+
+
+def _usual(snapshot: Snapshot, fitted: float) -> tuple[float, float]:
+    """An average day's cost over the fitted one, and the variance of its log.
+
+    The pacer knows the weekdays, and which hours were left out.
+    """
+    campaign = snapshot.campaign[0]
+    week, ticks = campaign.week, DAY / campaign.tick_us
+    if not campaign.reported:
+        return float(snapshot.channels["pivot"].sum()) / campaign.auto.factor * ticks / fitted, 0.0
+    variance = week.day_variance / 3 + 0.02 * float(np.mean(week.visits == 0))
+    if week.usual <= 0:
+        return 1.0, 2 * variance
+    pacer, summary = campaign.pacer, campaign.auto.summary
+    index = pacer.index / (pacer.factor or 1.0) ** summary.cost_slope
+    since = (math.log(index) / max(summary.cost_slope, 0.5)) ** 2
+    return week.usual * index * ticks / fitted, variance + (BEND * since) ** 2 + since / 10
+
+
+def _tried(snapshot: Snapshot, estimates: Estimates) -> list[float]:
     """The factors that are near bids which it has lately paid for."""
-    weights = periods["paid"] * np.exp(-periods["age"] / RECENT_DAYS)
-    distances, radii = periods["distance"] - moved, periods["radii"] / periods["weight"]
+    campaign, spans = snapshot.campaign[0], estimates.periods
+    sums: Any = campaign.auto.past.periods["sides"]["sums"][: len(spans)]
+    recent = spans["used"] * np.exp(-spans["age"] / RECENT_DAYS)
+    weights = (recent[:, None] * sums["days"] * (sums["cost"] > 0)).ravel()
+    pivots = snapshot.channels["pivot"] / campaign.auto.factor
+    here = math.log(pivots.mean() if campaign.reported else pivots.sum())
+    distances = (sums["log_bids"] / np.maximum(sums["days"], 1e-300)).ravel() - here
     least = TRIED_SHARE * weights.sum()
     return [
         factor
         for factor in FACTORS
-        if weights[distances + radii + NEAR >= math.log(factor)].sum() > least
-        and weights[distances - radii - NEAR <= math.log(factor)].sum() > least
+        if weights[distances + NEAR >= math.log(factor)].sum() > least
+        and weights[distances - NEAR <= math.log(factor)].sum() > least
     ]

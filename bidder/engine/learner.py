@@ -4,65 +4,130 @@ import math
 
 from bidder.engine.state import Campaign
 from bidder.gold import paper
+from bidder.gold.auto import evidence, guards, probe
 from bidder.gold.auto import learner as auto
-from bidder.gold.auto import model
-from bidder.gold.auto import perturb as auto_bid
-from bidder.gold.auto.constants import COST_ELASTICITY, MIN_CURVATURE, TAIL
-from bidder.gold.auto.periods import SALES
-from bidder.gold.compiled import Rows, clip, kernel
-from bidder.gold.pool import Probe, Slot
-from bidder.gold.space import Channel, total_pivot
-from bidder.rewards import curve, maturity
+from bidder.gold.auto.evidence import DAY, Report, Series
+from bidder.gold.auto.learner import HOUR
+from bidder.gold.auto.table import PREDICTED
+from bidder.gold.compiled import Rows, kernel, procedure
+from bidder.gold.pool import Slot
+from bidder.gold.space import Channel, fit_budget, total_pivot
+from bidder.rewards import curve
 from bidder.rewards.calibration import calibrate
-from bidder.rewards.entries import CHANGE, Entry
+from bidder.rewards.entries import APPLIED, CHANGE, HISTORY, Entry
 
 MAX_FOLDED = 8  # per update
 
 
 @kernel
-def perturb(campaign: Campaign, channels: Rows[Channel], slot: Slot, probes: Rows[Probe]) -> float:
-    """Fill in a new slot's bid. Returns the error of the pivot, as a share of it."""
+def perturb(campaign: Campaign, series: Rows[Series], channels: Rows[Channel], slot: Slot) -> float:
+    """Set the amounts for a new slot. Returns the error of the pivot, as a share of it."""
     if campaign.paper:
-        slot.radius = paper.perturb(campaign.schedule, channels, probes, campaign.key, slot.tick)
+        paper.perturb(campaign.schedule, channels, slot)
+        fit_budget(channels, campaign.allowance)
         return slot.radius * len(channels) / total_pivot(channels)
-    auto_bid.perturb(campaign.auto, channels, campaign.key, slot, probes, campaign.allowance)
-    return campaign.auto.error
+    slot.radius = probe.perturb(campaign.auto, series, channels, slot.tick, campaign.allowance)
+    return campaign.auto.summary.error or 1.0
 
 
 @kernel
-def note_delay(campaign: Campaign, entry: Entry, cost: float) -> None:
-    """Count an entry's value, and its reported cost, in the delay curves."""
-    late = campaign.learn_after < campaign.window
-    if campaign.paper:
-        curve.receive(campaign.value_curve, entry.tick, entry.age, entry.value if late else 0.0)
-        curve.receive(campaign.cost_curve, entry.tick, entry.age, cost)
-    elif late:
-        maturity.receive(campaign.value_curve, entry.tick, entry.age, _outcome(campaign, entry))
-        maturity.receive(campaign.cost_curve, entry.tick, entry.age, cost)
-
-
-@kernel
-def note_spend(campaign: Campaign, channels: Rows[Channel], entry: Entry, cost: float) -> float:
-    """See an entry as it arrives. Returns the volume that it reports."""
-    if campaign.paper:
-        return 0.0
-    return auto.note_spend(campaign.auto, channels, entry.tick, cost, entry.expected, entry.clicks)
-
-
-@kernel
-def receive_late(
-    campaign: Campaign, channels: Rows[Channel], entry: Entry, cost: float, volume: float
-) -> None:
-    """Take an entry for a tick that has left the pool. The paper's method has no use for it."""
+def note_bid(campaign: Campaign, series: Rows[Series], channels: Rows[Channel], slot: Slot) -> None:
     if not campaign.paper:
-        amounts = (cost, volume, entry.value, entry.sales if entry.kind == CHANGE else 0.0)
-        auto.receive_late(campaign.auto, channels, campaign.key, entry.tick, entry.channel, amounts)
+        auto.note_bid(campaign.auto, series, channels, slot, campaign.tick_us, campaign.day.start)
+        for channel in channels:
+            channel.in_force = channel.amount or channel.in_force
+
+
+@kernel
+def follow_season(campaign: Campaign, channels: Rows[Channel], time: int) -> None:
+    """Move the pivot for a tick that is about to open: for its hour and weekday, or up the ramp."""
+    learner, middle = campaign.auto, time + campaign.tick_us // 2
+    if campaign.paper:
+        return
+    if not learner.summary.modelled:
+        if learner.search.ramp < 0:
+            guards.ramp_up(learner.search, campaign.tick)
+            end_update(campaign, channels)
+        return
+    if learner.factor_from <= middle < learner.factor_until:
+        return
+    season, midnight = learner.summary.seasonality, campaign.day.start
+    learner.factor_from = middle - (middle - midnight) % HOUR
+    learner.factor_until = learner.factor_from + HOUR
+    worth = (
+        season.hours[(middle - midnight) % DAY // HOUR]
+        * season.weekdays[evidence.weekday_of(middle, midnight)]
+    )
+    learner.log_factor = learner.summary.gain * math.log(worth)
+    learner.factor = math.exp(learner.log_factor)
+    end_update(campaign, channels)
+
+
+@kernel
+def receive(
+    campaign: Campaign, series: Rows[Series], entry: Entry, cost: float, late: bool
+) -> None:
+    """See an entry as it arrives. It is `late` if its tick has left the pool."""
+    if campaign.paper:
+        awaited = campaign.learn_after < campaign.window
+        curve.receive(campaign.value_curve, entry.tick, entry.age, entry.value if awaited else 0.0)
+        curve.receive(campaign.cost_curve, entry.tick, entry.age, cost)
+        if campaign.auto.past.count == 0:  # Otherwise it has evidence from a time under `auto`.
+            return
+    learner, sales = campaign.auto, entry.sales if entry.kind == CHANGE else 0.0
+    report = Report(cost, entry.clicks, entry.expected, sales, entry.value)
+    if campaign.learn_after < campaign.window and evidence.find(learner.past, entry.tick) >= 0:
+        evidence.add_delay(learner.past.delays, entry.tick, entry.age, report)
+    if cost > 0:
+        guards.note_payment(learner.search, entry.tick, campaign.tick_us / DAY)
+    place = _place_of(campaign, series, entry)
+    if place >= 0:
+        auto.receive_named(learner, series[place], entry.tick, report)
+    if late:
+        auto.receive_late(learner, series, entry.tick, report)
+
+
+@kernel
+def _place_of(campaign: Campaign, series: Rows[Series], entry: Entry) -> int:
+    """Of the series that an entry is for, or -1. A lone channel needs no name."""
+    if len(series) == 0 or entry.channel > campaign.place.width:
+        return -1
+    return 0 if campaign.place.width == 1 else entry.channel - 1
+
+
+@procedure
+def receive_outside_pool(
+    campaign: Campaign, series: Rows[Series], channels: Rows[Channel], entry: Entry, time: int
+) -> None:
+    """History, and the bids that were applied. The paper's method has no use for either."""
+    learner, place = campaign.auto, _place_of(campaign, series, entry)
+    is_bid, sign = entry.kind >= APPLIED, 1.0 if entry.kind == APPLIED else -1.0
+    if campaign.paper or (is_bid and not 0 < entry.channel <= len(channels)):
+        return
+    if entry.kind == APPLIED and entry.amount > 0:
+        channel = channels[entry.channel - 1]
+        is_latest = entry.tick == campaign.tick if entry.tick else campaign.tick == 0
+        if is_latest and (entry.tick or entry.ends >= channel.in_force_until):
+            channel.in_force, channel.in_force_until = entry.amount, entry.ends
+    if entry.tick != HISTORY:
+        auto.receive_applied(learner, series, place, entry.tick, entry.amount, sign)
+        return
+    index = auto.history_period(learner, series, entry.starts, entry.ends, campaign.day.start)
+    period = learner.past.periods[index]
+    if is_bid:
+        cell = series[place].periods[index].sides[0] if place >= 0 else period.sides[0]
+        evidence.add_applied(cell, sign * (entry.ends - entry.starts) / DAY, entry.amount)
+        return
+    report = Report(entry.cost, entry.clicks, entry.expected, entry.sales, entry.value)
+    evidence.add_to_period(period, 0, (entry.starts + entry.ends) // 2, 0.0, 0.0, report)
+    if place >= 0:
+        evidence.add_report(series[place].periods[index].sides[0].sums, report, 1.0)
 
 
 @kernel
 def refresh(campaign: Campaign, clock: int, held: bool) -> None:
     """Begin to close a tick, with everything up to tick `clock` received."""
-    campaign.auto.waited |= held
+    campaign.auto.outage.waited |= held
     if campaign.paper:
         curve.refresh(campaign.value_curve, clock)
         if campaign.reported:
@@ -72,14 +137,18 @@ def refresh(campaign: Campaign, clock: int, held: bool) -> None:
 @kernel
 def estimate(campaign: Campaign, slot: Slot) -> None:
     """Scale what a tick has received by `learn_after` up to what it should come to."""
+    summary = campaign.auto.summary
     share, cost_share = campaign.value_curve.share, campaign.cost_curve.share
+    if not campaign.paper:
+        share, cost_share = summary.early_share or 1.0, summary.early_cost_share or 1.0
     slot.cost /= cost_share
     if slot.expected <= 0:
         slot.value /= share
     elif campaign.paper:
         slot.value = calibrate(campaign.calibration, slot.value, slot.expected / cost_share, share)
     else:
-        slot.value = slot.expected / cost_share * (campaign.auto.value.level.value or 1.0)
+        calibrated = summary.volume_kind == PREDICTED and not campaign.auto.terms.for_sales
+        slot.value = slot.expected / cost_share * (summary.worth if calibrated else 1.0)
 
 
 @kernel
@@ -88,65 +157,38 @@ def ticks_per_update(campaign: Campaign) -> int:
 
 
 @kernel
-def learn(campaign: Campaign, channels: Rows[Channel], slot: Slot, probes: Rows[Probe]) -> None:
+def learn(campaign: Campaign, series: Rows[Series], channels: Rows[Channel], slot: Slot) -> None:
     """Take in a tick from the pool."""
     if campaign.paper:
-        paper.update(campaign.schedule, channels, slot, probes, campaign.tick, campaign.tick_budget)
+        paper.update(campaign.schedule, channels, slot, campaign.tick, campaign.tick_budget)
     else:
-        auto.learn(campaign.auto, channels, campaign.key, slot, probes)
+        auto.learn(campaign.auto, series, slot, campaign.tick_us)
 
 
 @kernel
-def move(campaign: Campaign, channels: Rows[Channel], clock: int) -> None:
-    """End an update."""
-    if campaign.paper:
-        return
-    learner = campaign.auto
-    if learner.ticks_to_fit <= 0 and learner.count:
-        if campaign.learn_after < campaign.window:
-            periods = auto.periods_of(learner)
-            newest = max(campaign.used, periods[learner.count - 1].first)
-            tail = TAIL * (1 - learner.settlements / learner.ticks)
-            maturity.refresh(campaign.value_curve, periods, newest, clock, tail, True)
-            if campaign.reported:
-                maturity.refresh(campaign.cost_curve, periods, newest, clock, 0.0, False)
-        model.fit(learner, channels)
-    if not (campaign.reported and campaign.paced_rate < math.inf):
-        auto_bid.move(learner, channels, campaign.allowance, math.inf)
+def retire(campaign: Campaign, slot: Slot) -> None:
+    auto.release(campaign.auto, slot)
+
+
+@kernel
+def end_update(campaign: Campaign, channels: Rows[Channel]) -> None:
+    """Move `auto`'s pivot, unless the pacer is about to."""
+    if not (campaign.paper or (campaign.reported and campaign.paced_rate < math.inf)):
+        probe.move(campaign.auto, channels, campaign.allowance, math.inf)
 
 
 @kernel
 def move_within(campaign: Campaign, channels: Rows[Channel], ceiling: float) -> None:
-    """Move as near the targets as a ceiling on the channels' weighted sum allows."""
-    auto_bid.move(campaign.auto, channels, campaign.tick_budget, ceiling)
+    """Move as near the best bids as a ceiling on the channels' weighted sum allows."""
+    probe.move(campaign.auto, channels, campaign.tick_budget, ceiling)
 
 
 @kernel
 def cost_elasticity(campaign: Campaign) -> float:
-    return max(campaign.auto.cost.slope.value or COST_ELASTICITY, 0.5)
-
-
-@kernel
-def response_to_spend(campaign: Campaign) -> tuple[float, float, float]:
-    """The size of a sale, d log(best bid) / d log(value), and d log value / d log bid."""
-    slope = clip(model.slope(campaign.auto) or 0.5, 0.1, 1.0)
-    return model.sales_link(campaign.auto).noise, 1 / max(2 - 2 * slope, MIN_CURVATURE), slope
-
-
-@kernel
-def _outcome(campaign: Campaign, entry: Entry) -> float:
-    return entry.sales if campaign.auto.goal.outcome == SALES else entry.value
-
-
-@kernel
-def winsorized_outcome(campaign: Campaign, entry: Entry) -> float:
-    """An entry's value or sales, up to a few times what a tick or a sale usually brings."""
-    learner = campaign.auto
-    usual = model.average_return(learner) * campaign.paced_rate + model.sales_link(learner).noise
-    return clip(_outcome(campaign, entry), -10 * usual, 10 * usual) if usual > 0 else 0.0
+    return max(campaign.auto.summary.cost_slope or 2.0, 0.5)
 
 
 @kernel
 def is_held_back(campaign: Campaign) -> bool:
     """Would it bid more without its budgets?"""
-    return not campaign.paper and campaign.auto.shadow_price > 0.05
+    return not campaign.paper and campaign.auto.shadow_price > 0.03

@@ -1,7 +1,9 @@
 """What a campaign's state says to a person: its limit, its target, its plan and its forecast."""
 
 import math
+from datetime import datetime
 from typing import Any, Literal, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +14,12 @@ from bidder.engine.forecast import forecast
 from bidder.engine.snapshot import Snapshot
 from bidder.engine.state import Campaign
 from bidder.engine.traffic import DAY, HOUR
-from bidder.gold.auto.channels import OWN
-from bidder.gold.auto.goal import Goal
-from bidder.gold.auto.periods import COST, SALES, TOTAL, VALUE, VOLUME
+from bidder.gold.auto.learner import Learner
 from bidder.gold.compiled import Floats, Rows
 
 TOLERANCE = 0.05  # share of a target
 GRACE_DAYS = 2
+PRICED_OUT_DAYS = 3
 
 Target = Literal["target_roas", "target_cpa"]
 Limit = Literal[
@@ -77,13 +78,13 @@ def outlook_of(snapshot: Snapshot, time: int) -> Outlook:
 
 def return_over_target(campaigns: Rows[Campaign]) -> Floats:
     """For each campaign, against its stricter target. NaN without a target, or before any cost."""
-    goal = campaigns["auto"]["goal"]
+    goal = campaigns["auto"]["summary"]["progress"]
     known = (goal["least_return"] > 0) & (goal["days"] > 0)
     return np.where(known, goal["achieved"] / np.where(known, goal["least_return"], 1), np.nan)
 
 
 def missed_targets(campaigns: Rows[Campaign]) -> NDArray[np.bool_]:
-    goal = campaigns["auto"]["goal"]
+    goal = campaigns["auto"]["summary"]["progress"]
     return np.asarray(_is_missed(return_over_target(campaigns), goal["achieved_sd"], goal["days"]))
 
 
@@ -94,7 +95,7 @@ def _is_missed(share: Any, sd: Any, days: Any) -> Any:
 
 def _limit(snapshot: Snapshot, time: int) -> Limit:
     campaign, channels = snapshot.campaign[0], snapshot.channels
-    goal, flight = campaign.auto.goal, campaign.flight
+    auto, flight = campaign.auto, campaign.flight
     if not flight.starts <= time < flight.ends:
         return "flight"
     if campaign.held_by_budget:
@@ -107,31 +108,30 @@ def _limit(snapshot: Snapshot, time: int) -> Limit:
         return "max_bid"
     if (channels["pivot"] <= channels["low"]).all():
         return "min_bid"
-    if not campaign.updates or not (campaign.paper or campaign.auto.volume.slope.value):
+    if not campaign.updates or not (campaign.paper or auto.summary.modelled):
         return "learning"
-    if goal.binds:
-        return min(_shares(goal).items(), key=lambda each: each[1])[0]
-    return "profit" if campaign.paper or goal.for_profit else "learning"
+    if auto.summary.progress.binds and not campaign.paper and _shares(auto):
+        return min(_shares(auto).items(), key=lambda each: each[1])[0]
+    return "profit" if campaign.paper or auto.terms.for_profit else "learning"
 
 
-def _shares(goal: Goal) -> dict[Target, float]:
+def _shares(auto: Learner) -> dict[Target, float]:
     """What was achieved over each target, as a return. NaN where the order value is unknown."""
-    order = goal.order or math.nan
-    value, sales = goal.achieved * order, goal.achieved
-    if goal.outcome == VALUE:
-        value, sales = goal.achieved, goal.achieved / order
-    shares: dict[Target, float] = {"target_roas": value / goal.roas} if goal.roas else {}
-    if goal.cpa:
-        shares["target_cpa"] = sales * goal.cpa
+    terms, achieved = auto.terms, auto.summary.progress.achieved
+    order = auto.summary.order or math.nan
+    value, sales = (achieved * order, achieved) if terms.for_sales else (achieved, achieved / order)
+    shares: dict[Target, float] = {"target_roas": value / terms.roas} if terms.roas else {}
+    if terms.cpa:
+        shares["target_cpa"] = sales * terms.cpa
     return shares
 
 
 def _progress(snapshot: Snapshot) -> list[Progress]:
     auto, channels, found = snapshot.campaign[0].auto, snapshot.channels, []
-    goal = auto.goal
-    priced_out = (channels["target"] < channels["low"]).all() or auto.idle > 3 * auto.day
-    for key, share in _shares(goal).items():
-        target, achieved = float(goal.roas if key == "target_roas" else goal.cpa), None
+    goal, terms = auto.summary.progress, auto.terms
+    priced_out = (channels["best"] < channels["low"]).all() or auto.search.idle > PRICED_OUT_DAYS
+    for key, share in _shares(auto).items() if snapshot.settings.tuning == "auto" else ():
+        target, achieved = float(terms.roas if key == "target_roas" else terms.cpa), None
         if goal.days > 0 and key == "target_roas" and share >= 0:
             achieved = Interval.around(share * target, goal.achieved_sd)
         elif goal.days > 0 and share > 0:
@@ -155,7 +155,8 @@ def _plan(snapshot: Snapshot, time: int) -> tuple[float | None, list[float], flo
     due = np.cumsum(traffic) / traffic.sum()
     by_now = float(np.interp(time, edges, [0, *due]))
     if flight.binds:
-        weekday = week.weekdays[(day.start + 14 * HOUR) // DAY % 7] if week.days else 1.0
+        today = datetime.fromtimestamp(day.start / 1e6, ZoneInfo(snapshot.settings.time_zone))
+        weekday = week.day_shares[today.weekday()] or 1.0
         rest = (1 - by_now) * traffic.sum() * weekday * HOUR / campaign.tick_us
         planned = min(planned, float(day.spent + campaign.paced_rate * rest))
     if planned == math.inf:
@@ -164,12 +165,16 @@ def _plan(snapshot: Snapshot, time: int) -> tuple[float | None, list[float], flo
 
 
 def _channels(snapshot: Snapshot) -> list[ChannelOutlook]:
-    auto, channels = snapshot.campaign[0].auto, snapshot.channels
-    totals = channels["sums"].sum(axis=1)[:, OWN:]
-    if len(channels) == 1:
-        totals = auto.periods["sums"][: auto.count, :, TOTAL].sum(axis=0)[None]
-    clicks = totals[:, VOLUME] * (not auto.predicted_from)
-    columns = (channels["amount"], channels["pivot"], totals[:, COST], clicks)
-    rows = np.column_stack([*columns, totals[:, SALES], totals[:, VALUE]]).tolist()
+    channels, periods = snapshot.channels, snapshot.campaign["auto"]["past"]["periods"]
+    if len(snapshot.series):
+        periods = snapshot.series["periods"][: len(channels)]
+    sums = periods["sides"]["sums"][:, : snapshot.campaign[0].auto.past.count]
+    totals = {name: sums[name].sum(axis=(1, 2)) for name in ("cost", "clicks", "sales", "value")}
+    if len(snapshot.series) and not snapshot.campaign[0].reported:
+        bids = np.exp(sums["log_bids"] / np.maximum(sums["days"], 1e-300))
+        totals["cost"] = (bids * sums["days"]).sum(axis=(1, 2)) * DAY / snapshot.settings.tick_us
+    if len(totals["cost"]) < len(channels):  # `paper` keeps none.
+        totals = dict.fromkeys(totals, np.zeros(len(channels)))
+    rows = np.column_stack([channels["amount"], channels["pivot"], *totals.values()]).tolist()
     names = snapshot.settings.channels
     return [ChannelOutlook(name, *row) for name, row in zip(names, rows, strict=True)]

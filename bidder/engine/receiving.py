@@ -9,7 +9,7 @@ from bidder.engine.state import (
     Campaign,
     State,
     channels_of,
-    probes_of,
+    series_of,
     slots_of,
 )
 from bidder.gold import pool
@@ -20,39 +20,31 @@ from bidder.rewards.entries import APPLIED, HISTORY, LOST, SETTLEMENT, Entry
 
 @kernel
 def receive(state: State, campaign: Campaign, entry: Entry, time: int, journal: Journal) -> None:
+    series, channels = series_of(state, campaign), channels_of(state, campaign)
     if entry.tick == HISTORY or entry.kind >= APPLIED:
+        learner.receive_outside_pool(campaign, series, channels, entry, time)
         return
     cost = 0.0 if math.isnan(entry.cost) else entry.cost
     paid = cost if campaign.reported else 0.0
     budgets.receive(campaign, entry, cost)
     if entry.kind == LOST:
         return
-    # A sale that was stuck in a broken feed says nothing about the usual delay.
-    blind = campaign.blind_from <= entry.tick <= campaign.blind_until
-    if not blind:
-        learner.note_delay(campaign, entry, paid)
-    slots, channels = slots_of(state, campaign), channels_of(state, campaign)
+    slots = slots_of(state, campaign)
     index = pool.find(campaign.pool, slots, entry.tick)
-    volume = learner.note_spend(campaign, channels, entry, cost)
+    # A sale that was stuck in a broken feed says nothing about the usual delay.
+    if not campaign.blind_from <= entry.tick <= campaign.blind_until:
+        learner.receive(campaign, series, entry, paid, index < 0)
     if index < 0:
-        if not blind:
-            learner.receive_late(campaign, channels, entry, paid, volume)
         return
     slot = slots[index]
     slot.total_cost += paid
-    slot.total_volume += volume
+    slot.total_clicks += entry.clicks
+    slot.total_expected += entry.expected
     slot.total_value += entry.value
     if entry.kind == SETTLEMENT:  # Unless it says how many sales it covers, there was at least one.
         slot.total_sales = entry.sales or max(slot.total_sales, 1.0 if entry.value > 0 else 0.0)
     else:
         slot.total_sales += entry.sales
-    if 0 < entry.channel <= campaign.place.width:
-        probe = probes_of(state, campaign, index, 1)[entry.channel - 1]
-        probe.cost += paid
-        probe.volume += volume
-        probe.value += entry.value
-        probe.sales += entry.sales
-        campaign.auto.any_named = True
     if entry.kind == SETTLEMENT and slot.state in (WAITING, MATURED):
         slot.value, slot.arrived_at = entry.value, time
         if not math.isnan(entry.cost):

@@ -4,20 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidder.engine.costs import Costs
+from bidder.engine.pacer import Pacer
 from bidder.engine.pacing import Forecast
 from bidder.engine.traffic import Week
+from bidder.gold.auto.evidence import Series
 from bidder.gold.auto.learner import Learner
 from bidder.gold.compiled import Rows, view
 from bidder.gold.paper import Schedule
-from bidder.gold.pool import Pool, Probe, Slot
+from bidder.gold.pool import Pool, Slot
 from bidder.gold.space import Channel
 from bidder.rewards.calibration import Calibration
 from bidder.rewards.curve import Curve
 
 # Raise this with any change to the bids that given inputs lead to. It is stored with the settings
 # of each tick, so that an audit knows which ticks this release can recompute.
-LEARNER_VERSION = 2
+LEARNER_VERSION = 3
 
 
 class Place:
@@ -27,7 +28,8 @@ class Place:
     width: int
     slots_at: int
     capacity: int
-    probes_at: int
+    series_at: int
+    series: int
 
 
 class Day:
@@ -78,9 +80,8 @@ class Campaign:
     time: int  # of its last bid
     paced_rate: float  # what the budgets then allowed for a tick of average traffic
     auto: Learner
-    costs: Costs
+    pacer: Pacer
     week: Week
-    slope: float  # d log value / d log bid, as `week` allows for it today
     forecast: Forecast
     other_day: Day  # the one before the last turn
     calibration: Calibration
@@ -92,7 +93,7 @@ class State(NamedTuple):
     campaigns: Rows[Campaign]
     channels: Rows[Channel]
     slots: Rows[Slot]
-    probes: Rows[Probe]
+    series: Rows[Series]
 
 
 class TickInput:
@@ -134,6 +135,6 @@ def slots_of(state: State, campaign: Campaign) -> Rows[Slot]:
 
 
 @view
-def probes_of(state: State, campaign: Campaign, slot: int, count: int) -> Rows[Probe]:
-    start = campaign.place.probes_at + slot * campaign.place.width
-    return state.probes[start : start + count * campaign.place.width]
+def series_of(state: State, campaign: Campaign) -> Rows[Series]:
+    place = campaign.place
+    return state.series[place.series_at : place.series_at + place.series]

@@ -5,52 +5,57 @@ from bidder.engine.journal import Journal
 from bidder.engine.opening import make_room, open_tick
 from bidder.engine.receiving import receive
 from bidder.engine.state import Campaign, State, TickInput
+from bidder.gold.auto.estimates import Summary
+from bidder.gold.auto.evidence import Period
 from bidder.gold.auto.learner import Learner
-from bidder.gold.auto.periods import Period
 from bidder.gold.compiled import Rows, dtype_of, entry_point, kernel, offset_of, prefetch
-from bidder.gold.pool import Probe, Slot
+from bidder.gold.pool import Slot
 from bidder.rewards.entries import Entry
 
-CLOSE, OPEN = 1, 2
+CLOSE, OPEN, GIVEN = 1, 2, 4  # GIVEN opens with each channel's `given` amount.
+CROWDED, UNFITTED = 1, 2
 
 
 @entry_point
 def run(
     state: State, tick_inputs: Rows[TickInput], entries: Rows[Entry], journal: Journal, phases: int
-) -> bool:
-    """Receive the entries, then CLOSE and OPEN a tick for each input. Say if slots run short.
+) -> int:
+    """Receive the entries, then CLOSE and OPEN a tick for each input.
 
+    Returns CROWDED if slots run short, plus UNFITTED if a campaign must be fitted before it opens.
     Each entry's campaign must have an input, and the inputs must be in the order of the campaigns.
     """
-    journal.length[0] = 0
     for index, entry in enumerate(entries):
         if index + 4 < len(entries):
             _prefetch_for_entries(state, entries[index + 2], entries[index + 4])
         time = _input_of(tick_inputs, entry.campaign).time
         receive(state, state.campaigns[entry.campaign], entry, time, journal)
-    crowded = False
+    needs = 0
     for index, tick_input in enumerate(tick_inputs):
         if index + 2 < len(tick_inputs):
             _prefetch_for_ticks(state, tick_inputs[index + 1], tick_inputs[index + 2])
         campaign = state.campaigns[tick_input.campaign]
         if phases & CLOSE:
             close(state, campaign, tick_input, journal)
-        if phases & OPEN:
-            open_tick(state, campaign, tick_input)
-            crowded |= make_room(state, campaign)
-    return crowded
+        if phases and campaign.auto.must_fit:
+            needs |= UNFITTED
+        elif phases & OPEN:
+            open_tick(state, campaign, tick_input, phases & GIVEN > 0)
+            needs |= CROWDED * make_room(state, campaign)
+    return needs
 
 
 # With a thousand campaigns, a tick mostly waits for memory. A campaign's own record says where the
 # rest of it lies, so that is fetched a step earlier.
-_HEAD = offset_of(Campaign, "auto") + offset_of(Learner, "periods")
-_PERIOD, _SUMS = dtype_of(Period).itemsize, offset_of(Period, "ignored")
-_SLOT, _PROBE = dtype_of(Slot).itemsize, dtype_of(Probe).itemsize
+_HEAD = offset_of(Campaign, "auto") + offset_of(Learner, "terms")
+_SUMMARY, _PERIOD = offset_of(Summary, "progress"), offset_of(Period, "parts")
+_SLOT = dtype_of(Slot).itemsize
 
 
 @kernel
 def _prefetch_for_entries(state: State, near: Entry, far: Entry) -> None:
     prefetch(state.campaigns[far.campaign], _HEAD)
+    prefetch(state.campaigns[far.campaign].auto.past, 0)
     campaign = state.campaigns[near.campaign]
     index = max(campaign.pool.length - 1 - (campaign.tick - near.tick), 0)
     prefetch(state.slots[campaign.place.slots_at + index], _SLOT)
@@ -58,17 +63,18 @@ def _prefetch_for_entries(state: State, near: Entry, far: Entry) -> None:
 
 @kernel
 def _prefetch_for_ticks(state: State, near: TickInput, far: TickInput) -> None:
-    prefetch(state.campaigns[far.campaign], _HEAD)
+    campaign = state.campaigns[far.campaign]
+    prefetch(campaign, _HEAD)
+    prefetch(campaign.auto.summary, _SUMMARY)
+    prefetch(campaign.auto.past, 0)
     campaign = state.campaigns[near.campaign]
-    place, pool = campaign.place, campaign.pool
+    place, pool, past = campaign.place, campaign.pool, campaign.auto.past
     prefetch(state.channels[place.channels_at], 96)
-    if campaign.auto.ticks_to_fit == 1:
-        prefetch(campaign.auto.periods[0], _PERIOD * campaign.auto.count)
-    prefetch(campaign.auto.periods[max(campaign.auto.count - 1, 0)], _SUMS)
+    for back in (1, 2):
+        prefetch(past.periods[max(past.count - back, 0)], _PERIOD)
     for index in (pool.oldest, pool.ripening, pool.length):
         index = min(index, place.capacity - 1)
         prefetch(state.slots[place.slots_at + index], _SLOT)
-        prefetch(state.probes[place.probes_at + index * place.width], _PROBE)
 
 
 @kernel

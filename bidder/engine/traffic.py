@@ -1,89 +1,134 @@
-"""A campaign's usual week: how busy each hour and each weekday is, at one bid.
+"""A campaign's usual week: what each hour and each weekday costs, at one bid.
 
 Each day, an hour's money is set against its exposure, which allows for the bids that were made. A
-Kalman filter for each hour takes in that ratio over the day's. Under `pricing = "bid"` cost says
-nothing of traffic, so the money is value.
+Kalman filter for each hour takes in that ratio over the day's. Where a bid is its own cost, all
+hours are alike. A budget follows this traffic, times the effect of the bids' own seasonality.
 """
 
 import math
 from typing import Annotated
 
-from bidder.gold.auto.constants import NIGHT_DIP
-from bidder.gold.compiled import Floats, clip, kernel
+from bidder.gold.auto.evidence import DAY, weekday_of
+from bidder.gold.compiled import Floats, clip, kernel, procedure
 
-HOUR, DAY = 3_600_000_000, 86_400_000_000
+HOUR = DAY // 24
 LEAST_SHARE = 0.002  # of an average hour or day
-DAY_TO_DAY = 0.05  # the variance of an hour's share from one day to the next, apart from luck
-FIRST_VARIANCE = (0.1, 1.0)  # of an hour's share: of value, and of cost
+NIGHT_DIP = 0.7  # share of the traffic that is missing at night, until the first day has been seen
+FIRST_VARIANCE = 1.0  # of an hour's share
+DAY_TO_DAY = 0.05  # the variance of an hour's or a day's cost from one day to the next, at first
 
 
 class Week:
     start: int  # of the day that is being counted
-    coarse: bool  # Its ticks are over an hour long, so all hours count as one.
     days: int  # counted so far
     usual: float  # money for each unit of exposure, on an average day
-    scatter: float  # the variance of the log of a day's money around that
+    day_variance: float  # of a day's money over that
+    hour_variance: float  # of an hour's money over the day's, as it adds up over several hours
     money: Annotated[Floats, 24]  # reported today, by the hour of its bid
     exposure: Annotated[Floats, 24]
     held: Annotated[Floats, 24]  # yesterday's exposure whose money comes today
     hours: Annotated[Floats, 24]  # each with a mean of 1
     variances: Annotated[Floats, 24]
-    shares: Annotated[Floats, 24]  # what the budget follows: `hours` to a power
-    weekdays: Annotated[Floats, 7]
+    weekdays: Annotated[Floats, 7]  # from Monday
     visits: Annotated[Floats, 7]
+    shares: Annotated[Floats, 24]  # what a budget follows; zeros for an even spend
+    day_shares: Annotated[Floats, 7]
 
 
 @kernel
-def hour_of(week: Week, time: int) -> int:
-    return 0 if week.coarse else (time - week.start) // HOUR % 24
+def hours_of(week: Week, time: int, tick_us: int) -> range:
+    """Those of a tick, counted from the start of today."""
+    first = (time - week.start) // HOUR
+    return range(first, first + max((tick_us + HOUR // 2) // HOUR, 1))
 
 
 @kernel
-def weekday_of(start: int) -> int:
-    """Of the day that begins at `start`. The margin keeps it the same through summer time."""
-    return (start + 14 * HOUR) // DAY % 7
+def spread(week: Week, sums: Floats, time: int, tick_us: int, amount: float) -> None:
+    """Add a tick's amount to its hours, by their traffic."""
+    hours = hours_of(week, time, tick_us)
+    each = amount / traffic_at(week, time, tick_us) / len(hours) * week.weekdays[_today(week)]
+    for hour in hours:
+        sums[hour % 24] += each * week.hours[hour % 24]
 
 
 @kernel
-def share_at(week: Week, time: int) -> float:
+def _today(week: Week) -> int:
+    return weekday_of(week.start, week.start)
+
+
+@kernel
+def _mean(week: Week, by_hour: Floats, time: int, tick_us: int) -> float:
+    hours, total = hours_of(week, time, tick_us), 0.0
+    for hour in hours:
+        total += by_hour[hour % 24]
+    return total / len(hours)
+
+
+@kernel
+def traffic_at(week: Week, time: int, tick_us: int) -> float:
     """A tick's traffic over an average tick's."""
+    return _mean(week, week.hours, time, tick_us) * float(week.weekdays[_today(week)])
+
+
+@kernel
+def share_at(week: Week, time: int, tick_us: int) -> float:
+    """A tick's part of a budget over an average tick's."""
     if not week.shares[0]:
         return 1.0
-    return float(week.shares[hour_of(week, time)] * week.weekdays[weekday_of(week.start)])
+    return _mean(week, week.shares, time, tick_us) * float(week.day_shares[_today(week)])
 
 
-@kernel
+@procedure
 def ticks_until(week: Week, time: int, end: int, tick_us: int) -> float:
-    """The traffic from `time` to `end`, in average ticks."""
+    """The shares from `time` to `end`, in average ticks."""
     ticks = max(-((time - end) // tick_us), 1)
-    if not week.shares[0] or end <= time:
-        return ticks * share_at(week, time)
+    if not week.shares[0] or ticks == 1:
+        return ticks * share_at(week, time, tick_us)
     return ticks * (_hours_until(week, end) - _hours_until(week, time)) * HOUR / (end - time)
 
 
 @kernel
 def _hours_until(week: Week, time: int) -> float:
-    """The traffic since the start of today, in average hours."""
+    """The shares since the start of today, in average hours."""
     days, rest = divmod(time - week.start, DAY)
-    today, total = weekday_of(week.start), 0.0
-    for hour in range(rest // HOUR + 1):
-        total += week.shares[hour] * min(rest / HOUR - hour, 1.0)
-    total = total * week.weekdays[(today + days) % 7] + days // 7 * 7 * 24
-    for day in range(days % 7):
-        total += 24 * week.weekdays[(today + day) % 7]
+    today, total, whole_day = _today(week), 0.0, 0.0
+    for hour in range(24):
+        total += week.shares[hour] * clip(rest / HOUR - hour, 0.0, 1.0)
+        whole_day += week.shares[hour]
+    total *= week.day_shares[(today + days) % 7]
+    for day in range(7 if days else 0):
+        total += whole_day * week.day_shares[(today + day) % 7] * (days // 7 + (day < days % 7))
     return float(total)
 
 
-@kernel
-def end_day(week: Week, start: int, noise: float, power: float, late: float, of_cost: bool) -> None:
-    """Learn from the day that has ended, and begin the one at `start`.
+@procedure
+def plan(week: Week, hours: Floats, weekdays: Floats, power: float) -> None:
+    """Set the shares, where cost follows these factors of worth to this power."""
+    for hour in range(24):
+        week.shares[hour] = week.hours[hour] * (hours[hour] or 1.0) ** power
+    for day in range(7):
+        week.day_shares[day] = week.weekdays[day] * (weekdays[day] or 1.0) ** power
+
+
+@procedure
+def begin(week: Week, reported: bool) -> None:
+    """The prior for reported cost: a dip from midnight to 7:00, and an even day."""
+    dip = NIGHT_DIP * reported
+    for hour in range(24):
+        night = min((hour + 2) / 4, (7 - hour) / 2.5, 1.0) if hour < 7 else 0.0
+        week.hours[hour] = (1 - dip * night) / (1 - dip * 5.45 / 24)
+        week.variances[hour], week.weekdays[hour % 7] = FIRST_VARIANCE, 1.0
+    week.day_variance = week.hour_variance = DAY_TO_DAY
+
+
+@procedure
+def end_day(week: Week, noise: float, late: float) -> None:
+    """Learn from the day that has ended.
 
     `noise` is the size of one report. The money of the last `late` hours is still to come, so
     their exposure is kept for the next day.
     """
-    if not week.shares[0]:
-        _assume_quiet_nights(week, of_cost)
-    money = exposure = expected = hours_seen = 0.0
+    money = rates = expected = hours_seen = 0.0
     for hour in range(24):
         held = week.exposure[hour] * clip(hour + 1 + late - 24, 0.0, 1.0)
         week.exposure[hour] += week.held[hour] - held
@@ -92,66 +137,61 @@ def end_day(week: Week, start: int, noise: float, power: float, late: float, of_
             week.exposure[hour] = 0.0
         if week.exposure[hour] > 0:
             money += week.money[hour]
-            exposure += week.money[hour] / week.exposure[hour]
+            rates += week.money[hour] / week.exposure[hour] * week.hours[hour]
             expected += week.hours[hour]
             hours_seen += 1
-    if money > 0 and hours_seen > 1:
-        _fit_hours(week, exposure / expected, noise, power, FIRST_VARIANCE[int(of_cost)])
     if money > 0 or week.days:
-        _fit_weekday(week, money, of_cost)
+        _fit_weekday(week, money)
         week.days += 1
+    if money > 0 and hours_seen > 1:
+        _fit_hours(week, rates / expected, noise)
     for hour in range(24):
         week.money[hour] = week.exposure[hour] = 0.0
-    week.start = start
 
 
 @kernel
-def _assume_quiet_nights(week: Week, of_cost: bool) -> None:
-    """The prior for cost: a dip from midnight to 7:00, and an even day."""
-    dip = NIGHT_DIP if of_cost and not week.coarse else 0.0
+def _fit_hours(week: Week, rate: float, noise: float) -> None:
+    total = typical = seen = squares = surprise = due = 0.0
     for hour in range(24):
-        night = min((hour + 2) / 4, (7 - hour) / 2.5, 1.0) if hour < 7 else 0.0
-        week.hours[hour] = week.shares[hour] = (1 - dip * night) / (1 - dip * 5.45 / 24)
-        week.variances[hour], week.weekdays[hour % 7] = FIRST_VARIANCE[int(of_cost)], 1.0
-
-
-@kernel
-def _fit_hours(week: Week, rate: float, noise: float, power: float, first_variance: float) -> None:
-    total = powers = typical = 0.0
-    for hour in range(24):
-        typical += week.exposure[hour] / 24
+        typical += week.exposure[hour] / week.hours[hour] / 24
+        if week.exposure[hour] > 0:
+            surprise += week.hours[hour] * (week.money[hour] / week.exposure[hour] / rate - 1)
+            due += week.hours[hour]
+        if hour % 4 == 3:  # Spells last for hours, so they are measured four at a time.
+            squares, seen, surprise, due = squares + surprise**2, seen + due, 0.0, 0.0
+    if week.days > 1:  # The first day's surprises are its usual hours.
+        week.hour_variance += (squares / seen - week.hour_variance) / min(week.days, 6)
     for hour in range(24):
         if week.exposure[hour] > 0:
-            average, share = rate * week.exposure[hour], week.hours[hour]
-            variance = week.variances[hour]
+            share, variance = week.hours[hour], week.variances[hour]
+            average = rate * week.exposure[hour] / share
             # An hour with unusual bids leans on the elasticity, which is uncertain.
-            error = (math.log(week.exposure[hour] / typical) / 3) ** 2
-            gain = variance / (variance + DAY_TO_DAY + error + noise / average)
+            error = (math.log(week.exposure[hour] / share / typical) / 3) ** 2
+            chance = max(week.hour_variance, DAY_TO_DAY) + error + noise / average
+            gain = variance / (variance + chance)
             week.hours[hour] = max(share + gain * (week.money[hour] / average - share), LEAST_SHARE)
-            week.variances[hour] = variance * (1 - gain) + first_variance / 500
+            week.variances[hour] = variance * (1 - gain) + max(FIRST_VARIANCE / 500, chance / 30)
         total += week.hours[hour]
-        powers += week.hours[hour] ** power
     for hour in range(24):
-        week.shares[hour] = week.hours[hour] ** power * 24 / powers
         week.hours[hour] *= 24 / total
 
 
 @kernel
-def _fit_weekday(week: Week, money: float, of_cost: bool) -> None:
+def _fit_weekday(week: Week, money: float) -> None:
     """A day's surprise goes to its weekday, mostly so the first time, and the rest to `usual`."""
-    today, exposure, covered = weekday_of(week.start), 0.0, 0.0
+    today, exposure, covered = _today(week), 0.0, 0.0
     for hour in range(24):
-        exposure += week.exposure[hour] * week.hours[hour]
-        covered += week.hours[hour] / (1 if week.coarse else 24) * (week.exposure[hour] > 0)
-    if not of_cost or exposure <= 0:
+        exposure += week.exposure[hour] / week.weekdays[today]
+        covered += week.hours[hour] / 24 * (week.exposure[hour] > 0)
+    if exposure <= 0:
         return
     rate = money / exposure
     if week.usual <= 0:
-        week.usual, week.scatter = rate, DAY_TO_DAY
+        week.usual = rate
         return
     surprise = rate / (week.usual * week.weekdays[today])
-    week.scatter += ((2 * (surprise - 1) / (surprise + 1)) ** 2 - week.scatter) / 5
-    gain = covered * (0.25 if week.visits[today] else 0.7)
+    week.day_variance += ((2 * (surprise - 1) / (surprise + 1)) ** 2 - week.day_variance) / 5
+    gain = covered * (0.25 if week.visits[today] else 0.5)
     weekday = week.weekdays[today]
     weekday = clip(weekday + gain * (rate / week.usual - weekday), LEAST_SHARE, 2 * weekday + 0.2)
     week.weekdays[today] = weekday

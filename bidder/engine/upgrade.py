@@ -1,22 +1,21 @@
-"""Going on from the state that an earlier version of the learner left.
+"""Going on from a checkpoint that an earlier version of the learner left.
 
-Its bids cannot be recomputed, so `catch_up` replays the ticks since a checkpoint with the bids that
-were stored. `upgrade` then hands the campaign to today's learner. Neither writes anything, and both
-give the same result every time, so they can be repeated until a tick has taken a checkpoint.
+Its bids cannot be recomputed, so the ticks since are replayed with the bids that were stored. The
+evidence follows from bids and entries alone, so none of it is lost, whatever else has changed. This
+writes nothing and gives the same result every time, so it can be repeated until a tick has taken a
+checkpoint.
 """
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from bidder.engine.engine import NO_ENTRIES, Engine
-from bidder.engine.snapshot import Snapshot, restart_auto, restart_curves
+from bidder.engine import delay_curves
+from bidder.engine.engine import Engine
+from bidder.engine.snapshot import Snapshot
 from bidder.engine.state import TickInput
-from bidder.engine.tick import CLOSE, OPEN
+from bidder.engine.tick import CLOSE, GIVEN, OPEN
 from bidder.gold.compiled import Rows
-from bidder.gold.pool import MATURED, SETTLED, VOID
+from bidder.rewards import curve
 from bidder.rewards.entries import Entry
 
 
@@ -31,94 +30,49 @@ class StoredTick(NamedTuple):
 class Outcome(NamedTuple):
     """What the earlier learner had made of a campaign by its last tick."""
 
+    learner: int
     pivot: Sequence[float]
-    pool: int
     updates: int
     held_by_budget: bool
     cost: float
 
 
-def upgrade(snapshot: Snapshot) -> Snapshot:
-    """Start `auto` at the pivot, with the delay curves as priors. `paper` goes on as it is.
-
-    This may change the arrays of its argument.
-    """
-    if snapshot.settings.tuning == "paper":
-        return snapshot
-    campaign, slots = snapshot.campaign[0], snapshot.slots
-    restart_auto(snapshot)
-    restart_curves(snapshot, snapshot.settings)
-    # `auto` works a probe's sign out from the tick's number, which these bids did not follow. A
-    # settled tick's whole outcome is known, so it counts as a bid with no probe. The others retire.
-    settled = slots["state"] == SETTLED
-    slots["state"][~settled] = VOID
-    campaign.pool.entered, campaign.pool.matured = int(settled.sum()), 0
-    slots["centre"][:] = snapshot.probes["amount"].reshape(-1, len(snapshot.channels)).sum(axis=1)
-    snapshot.probes["centre"][:] = snapshot.probes["amount"]
-    slots["offset"][:] = snapshot.probes["offset"][:] = slots["total_volume"][:] = 0.0
-    slots["total_value"][:], slots["total_cost"][:] = slots["value"], slots["cost"]
-    slots["total_sales"][:] = slots["value"] > 0
-    return snapshot
-
-
 def catch_up(
-    checkpoints: Sequence[Snapshot], ticks: Iterable[StoredTick], outcomes: Sequence[Outcome]
+    checkpoints: Sequence[Snapshot], ticks: Sequence[StoredTick], outcomes: Sequence[Outcome]
 ) -> list[Snapshot]:
-    """The campaigns as the earlier learner left them, apart from its own estimates.
+    """The campaigns as of their last tick."""
+    engine = _replay(Engine(checkpoints), ticks)
+    snapshots = [_match(engine.snapshot(place), each) for place, each in enumerate(outcomes)]
+    if any(outcome.learner == 1 for outcome in outcomes):
+        # That learner's `auto` had no evidence to keep but a delay curve like `paper`'s.
+        stand_in = Engine(checkpoints)
+        stand_in.campaigns["paper"][:] = True
+        _replay(stand_in, ticks)
+        for snapshot, campaign, outcome in zip(
+            snapshots, stand_in.campaigns, outcomes, strict=True
+        ):
+            if outcome.learner == 1:
+                learned = curve.points(campaign.value_curve)
+                delay_curves.set_prior(snapshot.campaign[0], snapshot.settings, learned)
+    return snapshots
 
-    `paper` with a step of 0 stands in for its `auto`: the two keep the pool, the day's spend and
-    the delay curves alike.
-    """
-    engine = Engine(checkpoints)
-    campaigns = engine.campaigns
-    auto = ~campaigns["paper"]
-    schedules = campaigns["schedule"][auto]
-    campaigns["paper"][:] = True
-    campaigns["schedule"][auto] = np.zeros(1, schedules.dtype)
-    campaigns["schedule"]["radius"][auto] = campaigns["schedule"]["ball_radius"][auto] = 1.0
+
+def _replay(engine: Engine, ticks: Sequence[StoredTick]) -> Engine:
     for tick in ticks:
+        for place, amounts in zip(tick.inputs["campaign"].tolist(), tick.amounts, strict=True):
+            engine.state.channels["given"][engine.channels_of(place)] = amounts
         engine.turn_days(tick.inputs["campaign"], tick.inputs["time"])
-        engine.run(tick.inputs, tick.entries, CLOSE)
-        _open_with_stored_bids(engine, tick)
-    campaigns["paper"][:], campaigns["schedule"][auto] = ~auto, schedules
-    return [_match(engine.snapshot(place), outcome) for place, outcome in enumerate(outcomes)]
-
-
-def _open_with_stored_bids(engine: Engine, tick: StoredTick) -> None:
-    """Narrow each channel's limits to its stored amount for one bid, and lift the budgets."""
-    campaigns, channels, inputs = engine.campaigns, engine.state.channels, tick.inputs.copy()
-    places, spent = inputs["campaign"], campaigns["day"]["spent"]
-    changed = [channels["low"], channels["high"], campaigns["tick_budget"], campaigns["allowance"]]
-    saved, before = [each.copy() for each in changed], spent.copy()
-    for tick_input, amounts in zip(inputs, tick.amounts, strict=True):
-        place, own = tick_input.campaign, engine.channels_of(tick_input.campaign)
-        campaign, total = campaigns[place], sum(amounts)
-        channels["low"][own] = channels["high"][own] = amounts
-        if total > 0:
-            campaign.tick_budget, spent[place] = math.inf, -math.inf
-            before[place] += 0.0 if campaign.reported else total
-        elif campaign.reported and campaign.daily_budget < math.inf and engine.pivots[own].any():
-            tick_input.paused = True  # Its forecast said that the budget was spent: no slot.
-    engine.run(inputs, NO_ENTRIES, OPEN)
-    spent[places] = before[places]
-    for field, values in zip(changed, saved, strict=True):
-        field[:] = values
+        engine.run(tick.inputs, tick.entries, CLOSE | OPEN | GIVEN)
+    return engine
 
 
 def _match(snapshot: Snapshot, outcome: Outcome) -> Snapshot:
-    """Put in what the replay cannot give: the pivot, and which ticks `auto` folded."""
-    campaign, slots = snapshot.campaign[0], snapshot.slots
-    snapshot.channels["pivot"][:] = outcome.pivot
-    campaign.held_by_budget, campaign.flight.spent = outcome.held_by_budget, outcome.cost
-    pool = campaign.pool
-    # The stand-in takes one tick for each update, so it is behind by the oldest ones.
-    folded = np.flatnonzero(slots["state"] >= MATURED)[: max(pool.entered - outcome.pool, 0)]
-    campaign.folded += max(len(folded) + campaign.updates - outcome.updates, 0)
-    campaign.updates = outcome.updates
-    kept = np.ones(len(slots), bool)
-    kept[folded] = False
-    slots = slots[kept]
-    pool.length = pool.unused = len(slots)
-    pool.entered, pool.matured = pool.entered - len(folded), int((slots["state"] == MATURED).sum())
-    probes = snapshot.probes[kept.repeat(len(snapshot.channels))]
-    return snapshot._replace(slots=slots, probes=probes)
+    """Put in what the replay cannot give. Until the next fit, the pivots are the best bids."""
+    campaign, channels = snapshot.campaign[0], snapshot.channels
+    channels["pivot"][:] = channels["last_pivot"][:] = outcome.pivot
+    if not outcome.held_by_budget:
+        channels["best"][:] = channels["pivot"] / campaign.auto.factor
+    if outcome.learner == 1:  # It had no flights, and did not count their spend.
+        campaign.flight.spent = outcome.cost
+    campaign.held_by_budget, campaign.updates = outcome.held_by_budget, outcome.updates
+    return snapshot

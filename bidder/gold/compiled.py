@@ -18,6 +18,7 @@ from numba.extending import overload as compiled_form
 from numpy.typing import NDArray
 
 from bidder.gold import code_cache
+from bidder.gold.linking import ForLinking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Row = TypeVar("Row", covariant=True)
@@ -26,6 +27,8 @@ Ints = NDArray[np.int64]
 
 # Kernels allocate nothing, so reference counting would only slow them down.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_ALLOCATING = _OPTIONS | {"_nrt": True}
+_INNER = {"no_cpython_wrapper": True, "pipeline_class": ForLinking}
 _SCALARS = {float: "<f8", int: "<i8", bool: "?", np.uint64: "<u8"}
 
 
@@ -72,11 +75,38 @@ def rows(record: type[Row], count: int) -> Rows[Row]:
     return cast(Rows[Row], np.zeros(count, dtype_of(cast(type, record))))
 
 
+def copy_of(records: Rows[Row], chosen: Any = slice(None)) -> Rows[Row]:
+    """NumPy copies records field by field, which is far slower than copying their bytes."""
+    array: Any = records
+    as_bytes = array.view(np.uint8).reshape(-1, array.itemsize)
+    return cast(Rows[Row], np.frombuffer(as_bytes[chosen].flatten(), array.dtype))
+
+
+def clear(record: Any) -> None:
+    """Zero a record in place."""
+    for name in record.dtype.names:
+        record[name] = np.zeros((), record.dtype[name].base)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return cast(
-        Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
-    )
+    return cast(Function, numba.njit(**_INNER, forceinline=True, **_OPTIONS)(function))
+
+
+def procedure(function: Function) -> Function:
+    """The same for a larger function, which is not copied into each of its callers."""
+    return cast(Function, numba.njit(**_INNER, **_OPTIONS)(function))
+
+
+def allocating(function: Function) -> Function:
+    """A procedure that makes arrays, or calls one that does."""
+    return cast(Function, numba.njit(**_INNER, **_ALLOCATING)(function))
+
+
+def allocator(record: type[Row]) -> Callable[[int], Rows[Row]]:
+    """`rows` of one kind of record, for compiled code."""
+    dtype = dtype_of(cast(type, record))
+    return view(lambda count: np.zeros(count, dtype))
 
 
 def view(function: Function) -> Function:
@@ -86,9 +116,17 @@ def view(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code for later runs."""
+    return _cached(function, _OPTIONS)
+
+
+def allocating_entry_point(function: Function) -> Function:
+    return _cached(function, _ALLOCATING)
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
     folder = code_cache.folder(numba.config.CACHE_DIR)
     with _configured(CACHE_DIR=str(folder or "")):
-        compiled: Any = numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
+        compiled: Any = numba.njit(cache=folder is not None, nogil=True, **options)(function)
     if hasattr(compiled, "compile"):
         # Loops here are over a few channels. Unrolled and vectorised, they take half as long again
         # to compile, and run no faster.

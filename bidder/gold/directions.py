@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from bidder.gold.compiled import Rows, kernel
-from bidder.gold.pool import Probe
+from bidder.gold.space import Channel
 
 
 def key_of(seed: int, name: str) -> np.uint64:
@@ -31,23 +31,23 @@ def _uniform(key: np.uint64, counter: int) -> float:
 
 
 @kernel
-def draw_signs(key: np.uint64, tick: int, stream: int) -> np.uint64:
-    """64 random bits. Those of an even tick are the opposite of the tick before."""
+def probe_side(key: np.uint64, tick: int, stream: int) -> int:
+    """1 for up and 0 for down, at random. An even tick has the opposite of the tick before."""
     bits = _split_mix(key + np.uint64(stream), (tick + 1) >> 1)
-    return bits if tick & 1 else ~bits
+    return (np.int64(bits >> np.uint64(1) & np.uint64(1)) ^ tick ^ 1) & 1
 
 
 @kernel
-def draw_direction(key: np.uint64, counter: int, probes: Rows[Probe]) -> None:
-    """Fill in a direction, uniform on the unit sphere: the paper's Z."""
+def draw_direction(key: np.uint64, counter: int, channels: Rows[Channel]) -> None:
+    """Set `drawn` to a direction, uniform on the unit sphere: the paper's Z."""
     stream = _split_mix(key, counter)
-    if len(probes) == 1:
-        probes[0].direction = 1.0 if stream >> np.uint64(63) else -1.0
+    if len(channels) == 1:
+        channels[0].drawn = 1.0 if stream >> np.uint64(63) else -1.0
         return
     squares = 0.0
-    for i in range(len(probes)):
+    for i in range(len(channels)):
         length = math.sqrt(-2 * math.log(_uniform(stream, 2 * i + 1)))
-        probes[i].direction = length * math.cos(2 * math.pi * _uniform(stream, 2 * i + 2))
-        squares += probes[i].direction ** 2
-    for probe in probes:
-        probe.direction /= math.sqrt(squares)
+        channels[i].drawn = length * math.cos(2 * math.pi * _uniform(stream, 2 * i + 2))
+        squares += channels[i].drawn ** 2
+    for channel in channels:
+        channel.drawn /= math.sqrt(squares)

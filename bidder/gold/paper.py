@@ -8,11 +8,9 @@
 The action set has dimension n, and holds a ball of radius r around p.
 """
 
-import numpy as np
-
 from bidder.gold.compiled import Rows, clip, kernel
 from bidder.gold.directions import draw_direction
-from bidder.gold.pool import Probe, Slot, reward
+from bidder.gold.pool import Slot, reward
 from bidder.gold.space import Channel, project
 
 
@@ -25,32 +23,25 @@ class Schedule:
 
 
 @kernel
-def perturb(
-    schedule: Schedule, channels: Rows[Channel], probes: Rows[Probe], key: np.uint64, tick: int
-) -> float:
-    """Step 1. Returns delta_t = radius / t^b."""
-    draw_direction(key, tick, probes)
-    radius: float = schedule.radius / float(tick) ** schedule.radius_decay
-    for i in range(len(channels)):
-        channel = channels[i]
+def perturb(schedule: Schedule, channels: Rows[Channel], slot: Slot) -> None:
+    """Step 1, with delta_t = radius / t^b."""
+    draw_direction(slot.key, slot.tick, channels)
+    slot.radius = schedule.radius / float(slot.tick) ** schedule.radius_decay
+    for channel in channels:
         inward = (channel.pivot - channel.centre) / schedule.ball_radius
-        amount = channel.pivot + radius * (probes[i].direction - inward)
-        probes[i].amount = clip(amount, channel.low, channel.high)  # Only rounding can overstep.
-    return radius
+        amount = channel.pivot + slot.radius * (channel.drawn - inward)
+        channel.amount = clip(amount, channel.low, channel.high)  # Only rounding can overstep.
+        channel.direction = channel.drawn
 
 
 @kernel
 def update(
-    schedule: Schedule,
-    channels: Rows[Channel],
-    used: Slot,
-    probes: Rows[Probe],
-    tick: int,
-    budget: float,
+    schedule: Schedule, channels: Rows[Channel], used: Slot, tick: int, budget: float
 ) -> None:
     """Step 4, with gamma_t = step / t^c."""
+    draw_direction(used.key, used.tick, channels)
     step = schedule.step / float(tick) ** schedule.step_decay
     slope = len(channels) / used.radius * reward(used)
-    for i in range(len(channels)):
-        channels[i].pivot += step * slope * probes[i].direction
+    for channel in channels:
+        channel.pivot += step * slope * channel.drawn
     project(channels, budget)

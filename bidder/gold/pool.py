@@ -1,8 +1,11 @@
 """The ticks that a campaign has bid and not yet learned from, and the pool among them.
 
 They stand in a run of slots, oldest first. A slot that is done with stays as a gap until the run
-fills up and is compacted, so memory follows the number of unused ticks, not their span.
+fills up and is compacted, so memory follows the number of unused ticks, not their span. A
+slot holds nothing for each channel: a probe is drawn again from its key and its tick.
 """
+
+import numpy as np
 
 from bidder.gold.compiled import Rows, kernel
 
@@ -24,25 +27,15 @@ class Slot:
     value: float
     cost: float
     expected: float
-    centre: float  # Under `auto`, the amounts add up to centre * (1 +- offset).
-    offset: float
+    key: np.uint64  # that its probe was drawn with
+    tick_us: int
+    # Under `auto`:
+    log_bid: float  # of the campaign as a whole
     total_cost: float  # all that was reported for it, at any age
-    total_volume: float
+    total_clicks: float
+    total_expected: float
     total_value: float
     total_sales: float
-
-
-class Probe:
-    """One channel of a slot's bid."""
-
-    amount: float
-    direction: float
-    centre: float  # Under `auto`, trading between channels put it at centre +- offset.
-    offset: float
-    cost: float  # These four add up the reports that named the channel.
-    volume: float
-    value: float
-    sales: float
 
 
 class Pool:
@@ -82,7 +75,8 @@ def append(pool: Pool, slots: Rows[Slot], tick: int, issued_at: int) -> int:
     slot = slots[pool.length]
     slot.tick, slot.state, slot.issued_at, slot.arrived_at = tick, WAITING, issued_at, 0
     slot.radius = slot.value = slot.cost = slot.expected = 0.0
-    slot.total_cost = slot.total_volume = slot.total_value = slot.total_sales = 0.0
+    slot.total_cost = slot.total_clicks = slot.total_expected = 0.0
+    slot.total_value = slot.total_sales = 0.0
     if pool.entered == 0:
         pool.oldest = pool.length
     pool.length += 1
@@ -118,13 +112,11 @@ def remove(pool: Pool, slot: Slot) -> None:
 
 
 @kernel
-def compact(pool: Pool, slots: Rows[Slot], probes: Rows[Probe], width: int) -> None:
-    """Close the gaps. `width` is the number of probes to a slot."""
+def compact(pool: Pool, slots: Rows[Slot]) -> None:
+    """Close the gaps."""
     kept = 0
     for index in range(pool.length):
         if slots[index].state != GONE:
             slots[kept] = slots[index]
-            for i in range(width):
-                probes[kept * width + i] = probes[index * width + i]
             kept += 1
     pool.length, pool.oldest, pool.ripening = kept, 0, 0

@@ -1,11 +1,6 @@
 """The action set: a box of bids per channel, cut by a budget on their sum."""
 
-from typing import Annotated
-
-from bidder.gold.auto.constants import PERIODS
-from bidder.gold.auto.estimates import Estimate
-from bidder.gold.compiled import Floats, Rows, clip, kernel
-from bidder.gold.pool import Probe
+from bidder.gold.compiled import Rows, clip, kernel
 
 
 class Channel:
@@ -17,16 +12,17 @@ class Channel:
     pivot: float  # the paper's X, in the bid's units
     amount: float  # the bid in force
     direction: float  # that it was perturbed in
+    given: float  # the amount that was stored, while an earlier learner's ticks are replayed
+    drawn: float  # the direction that `paper` drew last, for a bid or for an update
     # Under `auto`:
-    target: float  # where the pivot would be without limits or budgets
+    best: float  # where the pivot would be in an average hour, without limits or budgets
     radius: float  # of its own probes, as a share of the pivot
     weight: float  # what a unit of its bid adds to the cost, beside the other channels
     last_pivot: float  # at the last bid
-    start: float  # its start_bid
-    relative_return: Estimate  # its marginal return, or its worth, over the campaign's
-    price: Estimate
-    step: float
-    sums: Annotated[Floats, (PERIODS, 12)]
+    start: float  # the bid that it began with
+    in_force: float  # the last bid above zero, or what was reported as applied in its place
+    in_force_until: int  # of that, if it is from history
+    group: int  # the place of the first channel of its group
 
 
 @kernel
@@ -59,10 +55,10 @@ def _sum_after_shift(channels: Rows[Channel], shift: float) -> float:
 
 
 @kernel
-def total_amount(probes: Rows[Probe]) -> float:
+def total_amount(channels: Rows[Channel]) -> float:
     total = 0.0
-    for probe in probes:
-        total += probe.amount
+    for channel in channels:
+        total += channel.amount
     return total
 
 
@@ -75,19 +71,19 @@ def total_pivot(channels: Rows[Channel]) -> float:
 
 
 @kernel
-def fit_budget(channels: Rows[Channel], probes: Rows[Probe], budget: float) -> bool:
+def fit_budget(channels: Rows[Channel], budget: float) -> bool:
     """Scale a bid down to the budget, below `min_bid` only if need be. Say if it was over."""
     # Stay a hair under, so that the sum fits in whichever order the reader adds it up.
-    limit = max(budget, 0.0) * (1 - 1e-15 * (len(probes) - 1))
-    total, floor = total_amount(probes), 0.0
+    limit = max(budget, 0.0) * (1 - 1e-15 * (len(channels) - 1))
+    total, floor = total_amount(channels), 0.0
     if total <= limit:
         return False
     for channel in channels:
         floor += channel.low
-    for i in range(len(probes)):
-        low, amount = channels[i].low, probes[i].amount
+    for channel in channels:
+        low, amount = channel.low, channel.amount
         if floor <= limit:
-            probes[i].amount = min(low + (amount - low) * (limit - floor) / (total - floor), limit)
+            channel.amount = min(low + (amount - low) * (limit - floor) / (total - floor), limit)
         else:
-            probes[i].amount = min(amount * limit / total, limit)
+            channel.amount = min(amount * limit / total, limit)
     return True

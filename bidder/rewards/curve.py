@@ -1,4 +1,4 @@
-"""The delay curve: what share of a tick's value (or cost) has been received by each age.
+"""The delay curve of `paper`: what share of a tick's value (or cost) has been received by each age.
 
 This is the chain-ladder method on running totals. Money received by `learn_after` is early. Later
 money is counted by doubling ages, and each age's total is set against its exposure: the early money
@@ -45,8 +45,6 @@ class Curve:
     late: Annotated[Floats, LATE_BINS]  # spans in first_span * (2^j, 2^(j+1)]
     prior: Annotated[Floats, LATE_BINS]
     ratio: Annotated[Floats, LATE_BINS]
-    typical: float  # Under `auto`: the size of a report,
-    reached: Annotated[Floats, LATE_BINS]  # and the share of the exposure past each bin.
 
 
 def start(
@@ -125,7 +123,7 @@ def refresh(curve: Curve, clock: int) -> None:
     """Estimate the share again, given that everything up to tick `clock` has been received."""
     if clock < curve.clock + REFRESH_TICKS:
         return
-    fade_to(curve, clock)
+    _fade_to(curve, clock)
     while curve.knot_tick + curve.knot_count * curve.knot_spacing <= clock:
         _add_knot(curve)
     if curve.absolute == 0:
@@ -146,7 +144,7 @@ def refresh(curve: Curve, clock: int) -> None:
 
 
 @kernel
-def fade_to(curve: Curve, clock: int) -> None:
+def _fade_to(curve: Curve, clock: int) -> None:
     factor, curve.clock = math.exp((curve.clock - clock) / memory(curve)), clock
     curve.early_total *= factor
     curve.absolute *= factor

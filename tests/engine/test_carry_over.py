@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 
 from bidder.config import resolve
-from bidder.engine import Engine, carry_over
-from bidder.gold.auto.periods import COST, TOTAL, VALUE
+from bidder.engine import Engine, carry_over, delay_curves
 from bidder.gold.compiled import dtype_of
-from bidder.rewards import curve
 from bidder.rewards.entries import CHANGE, Entry
 
 KEYS = {"max_bid": 50, "learn_after": 3, "window": 255}
@@ -42,11 +40,12 @@ class Shop:
         return self
 
     def share_by(self, age):
-        return np.interp(age, *zip(*curve.points(self.campaign.value_curve), strict=True))
+        return np.interp(age, *zip(*delay_curves.points(self.campaign), strict=True))
 
     def evidence(self, quantity):
-        auto = self.campaign.auto
-        return auto.periods["sums"][: auto.count, quantity, TOTAL].sum()
+        return self.campaign.auto.past.periods["sides"]["sums"][quantity][
+            : self.campaign.auto.past.count
+        ].sum()
 
 
 @pytest.mark.parametrize(
@@ -79,7 +78,7 @@ def test_late_sales_for_ticks_before_a_restart_are_no_evidence(ticks):
     shop = Shop().play(ticks).edit(KEYS | {"channels": 2})
     for sales in shop.due.values():
         sales[:] = [(*sale[:4], 1e6, *sale[5:]) for sale in sales]
-    assert 0 < shop.play(110).evidence(VALUE) < 110 * 40
+    assert 0 < shop.play(110).evidence("value") < 110 * 40
 
 
 @pytest.mark.parametrize(
@@ -99,9 +98,9 @@ def test_an_edit_that_changes_no_limit_changes_no_bid(keys, top):
 @pytest.mark.parametrize(("limit", "held"), [({"max_bid": 4}, 4), ({"min_bid": 30}, 30)])
 def test_a_limit_holds_at_once_and_the_evidence_outlasts_it(limit, held):
     shop = Shop().play(1500)
-    cost = shop.evidence(COST)
+    cost = shop.evidence("cost")
     assert shop.edit(KEYS | limit).engine.pivots == [held]
-    assert shop.evidence(COST) == cost
+    assert shop.evidence("cost") == cost
     assert shop.play(100).engine.pivots == [held]
     assert shop.edit(KEYS).play(200).engine.pivots[0] == pytest.approx(10, rel=0.15)
 
@@ -110,7 +109,7 @@ def test_a_new_tick_length_starts_the_evidence_again_at_the_same_rate_of_spend()
     shop = Shop().play(1500)
     pivot = shop.engine.pivots[0]
     shop.edit(KEYS, tick_us=120_000_000)
-    assert (shop.evidence(COST), shop.engine.pivots[0]) == (0, 2 * pivot)
+    assert (shop.evidence("cost"), shop.engine.pivots[0]) == (0, 2 * pivot)
     assert shop.campaign.auto.day == 720
 
 

@@ -71,6 +71,7 @@ def test_after_one_dear_first_tick_under_a_daily_budget_it_is_soon_winning_again
     agent.update()
     _, costs = play(agent, DAY - 1, seed)
     assert costs[:270].reshape(-1, 30).any(axis=1).all()
+    assert dear + costs.sum() == pytest.approx(300, rel=0.05)
     assert dear + costs.sum() < 1.02 * 300
 
 

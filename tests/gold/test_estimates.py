@@ -2,19 +2,40 @@
 
 import math
 import sys
+from statistics import NormalDist
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from bidder.gold.auto import estimates, model, split
-from bidder.gold.auto import periods as past
-from bidder.gold.auto.constants import OPTIMISM, SPLIT_SD, TAIL_SALES
-from bidder.gold.auto.estimates import Estimate, Link
-from bidder.gold.auto.learner import Learner
-from bidder.gold.auto.periods import COST, TICKS, VALUE, VOLUME, Period
+from bidder.engine import pacer
+from bidder.gold.auto import (
+    choice,
+    contrasts,
+    delay,
+    evidence,
+    guards,
+    landscape,
+    level,
+    outliers,
+    periods,
+    radii,
+    seasonality,
+    shrinkage,
+    slopes,
+    units,
+    worth,
+)
+from bidder.gold.auto.estimates import ChannelEstimate, Summary
+from bidder.gold.auto.evidence import DAY, PERIODS, Cell, Past, Period, Report, Series
+from bidder.gold.auto.markets import BIDS, MARKETS, MIDDLE, WIDTHS
+from bidder.gold.auto.params import Params
+from bidder.gold.auto.table import CLICKS, UNCOUNTED, Pair, Row, Span, Table
+from bidder.gold.auto.terms import Evidence, Terms
 from bidder.gold.compiled import rows
 from bidder.gold.space import Channel
-from bidder.rewards import curve, maturity
+
+STILL = Params(drift=0, young_drift=0, jump_days=math.inf, young_jumps=0)
 
 
 @pytest.fixture(autouse=True)
@@ -26,115 +47,303 @@ def uncompiled(monkeypatch):
                 monkeypatch.setattr(module, key, each.py_func)
 
 
-def one(record, **fields):
-    made = rows(record, 1)[0]
+def some(record, count, /, **fields):
+    made = rows(record, count)
     for name, value in fields.items():
         made[name] = value
     return made
 
 
-def test_evidence_and_a_prior_are_weighed_by_their_precisions():
-    estimate = one(Estimate)
-    estimates.apply_prior(estimate, total=60, precision=75, errors=0, mean=0.4, sd=0.2)
-    assert estimate.value == pytest.approx((75 * 0.8 + 25 * 0.4) / 100)
-    assert estimate.variance == pytest.approx(1 / 100)
+def one(record, **fields):
+    return some(record, 1, **fields)[0]
 
 
-def test_a_report_enters_the_sums_with_its_ticks_signs_and_leaves_them_whole():
-    period, signs = one(Period), np.uint64(0b101010)
-    past.add(period, signs, VALUE, 30.0)
-    assert period.sums[VALUE].tolist() == [30, 30, -30, 30, -30, 30]
-    past.add(period, signs, VALUE, -30.0)
-    assert not period.sums.any()
+def days(count):
+    """A span for each of the last days, whose sales are all in."""
+    whole = ("used", "counted", "named", "days", "free", "maturity", "cost_maturity", "season")
+    return some(Span, count, age=np.arange(count)[::-1] + 0.5, **dict.fromkeys(whole, 1))
 
 
-def probed_period():
-    """100 ticks at the pivot +-10%. High ones cost 60 and won 230 clicks, low ones 40 and 170."""
-    periods = rows(Period, 1)
-    period = periods[0]
-    period.weight, period.radii = 100, 10
-    period.sums[TICKS] = 100, 0, 0, 0, 0, 0
-    period.sums[COST] = 100, 20, 10, -10, 10, -10
-    period.sums[VOLUME] = 400, 60, 40, -40, 40, -40
-    return periods
+def table_of(count, kind=CLICKS, **cells):
+    pairs = some(Pair, count, known=1, **cells)
+    return Table(days(count), rows(Row, 1), pairs, kind, 1.0, True, False, False)
 
 
-def test_noise_is_the_size_of_one_report():
-    link = one(Link)
-    estimates.fit_noise(link, probed_period(), COST, TICKS)
-    assert link.noise == pytest.approx(1)  # 100 reports of 1 give placebo sums of about +-10
+def evidence_of(channels=1, series=0, **terms):
+    bounds = some(Channel, channels, pivot=1, low=0.01, high=100)
+    terms = one(Terms, **{"margin": 1, "tick_budget": math.inf, "reported": True} | terms)
+    return Evidence(one(Past), rows(Series, series), bounds, terms, 0, False, 1.0, 0)
 
 
-def test_the_elasticity_of_cost_is_its_contrast_over_the_radius():
-    """The evidence is 0.2 / 0.1 = 2, with precision 100 reports x 0.1^2 = 1, as is the prior's."""
-    link, periods = one(Link), probed_period()
-    estimates.fit_slope(link, periods, COST, TICKS, mean=1.0, sd=1.0, kept=1.0)
-    assert (link.slope.value, link.slope.variance) == pytest.approx((1.5, 0.5))
+def linear_market(count=1, **fields):
+    """Volume is the bid, and cost its square: second price against evenly spread rivals."""
+    channels = some(ChannelEstimate, count, spend=100, price=0.5, outcome=BIDS, highest=5, **fields)
+    channels["hoped"] = channels["worth"]
+    channels["curve"]["volume"], channels["curve"]["cost"] = BIDS, BIDS**2
+    channels["curve"]["volume_slope"], channels["curve"]["cost_slope"] = 1, 2
+    return channels
 
 
-def test_the_slope_of_clicks_is_their_contrast_against_that_of_cost():
-    link, periods = one(Link), probed_period()
-    periods[0].elasticity[COST] = 2
-    estimates.fit_slope(link, periods, VOLUME, COST, mean=0.5, sd=1e6, kept=1.0)
-    # r_y - r_x = (1 - r_x^2) d (slope - 1) e_x
-    assert link.slope.value == pytest.approx(1 + (0.15 - 0.2) / (0.96 * 0.1 * 2))
+def test_a_report_enters_its_side_its_hours_and_its_weekday_and_leaves_them_whole():
+    period, sale = one(Period), Report(cost=0, clicks=0, expected=0, sales=1, value=30)
+    friday_noon = DAY + DAY // 2  # 1 January 1970 was a Thursday.
+    evidence.add_to_period(period, 1, friday_noon, 0, 0, sale)
+    assert period.sides["sums"]["value"].tolist() == [0, 30]
+    assert period.parts["value"].tolist() == [0, 0, 0, 0, 30, 0, 0, 0]
+    assert period.weekdays["value"].tolist() == [0, 0, 0, 0, 30, 0, 0]
+    evidence.add_to_period(period, 1, friday_noon, 0, 0, Report(0, 0, 0, -1, -30))
+    assert not any(period.tobytes())
 
 
-def test_a_level_counts_only_the_exposure_whose_sales_are_due():
-    """Sales of 10 each. n - rate m = strength log(rate / prior), with n = 8 and m = 20 / 2 / 10."""
-    link, periods = one(Link, noise=10), rows(Period, 1)
-    periods[0].exposure, periods[0].maturity, periods[0].sums[VALUE, 0] = 20, 0.5, 80
-    estimates.fit_level(link, periods, VALUE, elasticity=1.0, prior=5 / math.e, strength=3.0)
-    assert link.level.value == pytest.approx(5)  # 8 - 5 = 3 log(e)
-    assert link.level.variance == pytest.approx(1 / (5 + 3))
+def test_an_applied_bid_replaces_the_bidders_own_for_its_days():
+    cell = one(Cell)
+    evidence.add_time(cell.sums, 4, math.log(1))
+    evidence.add_applied(cell, 1, 8)
+    evidence.add_applied(cell, 1, 0)  # paused on the platform
+    assert evidence.in_force(cell) == pytest.approx((3, math.log(2)))  # the mean of 1, 1 and 8
 
 
-@pytest.mark.parametrize(("recent", "level", "place"), [(100, 1, 0), (25, 0.25, 2)])
-def test_after_a_break_the_level_is_that_of_the_periods_since(recent, level, place):
-    estimate, periods = one(Estimate, value=(200 + recent) / 300), rows(Period, 3)
-    periods["exposure"][:], periods["age"][:] = 100, (2.5, 1.5, 0.5)
-    periods["sums"][:, VALUE, 0] = 100, 100, recent
-    for name in ("maturity", "level_weight", "test_weight"):
-        periods[name][:] = 1
-    assert estimates._allow_for_a_break(estimate, periods, VALUE) == place
-    # A prior of 4 sales at the overall level, 0.75, stands beside the 25.
-    assert estimate.value == pytest.approx((25 + 4) / (100 + 4 / 0.75) if place else level)
+def test_merging_keeps_every_sum_and_the_latest_days_apart():
+    past, series = one(Past), rows(Series, 0)
+    for day in range(100):
+        period = past.periods[periods.open_period(past, series, day + 1, day * DAY, 0)]
+        period.ends, period.days, period.ticks = (day + 1) * DAY, 1, 1
+        evidence.add_to_period(period, day % 2, day * DAY, 1, 0, Report(day, 0, 0, 0, 0))
+    assert past.count == PERIODS
+    assert past.periods["sides"]["sums"]["cost"].sum(axis=0).tolist() == [2450, 2500]
+    assert past.periods["days"][-4:].tolist() == [1, 1, 1, 1]
+    assert past.periods["days"][0] > 8
 
 
-def test_the_step_is_the_log_of_the_marginal_return_over_the_curvature():
-    learner, channels = one(Learner, counted=True, priced=True), rows(Channel, 1)
-    learner.cost.slope.value = 2
-    learner.volume.level.value, learner.volume.slope.value = 4, 0.5
-    learner.value.level.value, learner.value.slope.value, learner.value.level.variance = 0.8, 1, 0.1
-    learner.goal.for_profit = True
-    channels[0].pivot, channels[0].high = 1, 10
-    step = model._step_to_best(learner, channels, rows(Period, 1))
-    assert step == pytest.approx(math.log(4 * 0.8 * 0.5 * (1 + OPTIMISM * 0.1)) / (0.5 * 3))
+def test_an_age_that_half_of_the_cost_has_reached_counts_its_sales_twice():
+    bins = some(delay.Bin, 2, low=[0, 1], high=[1, 2], count=[6e6, 2e6], reached=[1, 0.5])
+    bins["prior"] = [0.6, 0.4]
+    delay.fit_shares(bins, one(Terms), Params())
+    assert bins["share"] == pytest.approx([6 / 10, 4 / 10])
 
 
-def test_a_channel_whose_high_probes_brought_more_value_gets_more_of_the_bid():
-    """Probes move 5% of the cost, at a slope of 0.5. Value follows by 0.01 more than that gives."""
-    channels, periods = rows(Channel, 2), rows(Period, 1)
-    periods[0].bids, periods[0].sums[:, 0] = 200, (100, 200, 0, 1600, 0)
-    for channel, side in zip(channels, (1, -1), strict=True):
-        channel.pivot = channel.target = 1
-        channel.sums[0, :5] = 100, 10, 0, 0, side * 16
-    split.fit(channels, periods, VALUE, slope=0.5, elasticity=1.0, noise=0.25)
-    # The evidence is 1 +- 0.01 / 0.025, with precision 0.025^2 x 1600 / 0.25 = 4.
-    gain = 4 / (4 + SPLIT_SD**-2)
-    assert channels["target"] == pytest.approx([1 + 0.4 * gain, 1 - 0.4 * gain])
+def test_a_delay_prior_is_worth_a_hundred_sales():
+    bins = some(delay.Bin, 2, low=[0, 1], high=[1, 2], count=[90, 10], reached=1, prior=0.5)
+    delay.fit_shares(bins, one(Terms, has_delay_prior=True), Params())
+    assert bins["share"] == pytest.approx([(90 + 50) / 200, (10 + 50) / 200])
 
 
-def test_the_delay_curve_is_each_ages_sales_over_the_exposure_that_has_reached_it():
-    late = one(curve.Curve)
-    curve.start(late, learn_after=9, window=39, prior=(), tick=0)
-    late.early_total, late.late[:2], late.reached[:2], late.ratio[:2] = 60, (30, 5), (1, 0.5), 0.25
-    total = maturity._fit_rates(late, tail=0.0)
-    # By the last fit 1.375 of 1.5 has been seen, so the 95 sales will come to this many:
-    final = 95 * 1.5 / 1.375
-    weight = TAIL_SALES / 2  # of the prior, which is that all come early
-    early = (60 + weight) / (final + weight)
-    ratios = [30 / (final + weight) / early, 5 / (final / 2 + weight) / early]
-    assert [*late.ratio[:2], total] == pytest.approx([*ratios, 1 + sum(ratios)])
-    # Ticks that are 10 to 20 old have passed, on average, half of the first late bin.
-    assert maturity._received(late, 10, 20) == pytest.approx(1 + ratios[0] / 2)
+def test_a_period_has_received_the_shares_of_the_ages_that_it_has_passed():
+    bins = some(delay.Bin, 3, low=[0, 4, 8], high=[4, 8, 16], share=[0.5, 0.3, 0.2])
+    assert delay.received(bins, 8, 12) == pytest.approx(0.5 + 0.3 + 0.2 / 4)
+
+
+def slope_of(table, spread=math.inf):
+    readings, noise = some(slopes.Reading, 1, scale=1, fitted=1), one(slopes.Noise)
+    data = slopes.Regression(slopes.VOLUME, slopes.DAYS, spread, 0, unit=1, tick_noise=0)
+    exact = Params(roughness=0, slope_drift=0, young_slope_drift=0, noise_weight=1e9)
+    slopes.fit_slopes(table, data, exact._replace(wild_residual=1e9), readings, noise)
+    return readings[0]
+
+
+def test_a_slope_within_a_period_is_the_log_ratio_of_its_cells_over_that_of_their_bids():
+    table = table_of(1, days=0.5, log_bid=np.log([0.9, 1.1]), volume=[8100, 12100])
+    reading = slope_of(table)
+    assert reading.slope == pytest.approx(2, rel=1e-4)
+    variance = (1 / 8100 + 1 / 12100) / math.log(1.1 / 0.9) ** 2
+    assert reading.precision == pytest.approx(1 / variance, rel=0.01)
+
+
+def test_a_slope_between_days_also_allows_for_the_traffic_of_each():
+    table = table_of(2, days=[1, 0], log_bid=np.log([[0.5], [1]]), volume=[[1e6, 0], [4e6, 0]])
+    reading = slope_of(table, spread=0.2)
+    assert reading.slope == pytest.approx(2, rel=0.01)
+    a_day = 0.2**2 * 1.25  # A lone day is worth 1 / 1.25 of one.
+    assert reading.precision == pytest.approx(math.log(2) ** 2 / (2 * a_day), rel=0.01)
+
+
+def test_a_market_of_the_grid_wins_and_pays_as_its_lognormal_prices_say():
+    market = MARKETS[3 * 16 + 8]
+    quantiles = [NormalDist().inv_cdf(each) for each in (np.arange(100_000) + 0.5) / 100_000]
+    prices = np.exp(WIDTHS[market.width] * np.array(quantiles) - market.above)  # over the bid
+    assert market.won == pytest.approx(np.mean(prices < 1), abs=1e-4)
+    assert market.second == pytest.approx(prices[prices < 1].mean(), rel=1e-3)
+    higher = prices[prices < BIDS[MIDDLE + 8]]
+    assert market.paid[MIDDLE + 8] == pytest.approx(higher.sum() / prices[prices < 1].sum(), 1e-3)
+
+
+@pytest.mark.parametrize(("rule", "ratio", "cost_slope"), [(0, 0.5, 2 / 0.5), (10, 1, 2 + 1)])
+def test_the_elasticity_of_cost_follows_from_that_of_volume_and_the_price(rule, ratio, cost_slope):
+    market = SimpleNamespace(slope=2.0, second=0.5, log_ratios={rule: math.log(ratio)})
+    belief = landscape.predict(market, one(landscape.Shape, rule=rule), True, Params())
+    assert (belief.volume, belief.cost) == pytest.approx((2, cost_slope))
+
+
+def test_a_reading_and_a_market_are_weighed_by_their_precisions():
+    belief = landscape.Belief(0.4, 1, 0, 1 / 25, 1 / 50, 0, 1, 0, 0, 0, 1)
+    belief = landscape.observe(belief, 1, 0, 0, landscape.Observation(0.8, 1 / 75))
+    assert belief.volume == pytest.approx((75 * 0.8 + 25 * 0.4) / 100)
+    assert belief.vv == pytest.approx(1 / 100)
+    assert belief.cost == pytest.approx(1 + (0.7 - 0.4) / 2)  # by its covariance with volume
+
+
+def test_the_power_of_the_price_that_worth_follows_is_shrunk_to_its_prior():
+    reading, channels = some(slopes.Reading, 1, slope=0.5, precision=100), linear_market()
+    params = Params(quality=0, quality_spread=0.1)
+    found = units.fit_quality(table_of(1), SimpleNamespace(outcome=reading), params, channels)
+    assert found == pytest.approx(0.25)
+    assert channels[0].outcome == pytest.approx(BIDS**1.25)
+
+
+def test_without_clicks_a_cost_counts_as_the_clicks_that_it_bought_at_its_bid():
+    table = table_of(1, UNCOUNTED, log_bid=np.log([1, 2]), cost=[10, 40])
+    table.spans["counted"] = False
+    units.carry(table, Params(), linear_market())
+    assert table.pairs[0].units == pytest.approx(10 / 0.5 + 40 / 1, rel=0.01)
+
+
+def counts(seen, exposure):
+    return some(level.Count, len(seen), seen=seen, exposure=exposure)
+
+
+def test_the_overall_rate_balances_the_sales_against_the_prior():
+    rate = level.overall(counts([20 + 3 * math.log(2)], 10), level.Prior(1, 3))
+    assert rate == pytest.approx(2)
+
+
+def test_a_steady_level_is_all_sales_over_all_exposure():
+    found = level.fit_level(days(3), counts([50, 40, 60], 100), level.Prior(0.5, 3), 1, STILL)
+    assert found == pytest.approx((0.5, 1 / 153))
+
+
+def test_after_a_plain_jump_only_the_days_since_count():
+    seen, params = counts([1000] * 8 + [400] * 2, 100), STILL._replace(jump_days=200)
+    found = level.fit_level(days(10), seen, level.Prior(10, 3), 1, params)
+    assert found == pytest.approx((4, 1 / 804), rel=0.1)
+    assert found.mean == pytest.approx(4, rel=0.01)
+
+
+@pytest.mark.parametrize(("gap", "trust"), [(0, 2 / 3), (0.2, 2 / (2 + math.exp(2)))])
+def test_a_prediction_is_trusted_by_how_near_the_sales_come_to_it(gap, trust):
+    summary, table = one(Summary, worth=math.exp(gap), worth_variance=0.01), table_of(1)
+    table.spans["units"] = 1
+    worth.trust_prediction(table, 1, 0.5, Params(bias_spread=0.03**0.5), summary)
+    assert (summary.trust, summary.worth) == pytest.approx((trust, math.exp(gap * (1 - trust))))
+
+
+def relative(sales, clicks, groups):
+    members = some(shrinkage.Member, len(sales), group=groups)
+    params = Params(spread_weight=1e12, channel_drift=0)
+    columns = (np.array(each, float)[:, None] for each in (sales, clicks))
+    shrinkage.fit_relative(days(1), *columns, 0.5, params, members)
+    return members["rate"]
+
+
+def test_a_channel_counts_its_own_sales_and_k_of_the_campaigns():
+    rates = relative([12, 0] + [1e4] * 50, [4, 4] + [1e4] * 50, np.arange(52))
+    assert rates[:2] / rates[2] == pytest.approx([(12 + 4) / (4 + 4), 4 / (4 + 4)], rel=0.02)
+
+
+def test_a_new_channel_is_worth_what_its_group_suggests():
+    """A large channel is worth k = 8 sales to its group, against as many of the campaign's."""
+    rates = relative([0, 2e4] + [1e4] * 200, [0, 1e4] + [1e4] * 200, [0, *range(201)])
+    assert rates[0] / rates[2] == pytest.approx((16 + 8) / (8 + 8), rel=0.02)
+
+
+def test_the_variance_between_channels_is_what_chance_does_not_explain():
+    members = some(shrinkage.Member, 2, count=[150, 50], due=100)
+    found = shrinkage.fit_variance(members, 0, 0.1, 0.1, Params(spread_weight=0))
+    assert found == pytest.approx(0.5**2 - 1 / 100)
+
+
+@pytest.mark.parametrize(("weekday", "weekend", "ratio"), [(1e5, 5e4, 0.5), (2, 1, 0.95)])
+def test_a_weekend_that_sells_half_as_well_is_believed_by_its_sales(weekday, weekend, ratio):
+    blocks = some(seasonality.Block, 1, cycles=7e3, exposures=[1] * 7 + [0])
+    blocks["counts"] = [weekday] * 5 + [weekend] * 2 + [0]
+    shapes, factors = seasonality.WEEKDAYS, np.ones(7)
+    cycle = seasonality.Cycle(7, shapes, shapes, seasonality.WEEKDAY_SIZES)
+    seasonality.fit_cycle(days(1), blocks, cycle, Params(), factors, np.ones(7))
+    assert factors.mean() == pytest.approx(1)
+    assert factors[5:].mean() / factors[:5].mean() == pytest.approx(ratio, abs=0.05)
+
+
+def test_a_channel_whose_probes_earn_more_than_they_cost_is_worth_more():
+    """Money moves by 5% of the bid either way, and value by 2% with a slope of 1/2.
+
+    So a unit moved to the first channel earns 0.02 / (0.5 x 0.05) = 0.8 more than a unit on average.
+    """
+    given, table = evidence_of(2, 2, reported=False), table_of(1)._replace(reported=False)
+    sums, own = given.past.periods[0].sides["sums"], given.series["periods"][:, 0]
+    sums["days"], sums["log_bids"], sums["value"] = 0.5, 0.5 * math.log(2), 5e5
+    own["sides"]["sums"]["days"], own["sides"]["sums"]["log_bids"] = 0.5, np.log([0.9, 1.1]) / 2
+    own["contrast"]["value"], table.spans["cost"] = [2e4, -2e4], 1
+    summary, channels = one(Summary, outcome_slope=0.5, cost_slope=1), rows(ChannelEstimate, 2)
+    params = Params(slope_drift=0, young_slope_drift=0, split_spread=100)
+    contrasts.fit_contrasts(given, table, summary, 1, params._replace(roughness=0), channels)
+    low = 1 / contrasts.MOST_RATIO  # in place of 1 - 0.8
+    assert channels["relative_worth"] == pytest.approx(np.array([1.8, low]) * 2 / (1.8 + low), 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("terms", "wanted", "bids"),
+    [
+        ({"for_profit": True}, 0, [0.8, 1.6]),
+        ({"for_profit": True, "margin": 0.5}, 0, [0.4, 0.8]),
+        ({}, 4, [0.4, 0.8]),  # A bid b returns 2 x worth / b.
+        ({"for_profit": True}, 1.25, [0.8, 1.6]),
+    ],
+)
+def test_each_channel_bids_its_worth_over_the_marginal_return(terms, wanted, bids):
+    channels = linear_market(2, worth=[0.8, 1.6])
+    channels["spend"] = [100, 100]
+    choice.choose(evidence_of(2, **terms), wanted, one(Summary), channels)
+    assert channels["bid"] == pytest.approx(bids, rel=0.01)
+
+
+def test_a_shortfall_raises_the_target_so_as_to_be_worked_off():
+    given, spans = evidence_of(roas=4, targets_since=1), days(1)
+    given.past.periods[0].first = given.past.periods[0].last = 1
+    spans["days"], spans["age"], spans["cost"], spans["value"], spans["units"] = 3, 0, 100, 360, 360
+    summary, params = one(Summary, worth=1, sale_size=1), Params(catch_up_sales=360)
+    # 10% short for 3 days, worked off in 6, and half believed.
+    assert choice.wanted_return(given, spans, params, summary) == pytest.approx(4 * 1.025)
+    assert summary.progress.achieved == 3.6
+
+
+def test_optimism_is_the_variance_of_the_worth_times_the_elasticity_of_the_outcome():
+    summary = one(Summary, outcome_slope=2, worth_variance=0.04)
+    assert choice.optimism(summary, Params(optimism=1)) == pytest.approx(1.08)
+
+
+def test_a_probe_is_a_share_of_the_error_that_it_can_lessen():
+    channels, summary = linear_market(bid=1, luck=0.25), one(Summary, gain=1, worth_variance=0.09)
+    channels["curve"]["slope_variance"] = 0.16
+    given = evidence_of(for_profit=True)
+    radii.size_probes(given, table_of(1), Params(probe_width=0.6), summary, channels)
+    assert (summary.error, summary.radius) == pytest.approx((0.5, 0.6 * 0.4 * 0.5))
+
+
+def test_the_pacer_weighs_today_against_the_usual_day_by_their_variances():
+    model = one(pacer.Pacer, index=1, noise=1, hours=4)
+    model.today.money, model.today.exposure = 100, 50
+    # Today's level is 2, with the variance 0.04 / 4 + 1 / 100. Days differ with one of 0.06.
+    assert pacer.level_for(model, 1e9, 1, 0.06, 0.04) == pytest.approx(1 + 0.06 / 0.08)
+
+
+def test_one_amount_that_dwarfs_the_noise_sets_its_period_aside_and_two_do_not():
+    past = one(Past, count=10)
+    past.periods["first"], past.periods["ticks"] = 1, 100
+    sums = past.periods["sides"]["sums"]
+    sums["days"], sums["cost"], sums["value"] = 0.5, [50, 51], [100, 120]
+    assert outliers.outliers(past) == 0
+    sums["value"][3, 0] = 5000
+    assert outliers.outliers(past) == 1 << 3
+    sums["value"][7, 1] = 4000
+    assert outliers.outliers(past) == 0
+
+
+def test_a_stop_to_all_sales_is_an_outage_from_twice_the_longest_run_until_half_a_day():
+    outage, tick_days = one(guards.Outage), 1 / 64
+    sold = [False, False, False, True] * 10 + [False] * 40
+    found = [guards.is_outage(outage, at, tick_days, 1, each) for at, each in enumerate(sold, 1)]
+    assert (np.flatnonzero(found) + 1).tolist() == list(range(40 + 7, 40 + 32))
+
+
+def test_a_bid_that_has_never_won_rises_with_time_but_only_so_far_in_a_tick():
+    assert guards.lift(one(guards.Search, idle=0.25, ticks=72), False, 0, 0) == 1.5 * (0.5 + 1 / 16)
+    assert guards.lift(one(guards.Search, idle=2, ticks=2), False, 0, 0) == 0.8

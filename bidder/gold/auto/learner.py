@@ -1,222 +1,204 @@
-"""The state of `auto`, and how ticks from the pool and late reports become its evidence."""
+"""The state of `auto`, and how bids, reports and ticks from the pool become its evidence."""
 
-from typing import Annotated
+import math
 
-import numpy as np
+from bidder.gold.auto import guards
+from bidder.gold.auto.estimates import Summary
+from bidder.gold.auto.evidence import (
+    DAY,
+    Past,
+    Report,
+    Series,
+    add_applied,
+    add_contrasts,
+    add_report,
+    add_time,
+    add_to_period,
+    fade_delays,
+    find,
+    side_of,
+    tick_days,
+    time_of,
+)
+from bidder.gold.auto.guards import Outage, Search
+from bidder.gold.auto.periods import history_at, open_period
+from bidder.gold.auto.terms import Terms
+from bidder.gold.compiled import Rows, kernel, procedure
+from bidder.gold.directions import probe_side
+from bidder.gold.pool import SETTLED, Slot
+from bidder.gold.space import Channel
 
-from bidder.gold.auto import channels as named
-from bidder.gold.auto import periods as past
-from bidder.gold.auto import split
-from bidder.gold.auto.constants import MAX_RADIUS, PATIENCE, PERIODS
-from bidder.gold.auto.estimates import Link
-from bidder.gold.auto.goal import Goal
-from bidder.gold.auto.periods import COLUMNS, COST, SALES, TOTAL, UNPAID_WEIGHT, VOLUME, Period
-from bidder.gold.compiled import Rows, kernel, view
-from bidder.gold.directions import draw_signs
-from bidder.gold.pool import SETTLED, Probe, Slot
-from bidder.gold.space import Channel, total_amount
-
-
-class Gaps:
-    """Runs of paid ticks that brought none of something."""
-
-    current: int
-    longest: float
-    ended: int
+HOUR = DAY // 24
+LONG_TICK, MOST_LATE = 4 * HOUR, HOUR // 6
+# Between fits: a share of the campaign's age, and at most so many ticks and so long.
+FIT_SHARE, MOST_TICKS_TO_FIT, LONGEST_TO_FIT = 0.125, 90, 90 * 60_000_000
 
 
 class Learner:
-    day: float  # in ticks
-    start: float  # the bid that the prior takes to be the best
     ticks: int  # taken from the pool
-    settlements: int  # among them
-    sales: int  # reports with a value
     ticks_to_fit: int
-    priced: bool  # The market sets the cost, which is not just the bid.
-    predicted_from: int  # From this tick on, volume is expected_value. If 0, it is clicks.
-    counted: bool  # The last fit had volume.
-
-    last_paid: int
-    idle: float  # ticks that bought nothing, less some for each that has since
-    without_volume: Gaps
-    without_value: Gaps
-    waited: bool  # The feed's own silence_limit has held learning since the last sale.
-    outage_first: int
-    outage_last: int
-
-    cost: Link  # to the bid
-    volume: Link  # to cost; without volume, this is value to cost
-    value: Link  # to volume
-    fitted_at: float  # the pivot that they are for
+    must_fit: bool
+    increment: float  # 0 for none
+    max_change: float  # infinite for none
     radius: float
-    error: float  # of the target, as a share of it
-    curvature: float  # -d log(marginal return) / d log(bid)
-    headroom: float  # in logs, how far above its target an idle campaign may go
-    shadow_price: float  # of the budget: log(marginal return) at the pivot
-
-    any_named: bool  # Some report has named its channel.
-    count: int
-    periods: Annotated[Rows[Period], PERIODS]
-    goal: Goal
-    parent: named.Parent
-
-
-def start(learner: Learner, channels: Rows[Channel]) -> None:
-    """Set up a zeroed learner, to begin at the channels' pivots."""
-    learner.start = float(channels["pivot"].sum())
-    learner.radius, learner.error, learner.curvature = MAX_RADIUS, 1.0, 1.0
-    channels["target"][:] = channels["pivot"]
-    channels["radius"][:], channels["weight"][:] = MAX_RADIUS, 1.0
-    for evidence in ("relative_return", "sums"):
-        channels[evidence][:] = np.zeros(1, channels[evidence].dtype)
-
-
-def configure(learner: Learner, ticks_per_day: float) -> None:
-    """Ticks under a minute count as a minute each, and those over an hour as an hour."""
-    learner.day = min(max(ticks_per_day, 24), 1440)
-
-
-@view
-def periods_of(learner: Learner) -> Rows[Period]:
-    return learner.periods[: learner.count]
+    shadow_price: float  # of the budgets: the log of the best bids over the pivots
+    factor: float  # by which the season moves the bids,
+    log_factor: float
+    factor_from: int  # for ticks from this time on,
+    factor_until: int  # and before this one
+    period_due: int  # the tick from which a new period may start
+    period_tick_us: int
+    search: Search
+    outage: Outage
+    terms: Terms
+    summary: Summary  # of the last fit
+    past: Past
 
 
 @kernel
-def note_spend(
+def _interval(ticks: int, tick_us: int) -> int:
+    """In ticks, between fits and between periods."""
+    return max(min(1 + int(ticks * FIT_SHARE), MOST_TICKS_TO_FIT, LONGEST_TO_FIT // tick_us), 1)
+
+
+@kernel
+def note_bid(
     learner: Learner,
+    series: Rows[Series],
     channels: Rows[Channel],
-    tick: int,
-    cost: float,
-    expected: float,
-    clicks: float,
-) -> float:
-    """See a report as it arrives, and return its volume: the prediction if any, or the clicks."""
-    if cost > 0:
-        learner.idle *= 0.5 ** (1440 / learner.day)  # Each minute that buys halves it.
-        learner.last_paid = max(learner.last_paid, tick)
-    if expected > 0 and not learner.predicted_from:
-        learner.predicted_from, learner.counted = tick, False
-        for period in periods_of(learner):  # Its clicks are in another unit.
-            period.uncounted = period.sums[COST, TOTAL]
-            for column in range(COLUMNS):
-                period.sums[VOLUME, column] = 0.0
-        named.forget_volume(channels)
-    return expected if learner.predicted_from else clicks
+    slot: Slot,
+    tick_us: int,
+    midnight: int,
+) -> None:
+    """Count the time of a tick that has just been bid."""
+    past, tick, time = learner.past, slot.tick, slot.issued_at
+    index = past.count - 1
+    if index < 0 or _is_over(learner, tick, time, tick_us):
+        index = open_period(past, series, tick, time, midnight)
+        fade_delays(past.delays, tick)
+        length = max(_interval(tick, tick_us), min(tick // 50, HOUR // tick_us))
+        learner.period_due, learner.period_tick_us = tick + length, tick_us
+    period, days, total = past.periods[index], tick_us / DAY, 0.0
+    period.last, period.ends = tick, time + tick_us
+    period.days += days
+    period.held_days += days * (learner.shadow_price > 0 and learner.terms.reported)
+    period.log_factors += days * learner.log_factor
+    period.ticks += 1
+    period.waiting += 1
+    for channel in channels:
+        total += channel.amount
+    slot.log_bid = math.log(total / len(channels) if learner.terms.reported else total)
+    for place in range(len(channels) if len(series) else 0):
+        if channels[place].amount > 0:
+            cell = series[place].periods[index].sides[side_of(past, series[place], tick)]
+            add_time(cell.sums, days, math.log(channels[place].amount))
 
 
 @kernel
-def learn(
-    learner: Learner, channels: Rows[Channel], key: np.uint64, slot: Slot, probes: Rows[Probe]
-) -> None:
+def _is_over(learner: Learner, tick: int, time: int, tick_us: int) -> bool:
+    """A period has evenly spaced ticks, and holds whole pairs of probes unless ticks are long."""
+    period = learner.past.periods[learner.past.count - 1]
+    is_next = period.first > 0 and tick == period.last + 1 and abs(time - period.ends) <= MOST_LATE
+    is_due = tick >= learner.period_due and (tick % 2 == 1 or tick_us > LONG_TICK)
+    return is_due or not is_next or tick_us != learner.period_tick_us
+
+
+@kernel
+def learn(learner: Learner, series: Rows[Series], slot: Slot, tick_us: int) -> None:
     """Take in a tick from the pool, with all that has been reported for it so far."""
-    cost, sold = slot.total_cost, slot.total_value or slot.total_sales
-    learner.idle += slot.tick > learner.last_paid and cost == 0 and sold == 0
-    if _is_outage(learner, slot.tick, cost, sold):
-        return
-    # Fits come every other tick at first, and in the end about every half hour.
-    interval = 1 + int(min(learner.ticks / 32, learner.day / 46))
-    index = _period_for(learner, channels, slot.tick, interval)
-    period, weight = learner.periods[index], 1.0 if cost > 0 else UNPAID_WEIGHT
-    period.paid += cost > 0
-    period.weight += weight
-    period.bids += weight * slot.centre
-    period.squared_bids += weight * slot.centre**2
-    period.radii += weight * slot.offset
-    split.add_bid(channels, index, probes, weight)
-    amounts = (cost, slot.total_volume, slot.total_value, slot.total_sales)
-    _add(learner, channels, key, index, slot.tick, 1.0, amounts)
-    for i in range(len(channels) if learner.any_named and len(channels) > 1 else 0):
-        probe = probes[i]
-        amounts = (probe.cost, probe.volume, probe.value, probe.sales)
-        if probe.cost or probe.value or probe.sales:
-            named.add(learner.parent, channels[i], i + 1, index, key, slot.tick, amounts)
-    learner.priced |= cost != total_amount(probes)
+    past, index = learner.past, release(learner, slot)
     learner.ticks += 1
-    learner.settlements += slot.state == SETTLED
-    learner.ticks_to_fit = min(learner.ticks_to_fit, interval) - 1
+    learner.ticks_to_fit -= 1
+    if learner.ticks_to_fit <= 0 < past.count:
+        learner.must_fit, learner.ticks_to_fit = True, _interval(learner.ticks, tick_us)
+    if index < 0:
+        return
+    period, sold = past.periods[index], slot.total_value != 0 or slot.total_sales != 0
+    days = slot.tick_us / DAY
+    if slot.total_cost == 0 and not sold:
+        guards.note_idle(learner.search, slot.tick, days)
+    if guards.is_outage(learner.outage, slot.tick, days, slot.total_cost, sold):
+        return
+    period.settled += slot.state == SETTLED
+    report = Report(
+        slot.total_cost, slot.total_clicks, slot.total_expected, slot.total_sales, slot.total_value
+    )
+    _add_whole(learner, series, index, slot.tick, days, slot.log_bid, report)
 
 
 @kernel
-def receive_late(
-    learner: Learner,
-    channels: Rows[Channel],
-    key: np.uint64,
-    tick: int,
-    channel: int,
-    amounts: tuple[float, float, float, float],
-) -> None:
-    """Add cost, volume, value and sales to a tick that has left the pool. Channels count from 1."""
-    index = past.find(periods_of(learner), tick)
-    if index >= 0 and not learner.outage_first <= tick <= learner.outage_last:
-        _add(learner, channels, key, index, tick, 0.0, amounts)
-        if 0 < channel <= len(channels) > 1:
-            learner.any_named = True
-            named.add(learner.parent, channels[channel - 1], channel, index, key, tick, amounts)
+def release(learner: Learner, slot: Slot) -> int:
+    """A tick waits no longer. Returns its period, or -1 if it is from before a reset."""
+    index = find(learner.past, slot.tick)
+    if index >= 0:
+        learner.past.periods[index].waiting -= 1
+    return index
 
 
-@kernel
-def _add(
+@procedure
+def _add_whole(
     learner: Learner,
-    channels: Rows[Channel],
-    key: np.uint64,
+    series: Rows[Series],
     index: int,
     tick: int,
-    ticks: float,
-    amounts: tuple[float, float, float, float],
+    days: float,
+    log_bid: float,
+    report: Report,
 ) -> None:
-    cost, volume, value, sales = amounts
-    volume = volume if tick >= learner.predicted_from else 0.0
-    period, signs = learner.periods[index], draw_signs(key, tick, 0)
-    for quantity, amount in enumerate((ticks, cost, volume, value, sales)):
-        if abs(amount) > 1e-50:  # Its square must not underflow.
-            past.add(period, signs, quantity, amount)
-    learner.sales += value > 0 or sales > 0
-    if _is_long(learner.without_volume, cost, volume) or (cost < 0 and volume == 0):
-        period.uncounted = max(period.uncounted + cost, 0.0)
-    if len(channels) > 1 and not learner.parent.named:
-        outcome = sales if learner.goal.outcome == SALES else value
-        y = volume if learner.predicted_from else outcome
-        split.add(channels, index, key, tick, ticks, cost, y)
+    past, period = learner.past, learner.past.periods[index]
+    add_to_period(
+        period, probe_side(past.key, tick, 0), time_of(period, tick), days, log_bid, report
+    )
+    if not learner.summary.named:
+        add_contrasts(past, series, index, tick, days, report)
 
 
 @kernel
-def _period_for(learner: Learner, channels: Rows[Channel], tick: int, length: int) -> int:
-    """The period for a tick from the pool: a new one, if the last has reached this length."""
-    periods, pair = learner.periods, (tick - 1) // 2 * 2 + 1  # A pair of probes stays together.
-    if learner.count == 0 or pair >= periods[learner.count - 1].first + length:
-        if learner.count == PERIODS:
-            index = past.most_alike(periods, tick)
-            past.merge(periods, index)
-            split.merge(channels, index)
-            learner.count -= 1
-        past.clear(periods[learner.count], pair)
-        learner.count += 1
-    periods[0].first = min(periods[0].first, tick)
-    return past.find(periods_of(learner), tick)
+def receive_late(learner: Learner, series: Rows[Series], tick: int, report: Report) -> None:
+    """Add to the campaign's sums, for a tick that has left the pool."""
+    index = find(learner.past, tick)
+    if index >= 0 and not learner.outage.first <= tick <= learner.outage.last:
+        _add_whole(learner, series, index, tick, 0.0, 0.0, report)
 
 
 @kernel
-def _is_long(gaps: Gaps, cost: float, amount: float) -> bool:
-    """Count a tick, and say if it is in a run without `amount` that is twice the longest yet."""
-    if amount != 0:
-        # The longest is halved over about 1,400 runs, so that one outage does not hide the next.
-        gaps.longest = max(gaps.longest * 0.9995, gaps.current if gaps.ended else 0)
-        gaps.current, gaps.ended = 0, gaps.ended + 1
-    elif cost > 0:
-        gaps.current += 1
-    return gaps.current > 2 * gaps.longest
+def receive_named(learner: Learner, series: Series, tick: int, report: Report) -> None:
+    """Add to a channel's sums. They take a report at once, so a waiting tick holds no channels."""
+    index = find(learner.past, tick)
+    if index >= 0:
+        add_report(
+            series.periods[index].sides[side_of(learner.past, series, tick)].sums, report, 1.0
+        )
 
 
-@kernel
-def _is_outage(learner: Learner, tick: int, cost: float, value: float) -> bool:
-    """Is this tick in a sudden stop to all sales, such as a broken checkout, that may yet pass?"""
-    gaps = learner.without_value
-    long = _is_long(gaps, cost, value)
-    learner.waited &= value == 0
-    waited = learner.waited or gaps.current >= PATIENCE * learner.day
-    if waited or not long or cost <= 0 or gaps.ended < 10:
-        return False
-    if gaps.current - 1 <= 2 * gaps.longest:
-        learner.outage_first = tick
-    learner.outage_last = tick
-    return True
+@procedure
+def receive_applied(
+    learner: Learner, series: Rows[Series], place: int, tick: int, amount: float, sign: float
+) -> None:
+    past = learner.past
+    index = find(past, tick)
+    if index < 0:
+        return
+    days = sign * tick_days(past.periods[index])
+    if len(series):
+        add_applied(
+            series[place].periods[index].sides[side_of(past, series[place], tick)], days, amount
+        )
+    else:
+        add_applied(past.periods[index].sides[probe_side(past.key, tick, 0)], days, amount)
+
+
+@procedure
+def history_period(
+    learner: Learner, series: Rows[Series], starts: int, ends: int, midnight: int
+) -> int:
+    past = learner.past
+    index = history_at(past, starts)
+    if index < 0:
+        index = open_period(past, series, 0, starts, midnight)
+    period = past.periods[index]
+    period.ends = max(period.ends, ends)
+    period.days = (period.ends - period.starts) / DAY
+    period.ticks = max(period.days * DAY / (ends - starts), 1.0)
+    learner.must_fit = True
+    return index

@@ -1,170 +1,168 @@
-"""The evidence: a campaign's whole past, as sums over a fixed number of periods.
+"""Opening and merging periods, so that any length of past fits a fixed size.
 
-Every sum is linear in the reports. So a sale counts the same however late it comes, and taking a
-report back leaves no trace of it. When the periods run out, the two neighbours that are most alike
-merge, which keeps the recent past sharp and the distant past coarse.
+When all are in use, the two neighbours merge that lose the least by it. That keeps the recent past
+sharp and the distant past coarse. The choice depends on times and bids, and never on reports.
 """
 
 import math
-from typing import Annotated
 
-import numpy as np
+from bidder.gold.auto.evidence import (
+    DAY,
+    PARTS,
+    PERIODS,
+    Cell,
+    ChannelPeriod,
+    Past,
+    Period,
+    Series,
+    Sums,
+    in_force,
+)
+from bidder.gold.compiled import Rows, kernel, procedure
 
-from bidder.gold.auto.constants import FREAK, PERIODS, TICKS_PER_SALE
-from bidder.gold.compiled import Floats, Rows, kernel
-
-TICKS, COST, VOLUME, VALUE, SALES = range(5)
-# Each quantity is summed plainly, then with the sign of its tick's probe, then with four more
-# random signs that no bid followed. The squares of those placebo sums measure the noise.
-TOTAL, CONTRAST, PLACEBO, COLUMNS = 0, 1, 2, 6
-UNPAID_WEIGHT = 0.01  # Bids that bought nothing place a period only if it has no others.
-
-
-class Period:
-    """A run of ticks, up to the next period's `first`."""
-
-    first: int
-    paid: float  # ticks that cost something
-    weight: float  # of its ticks in the next three sums
-    bids: float
-    squared_bids: float
-    radii: float
-    uncounted: float  # cost from spells in which no volume was being reported
-    sums: Annotated[Floats, (5, COLUMNS)]
-
-    # As of the last fit:
-    ignored: bool  # it holds a freak amount
-    age: float  # in days
-    distance: float  # log(its mean bid / the pivot)
-    squared_distance: float  # the same for each of its bids, squared and averaged
-    staleness: float  # the expected squared size of the breaks since
-    maturity: float  # the share of its value that should have been received
-    maturity_error: float  # the relative variance of that
-    elasticity: Annotated[Floats, 5]  # of each quantity, at its bids
-    exposure: float  # what its value is set against
-    level_weight: float
-    test_weight: float
-    break_odds: float
+ALIKE = 0.15  # Bids that differ by this much, in logs, count as twice as long a period.
+COMPARED = 64  # channels, at most
 
 
-@kernel
-def sign(signs: np.uint64, column: int) -> float:
-    return 2.0 * float((signs >> np.uint64(column)) & np.uint64(1)) - 1.0
-
-
-@kernel
-def find(periods: Rows[Period], tick: int) -> int:
-    """The period that holds `tick`, or -1 if it is before them all."""
-    index = len(periods) - 1
-    while index >= 0 and periods[index].first > tick:
+@procedure
+def open_period(past: Past, series: Rows[Series], tick: int, time: int, midnight: int) -> int:
+    """Make room for a period that starts at `time`, and return its place. Tick 0 is history."""
+    if past.count == PERIODS:
+        _merge(past, series, _most_alike(past, series, time))
+    index = past.count
+    while (
+        tick == 0
+        and index
+        and (past.periods[index - 1].first or time < past.periods[index - 1].starts)
+    ):
         index -= 1
+    if index and tick == 0 and time < past.periods[index - 1].ends:  # The merge has covered it.
+        return index - 1
+    for later in range(past.count, index, -1):
+        _move(past, series, later - 1, later)
+    past.count += 1
+    period = past.periods[index]
+    _add_period(period, period, -1.0)
+    for each in series:
+        _add_channel(each.periods[index], each.periods[index], -1.0)
+    period.first = period.last = tick
+    period.starts = period.ends = time
+    period.midnight = midnight
     return index
 
 
 @kernel
-def add(period: Period, signs: np.uint64, quantity: int, amount: float) -> None:
-    period.sums[quantity, TOTAL] += amount
-    for column in range(CONTRAST, COLUMNS):
-        period.sums[quantity, column] += sign(signs, column) * amount
+def history_at(past: Past, time: int) -> int:
+    """The period of history that holds `time`, or -1."""
+    for index in range(past.count):
+        period = past.periods[index]
+        if period.first == 0 and period.starts <= time < period.ends:
+            return index
+    return -1
 
 
-@kernel
-def total_of(periods: Rows[Period], quantity: int) -> float:
-    total = 0.0
-    for period in periods:
-        total += 0.0 if period.ignored else period.sums[quantity, TOTAL]
-    return total
-
-
-@kernel
-def noise_of(period: Period, quantity: int) -> float:
-    """The variance of a contrast, were the bid to have no effect."""
-    squares = 0.0
-    for column in range(PLACEBO, COLUMNS):
-        squares += period.sums[quantity, column] ** 2
-    return squares / (COLUMNS - PLACEBO)
-
-
-@kernel
-def clear(period: Period, first: int) -> None:
-    period.first, period.ignored, period.maturity = first, False, 1.0
-    period.paid = period.weight = period.bids = period.squared_bids = period.radii = 0.0
-    period.uncounted = period.exposure = period.staleness = period.maturity_error = 0.0
-    for quantity in range(len(period.elasticity)):
-        for column in range(COLUMNS):
-            period.sums[quantity, column] = 0.0
-
-
-@kernel
-def most_alike(periods: Rows[Period], tick: int) -> int:
-    """The first of the two neighbours that are shortest for their age, and alike in their bids.
-
-    Neighbours on either side of a break, or of which one holds a freak, are kept apart the longest.
-    """
+@procedure
+def _most_alike(past: Past, series: Rows[Series], time: int) -> int:
+    """The first of the two neighbours that are shortest for their age, and alike in their bids."""
+    now = max(time, past.periods[PERIODS - 1].ends)
+    youth = min((now - past.periods[0].starts) / 30, DAY)  # No need to be sharper than this.
     best, least = 0, math.inf
-    for index in range(PERIODS - 2):
-        older, newer, end = periods[index], periods[index + 1], periods[index + 2].first
-        ratio = older.bids * newer.weight / (newer.bids * older.weight)
-        apart = abs(older.staleness - newer.staleness) + (older.ignored != newer.ignored)
-        blur = (end - older.first) / (tick - end) * (1 + 4 * (ratio - 1) ** 2 / ratio + 20 * apart)
-        if blur < least:
-            best, least = index, blur
+    for index in range(PERIODS - 1):
+        older, newer = past.periods[index], past.periods[index + 1]
+        skipped = (
+            (newer.first - older.last - 1) * older.days * DAY / older.ticks if older.first else 0.0
+        )
+        gap = abs(newer.starts - older.ends - skipped)  # Downtime would blur the ticks' times.
+        blur = (abs(newer.ends - older.starts) + 24 * gap) / (max(now - newer.ends, 0) + youth + 1)
+        if blur < least and (older.first == 0) == (newer.first == 0):
+            blur *= 1 + _moved(past, series, index) / ALIKE**2
+            if blur < least:
+                best, least = index, blur
     return best
 
 
 @kernel
-def merge(periods: Rows[Period], index: int) -> None:
+def _moved(past: Past, series: Rows[Series], index: int) -> float:
+    """The mean squared change in log(bid) from a period's cells to the next one's."""
+    if len(series) == 0:
+        return _change(past.periods[index].sides, past.periods[index + 1].sides)
+    total = count = 0.0
+    for place in range(0, len(series), 1 + len(series) // COMPARED):
+        periods = series[place].periods
+        total += min(_change(periods[index].sides, periods[index + 1].sides), 1.0)
+        count += 1
+    return total / count
+
+
+@kernel
+def _change(older: Rows[Cell], newer: Rows[Cell]) -> float:
+    total = count = 0.0
+    for side in range(2):
+        days, log_bid = in_force(older[side])
+        next_days, next_log_bid = in_force(newer[side])
+        if days and next_days:
+            total += (next_log_bid - log_bid) ** 2
+            count += 1
+    return total / max(count, 1.0)
+
+
+@procedure
+def _merge(past: Past, series: Rows[Series], index: int) -> None:
     """Add the next period to this one, and move the rest up."""
-    older, newer = periods[index], periods[index + 1]
-    older.paid += newer.paid
-    older.weight += newer.weight
-    older.bids += newer.bids
-    older.squared_bids += newer.squared_bids
-    older.radii += newer.radii
-    older.uncounted += newer.uncounted
-    older.exposure += newer.exposure
-    for quantity in range(len(older.elasticity)):
-        for column in range(COLUMNS):
-            older.sums[quantity, column] += newer.sums[quantity, column]
-    for later in range(index + 1, PERIODS - 1):
-        periods[later] = periods[later + 1]
+    older, newer = past.periods[index], past.periods[index + 1]
+    _add_period(older, newer, 1.0)
+    older.last, older.ends = newer.last, max(older.ends, newer.ends)
+    for each in series:
+        _add_channel(each.periods[index], each.periods[index + 1], 1.0)
+    past.count -= 1
+    for later in range(index + 1, past.count):
+        _move(past, series, later + 1, later)
 
 
 @kernel
-def locate(periods: Rows[Period], pivot: float, ticks_per_day: float) -> None:
-    """Say how far each period lies from now, and from the pivot."""
-    end = newest = periods[len(periods) - 1].first + 2
-    for index in range(len(periods) - 1, -1, -1):
-        period = periods[index]
-        mean = period.bids / period.weight
-        spread = max(period.squared_bids / (period.weight * mean * mean) - 1, 0.0)
-        period.distance = math.log(mean / pivot)
-        period.squared_distance = period.distance**2 + spread
-        period.age = (newest - (period.first + end) / 2) / ticks_per_day
-        end = period.first
+def _move(past: Past, series: Rows[Series], source: int, target: int) -> None:
+    past.periods[target] = past.periods[source]
+    for each in series:
+        each.periods[target] = each.periods[source]
+
+
+@procedure
+def _add_period(total: Period, other: Period, sign: float) -> None:
+    total.days += sign * other.days
+    total.held_days += sign * other.held_days
+    total.log_factors += sign * other.log_factors
+    total.ticks += sign * other.ticks
+    total.waiting += sign * other.waiting
+    total.settled += sign * other.settled
+    for side in range(2):
+        _add_cell(total.sides[side], other.sides[side], sign)
+    for part in range(PARTS):
+        _add_sums(total.parts[part], other.parts[part], sign)
+    for weekday in range(7):
+        _add_sums(total.weekdays[weekday], other.weekdays[weekday], sign)
+
+
+@procedure
+def _add_channel(total: ChannelPeriod, other: ChannelPeriod, sign: float) -> None:
+    _add_sums(total.contrast, other.contrast, sign)
+    for side in range(2):
+        _add_cell(total.sides[side], other.sides[side], sign)
 
 
 @kernel
-def ignore_freaks(periods: Rows[Period]) -> None:
-    """Set aside a period whose total is mostly one amount that dwarfs all the others together.
+def _add_cell(total: Cell, other: Cell, sign: float) -> None:
+    _add_sums(total.sums, other.sums, sign)
+    total.replaced_days += sign * other.replaced_days
+    total.applied_days += sign * other.applied_days
+    total.applied_log_bids += sign * other.applied_log_bids
 
-    Nothing is deleted: it counts again once it is taken back, or a second one like it comes.
-    """
-    for period in periods:
-        period.ignored = False
-    for quantity in range(COST, VALUE + 1):
-        top, largest = 0, 0.0
-        for index in range(len(periods)):
-            noise = noise_of(periods[index], quantity)
-            if noise > largest and not periods[index].ignored:
-                top, largest = index, noise
-        rest = usual = paid = 0.0
-        for index in range(len(periods)):
-            period = periods[index]
-            if index != top and not period.ignored:
-                rest += noise_of(period, quantity)
-                usual += period.sums[COST if quantity == VALUE else quantity, TOTAL]
-                paid += period.paid
-        if usual > 0 and paid > 0 and 4 * largest > periods[top].sums[quantity, TOTAL] ** 2:
-            rest += (TICKS_PER_SALE * usual / paid) ** 2  # A first sale is no freak.
-            periods[top].ignored |= largest > FREAK**2 * rest
+
+@kernel
+def _add_sums(total: Sums, other: Sums, sign: float) -> None:
+    total.days += sign * other.days
+    total.log_bids += sign * other.log_bids
+    total.cost += sign * other.cost
+    total.clicks += sign * other.clicks
+    total.expected += sign * other.expected
+    total.sales += sign * other.sales
+    total.value += sign * other.value

@@ -14,7 +14,7 @@ from sqlalchemy import func, select
 from bidder.config import Config, ConfigError, Settings
 from bidder.config.tables import MAX_CAMPAIGNS
 from bidder.config.values import show
-from bidder.engine.snapshot import check_change, check_rate
+from bidder.engine.edits import check_change, check_rate
 from bidder.engine.state import LEARNER_VERSION
 from bidder.store import recovery, schema, tables
 from bidder.store.campaigns import registry

@@ -12,7 +12,7 @@ from bidder.config import Settings
 from bidder.engine import Engine, Snapshot, checkpoint, fresh
 from bidder.engine.snapshot import resumed
 from bidder.engine.state import LEARNER_VERSION
-from bidder.engine.upgrade import Outcome, StoredTick, catch_up, upgrade
+from bidder.engine.upgrade import Outcome, StoredTick, catch_up
 from bidder.gold.compiled import Ints
 from bidder.store.campaigns import registry
 from bidder.store.sql.database import Damaged, StoreError
@@ -113,9 +113,10 @@ def restore(tx: Transaction, ids: Sequence[int]) -> tuple[list[Standing], Engine
     current = dict(enumerate(standings))
     old = [at for at, s in current.items() if s.tick and learners[s.settings_id] < LEARNER_VERSION]
     if old:
-        caught_up = _catch_up(tx, [current.pop(at) for at in old], [snapshots[at] for at in old])
+        behind = [current.pop(at) for at in old]
+        caught_up = _catch_up(tx, behind, [snapshots[at] for at in old], learners)
         for place, snapshot in zip(old, caught_up, strict=True):
-            snapshots[place] = upgrade(snapshot)
+            snapshots[place] = snapshot
     engine = Engine(snapshots)
     del snapshots
     for places, rows in _ticks_since(tx, current, inputs.COLUMNS):
@@ -131,15 +132,21 @@ def salvage(tx: Transaction, number: int, settings: Settings) -> tuple[Standing,
     return at, resumed(settings, at.tick, at.issued_at, spent_today, at.cost)
 
 
-def _catch_up(tx: Transaction, standings: list[Standing], saved: list[Snapshot]) -> list[Snapshot]:
+def _catch_up(
+    tx: Transaction, standings: list[Standing], saved: list[Snapshot], learners: Mapping[int, int]
+) -> list[Snapshot]:
     """Campaigns as of their last tick, which an earlier learner made."""
     keys = [(each.campaign_id,) for each in standings]
-    found = sorted(
-        tx.lookup(progress, "campaign_id", "campaign_id pivot pool updates state cost", keys)
-    )
+    found = sorted(tx.lookup(progress, "campaign_id", "campaign_id pivot updates state cost", keys))
     outcomes = [
-        Outcome(msgspec.json.decode(pivot), pool, updates, state == "held by its budget", cost)
-        for _, pivot, pool, updates, state, cost in found
+        Outcome(
+            learners[each.settings_id],
+            msgspec.json.decode(pivot),
+            updates,
+            state == "held by its budget",
+            cost,
+        )
+        for each, (_, pivot, updates, state, cost) in zip(standings, found, strict=True)
     ]
     stored = (
         StoredTick(
@@ -150,7 +157,7 @@ def _catch_up(tx: Transaction, standings: list[Standing], saved: list[Snapshot])
             tx, dict(enumerate(standings)), f"amounts {inputs.COLUMNS}"
         )
     )
-    return catch_up(saved, stored, outcomes)
+    return catch_up(saved, list(stored), outcomes)
 
 
 def _ticks_since(

@@ -6,6 +6,7 @@ import msgspec
 from sqlalchemy import bindparam, select
 
 from bidder.config import Settings, format_duration, guarantee
+from bidder.engine import delay_curves
 from bidder.engine.outlook import outlook_of
 from bidder.engine.state import Campaign
 from bidder.messages import format_time
@@ -83,7 +84,7 @@ def campaign_report(tx: Transaction, name: str) -> Report:
         held_by_budget=bool(campaign.held_by_budget),
         delay_curve=[
             DelayPoint(age * chosen.tick_us / 1e6, share)
-            for age, share in curve.points(campaign.value_curve)
+            for age, share in delay_curves.points(campaign)
         ],
         guarantee=guarantee(chosen),
         warnings=[*_warnings(campaign, chosen), *outlook.target_warnings(targets)],

@@ -1,0 +1,89 @@
+"""Fitting `auto` again: guards pick the evidence, the fit gives the best bids, and the pivot moves.
+
+It is compiled apart from the tick, which is small, and which runs far more often.
+"""
+
+import math
+
+from bidder.engine import learner
+from bidder.engine.state import State, TickInput, channels_of, series_of
+from bidder.gold.auto import climb
+from bidder.gold.auto.estimates import Estimates
+from bidder.gold.auto.fit import fit, no_estimates
+from bidder.gold.auto.learner import Learner
+from bidder.gold.auto.outliers import outliers
+from bidder.gold.auto.params import Params
+from bidder.gold.auto.terms import Evidence
+from bidder.gold.compiled import Rows, allocating_entry_point, procedure, rows
+from bidder.gold.space import Channel
+
+
+def as_rows(params: Params) -> Rows[Params]:
+    found = rows(Params, 1)
+    found[0] = params
+    return found
+
+
+PARAMS = as_rows(Params())
+
+
+@allocating_entry_point
+def fit_each(
+    state: State, tick_inputs: Rows[TickInput], params: Rows[Params], adopt: bool
+) -> Estimates:
+    """Fit the inputs' campaigns, and return the last one's estimates.
+
+    With `adopt`, they take on the new bids. Without it, nothing changes.
+    """
+    estimates = no_estimates()
+    for tick_input in tick_inputs:
+        campaign = state.campaigns[tick_input.campaign]
+        auto, channels = campaign.auto, channels_of(state, campaign)
+        past, behind = auto.past, tick_input.behind * campaign.tick_us
+        now = max(tick_input.time, past.periods[past.count - 1].ends) - behind
+        evidence = Evidence(
+            past,
+            series_of(state, campaign),
+            channels,
+            auto.terms,
+            now,
+            auto.shadow_price > 0,
+            auto.factor,
+            outliers(past),
+        )
+        estimates = fit(evidence, params[0])
+        if adopt:
+            auto.must_fit = False
+            if _is_finite(estimates):
+                _adopt(auto, channels, estimates)
+            learner.end_update(campaign, channels)
+    return estimates
+
+
+@procedure
+def _is_finite(estimates: Estimates) -> bool:
+    """Whatever was reported, a bid is a number: a fit that overflows is left out."""
+    summary = estimates.summaries[0]
+    total = summary.radius + summary.gain + summary.cost_slope + summary.worth_variance
+    total += summary.seasonality.hours[0] + summary.seasonality.weekdays[0]
+    for channel in estimates.channels:
+        total += channel.bid + channel.radius + channel.spend
+    return math.isfinite(total)
+
+
+@procedure
+def _adopt(auto: Learner, channels: Rows[Channel], estimates: Estimates) -> None:
+    summary, spend = estimates.summaries[0], 0.0
+    auto.summary = summary
+    if not summary.modelled:
+        auto.factor, auto.log_factor = 1.0, 0.0
+        auto.radius = climb.climb(auto.past, channels, auto.radius)
+        return
+    auto.radius, auto.search.ramp, auto.factor_until = summary.radius, 0.0, auto.factor_from
+    for place in range(len(channels)):
+        spend += estimates.channels[place].spend
+    for place in range(len(channels)):
+        channel, estimate = channels[place], estimates.channels[place]
+        channel.best, channel.radius = estimate.bid, estimate.radius
+        share = estimate.spend / spend
+        channel.weight = share / math.exp(estimate.curve.centre) if summary.named else 1.0

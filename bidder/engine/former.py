@@ -1,0 +1,313 @@
+"""What learners 1 and 2 stored in other terms, as today's evidence.
+
+Each function gets a snapshot with the fields that have kept their meaning, and the stored records.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bidder.engine import delay_curves
+from bidder.engine.days import DAY
+from bidder.engine.snapshot import Snapshot
+from bidder.gold.auto.evidence import PARTS
+from bidder.gold.compiled import Floats, Ints, clear, entry_point
+from bidder.gold.directions import probe_side
+from bidder.gold.pool import VOID
+from bidder.rewards import curve
+
+# Learner 2 summed five quantities in each period, plainly and by the sign of the campaign's probe.
+TICKS, COST, VOLUME, VALUE, SALES = range(5)
+TOTAL, CONTRAST = 0, 1
+# A channel's sums: its bids and probes, three contrasts of the campaign's sums by its own sign, then
+# OWN + a quantity for the total of the reports that named it, and LEAD + one for their contrast.
+BIDS, OFFSETS, OF_TICKS, OF_COST, OF_OUTCOME = range(5)
+OWN, LEAD = 4, 8
+
+
+class Stored(NamedTuple):
+    campaign: Any
+    channels: Any
+    slots: Any
+    probes: Any  # shaped (slots, channels)
+
+
+def from_learner_1(snapshot: Snapshot, stored: Stored) -> None:
+    """Its `auto` kept no evidence. It starts again at its pivot, with its delay curve as a prior."""
+    campaign, slots, channels = snapshot.campaign[0], snapshot.slots, snapshot.channels
+    slots["key"][:], slots["tick_us"][:] = campaign.key, campaign.tick_us
+    if campaign.paper:
+        return
+    for name in ("start", "best", "in_force"):
+        channels[name][:] = channels["pivot"]
+    campaign.auto.search.ramp, campaign.auto.past.delays.clock = 0.0, campaign.tick
+    delay_curves.set_prior(campaign, snapshot.settings, curve.points(campaign.value_curve))
+    slots["total_value"][:], slots["total_cost"][:] = slots["value"], slots["cost"]
+    slots["total_sales"][:] = slots["value"] > 0
+    _add_waiting_ticks(snapshot, stored)
+
+
+def from_learner_2(snapshot: Snapshot, stored: Stored) -> None:
+    campaign, old = snapshot.campaign[0], stored.campaign["auto"]
+    slots, channels, auto = snapshot.slots, snapshot.channels, campaign.auto
+    slots["key"][:], slots["tick_us"][:] = campaign.key, campaign.tick_us
+    if campaign.paper:
+        return
+    auto.past.key, auto.past.count = campaign.key, old["count"]
+    auto.ticks, auto.ticks_to_fit = (
+        old["ticks"],
+        min(old["ticks_to_fit"], old["ticks"] // 32 + 1, 32),
+    )
+    auto.radius, auto.shadow_price = old["radius"], old["shadow_price"]
+    auto.terms.targets_since, auto.summary.named = old["goal"]["since"], old["parent"]["named"]
+    auto.search.idle, auto.search.ticks = old["idle"] / old["day"], old["idle"]
+    auto.search.last_paid, auto.search.ramp = old["last_paid"], 0.0
+    outage, gaps = auto.outage, old["without_value"]
+    outage.run, outage.longest, outage.runs = gaps["current"], gaps["longest"], gaps["ended"]
+    outage.days, outage.waited = gaps["current"] / old["day"], old["waited"]
+    outage.first, outage.last = old["outage_first"], old["outage_last"]
+    channels["in_force"][:] = np.where(channels["amount"], channels["amount"], channels["pivot"])
+    channels["start"][:] *= old["start"] / channels["start"].sum()
+    slots[f"total_{_volume(stored)}"][:] = stored.slots["total_volume"]
+    _convert_periods(snapshot, stored)
+    _convert_channels(snapshot, stored)
+    _convert_delays(snapshot, stored)
+    _convert_pacing(snapshot, stored)
+    _add_waiting_ticks(snapshot, stored)
+    _convert_estimates(snapshot, old)
+
+
+def _volume(stored: Stored) -> str:
+    return "expected" if stored.campaign["auto"]["predicted_from"] else "clicks"
+
+
+def _convert_periods(snapshot: Snapshot, stored: Stored) -> None:
+    campaign, learner = snapshot.campaign[0], stored.campaign["auto"]
+    old, periods = (
+        learner["periods"][: learner["count"]],
+        campaign.auto.past.periods[: learner["count"]],
+    )
+    if not len(old):
+        return
+    sums, ticks = old["sums"].copy(), old["sums"][:, TICKS, TOTAL]
+    counted = sums[:, COST, TOTAL] - old["uncounted"]
+    sums[:, VOLUME] *= np.where(
+        counted > 0, sums[:, COST, TOTAL] / np.where(counted > 0, counted, 1), 1
+    )[:, None]
+    periods["first"][:] = old["first"]
+    periods["last"][:] = [
+        *(old["first"][1:] - 1),
+        min(old["first"][-1] + ticks[-1] - 1, campaign.tick),
+    ]
+    _set_times(snapshot, periods)
+    periods["ticks"][:], periods["days"][:] = ticks, ticks * campaign.tick_us / DAY
+    periods["settled"][:] = ticks * learner["settlements"] / max(learner["ticks"], 1)
+    bids = old["bids"] / old["weight"] / (len(snapshot.channels) if campaign.reported else 1)
+    radii = old["radii"] / old["weight"]
+    _fill_sides(
+        snapshot,
+        stored,
+        periods["sides"]["sums"],
+        sums[..., TOTAL],
+        sums[..., CONTRAST],
+        bids,
+        radii,
+    )
+
+
+def _set_times(snapshot: Snapshot, periods: Any) -> None:
+    """Times were not stored, so the ticks are taken to have been evenly spaced."""
+    campaign = snapshot.campaign[0]
+    latest = campaign.time or (snapshot.slots["issued_at"][-1] if len(snapshot.slots) else 0)
+    periods["starts"] = latest - (campaign.tick - periods["first"]) * campaign.tick_us
+    periods["ends"] = latest - (campaign.tick - periods["last"] - 1) * campaign.tick_us
+    periods["midnight"] = campaign.day.start
+
+
+def _fill_sides(
+    snapshot: Snapshot,
+    stored: Stored,
+    cells: Any,
+    totals: Floats,
+    contrasts: Floats,
+    bids: Floats,
+    radii: Floats,
+) -> None:
+    """The lower cell has half of a total less its contrast, and the higher one the rest."""
+    for side, sign in enumerate((-1, 1)):
+        sums, cell = (totals + sign * contrasts) / 2, cells[..., side]
+        cell["days"] = sums[..., TICKS] * snapshot.settings.tick_us / DAY * (bids > 0)
+        cell["log_bids"] = cell["days"] * np.log(np.maximum(bids * (1 + sign * radii), 1e-300))
+        cell["cost"], cell[_volume(stored)] = sums[..., COST], sums[..., VOLUME]
+        cell["value"], cell["sales"] = sums[..., VALUE], sums[..., SALES]
+
+
+def _convert_channels(snapshot: Snapshot, stored: Stored) -> None:
+    learner, series = stored.campaign["auto"], snapshot.series
+    old, own = (
+        learner["periods"][: learner["count"]],
+        stored.channels["sums"][:, : learner["count"]],
+    )
+    if not len(series):
+        return
+    periods, outcome = series["periods"][:, : len(old)], learner["goal"]["outcome"]
+    totals, contrasts = own[..., OWN : OWN + 5].copy(), np.zeros((*own.shape[:2], 5))
+    totals[..., TICKS], contrasts[..., TICKS] = old["sums"][:, TICKS, TOTAL], own[..., OF_TICKS]
+    contrasts[..., [COST, VOLUME]] = own[..., [LEAD + COST, LEAD + VOLUME]]
+    lead = _share(own[..., LEAD + VALUE], totals[..., outcome]).clip(-1, 1)
+    contrasts[..., [VALUE, SALES]] = totals[..., [VALUE, SALES]] * lead[..., None]
+    radii = _share(own[..., OFFSETS], own[..., BIDS]).clip(0, 0.99)
+    if learner["parent"]["named"] and not learner["parent"]["trades"]:  # They shared one probe.
+        series["stream_since"][:] = snapshot.campaign[0].tick + 1
+        radii, contrasts[..., TICKS] = old["radii"] / old["weight"], old["sums"][:, TICKS, CONTRAST]
+    _fill_sides(
+        snapshot,
+        stored,
+        periods["sides"]["sums"],
+        totals,
+        contrasts,
+        own[..., BIDS] / old["weight"],
+        radii,
+    )
+    contrast = periods["contrast"]
+    contrast["days"], contrast["cost"] = (
+        own[..., OF_TICKS] * snapshot.settings.tick_us / DAY,
+        own[..., OF_COST],
+    )
+    name = "expected" if learner["predicted_from"] else "sales" if outcome == SALES else "value"
+    contrast[name] = own[..., OF_OUTCOME]
+
+
+def _share(part: Floats, whole: Floats) -> Floats:
+    return np.where(whole != 0, part / np.where(whole != 0, whole, 1), 0.0)
+
+
+def _convert_delays(snapshot: Snapshot, stored: Stored) -> None:
+    """Its curves counted in typical reports, in bins on either side of learn_after."""
+    campaign, settings = snapshot.campaign[0], snapshot.settings
+    past, of_value = campaign.auto.past, campaign.value_curve
+    periods, delays = past.periods[: past.count], past.delays
+    delays.clock, sums = campaign.tick, periods["sides"]["sums"]
+    weights = np.exp(((periods["first"] + periods["last"]) / 2 - delays.clock) / delays.memory)
+    for name, old in (("sales", of_value), ("value", of_value), ("cost", campaign.cost_curve)):
+        ends = np.floor(
+            old.first_span * 2.0 ** np.arange(1 - curve.EARLY_BINS, curve.LATE_BINS + 1)
+        )
+        edges = np.minimum([0.0, *ends], old.limit), delay_curves.edges_of(settings.window)
+        counts = delay_curves.rebin(np.array([*old.early[::-1], *old.late]), *edges)
+        total = weights @ sums[name].sum(axis=1)
+        getattr(delays, name)[:] = counts * (total / counts.sum() if counts.sum() > 0 else 0.0)
+    if learned := curve.points(of_value):
+        if of_value.has_prior and not settings.delay_prior:
+            delay_curves.set_prior(campaign, settings, learned)
+        campaign.auto.summary.delay_shares[:] = delay_curves.shares_of(learned, settings.window)
+
+
+def _convert_pacing(snapshot: Snapshot, stored: Stored) -> None:
+    campaign, costs = snapshot.campaign[0], stored.campaign["costs"]
+    week, pacer = campaign.week, campaign.pacer
+    if not campaign.reported:
+        _convert_hours(snapshot, week.hours.copy(), week.shares.copy())
+    if not (campaign.reported and week.shares[0]):
+        clear(week)
+        return
+    if stored.campaign["week"]["coarse"]:  # All of a day was counted as its first hour.
+        for sums in (week.money, week.exposure, week.held):
+            sums[:] = sums.mean()
+    week.weekdays[:], week.visits[:] = np.roll(week.weekdays, 3), np.roll(week.visits, 3)
+    week.day_shares[:], week.hour_variance = week.weekdays, 0.05
+    today = week.weekdays[((week.start + DAY * 14 // 24) // DAY + 3) % 7]
+    week.exposure[:], week.held[:] = (
+        week.exposure * week.hours * today,
+        week.held * week.hours * today,
+    )
+    for name in (
+        "index",
+        "above",
+        "scale",
+        "pending",
+        "pending_today",
+        "last",
+        "fresh",
+        "fresh_aged",
+        "aged_money",
+        "timed_money",
+    ):
+        setattr(pacer, name, costs[name])
+    pacer.noise, pacer.reports, pacer.factor = max(costs["noise"], costs["typical"] / 20), 30.0, 1.0
+    pacer.today.money, pacer.today.exposure = costs["slow"]
+    pacer.latest.money, pacer.latest.exposure = costs["fast"]
+    pacer.hours = (campaign.time - week.start) * 24 / DAY
+
+
+def _convert_hours(snapshot: Snapshot, worths: Floats, bids: Floats) -> None:
+    """Where a bid is its own cost, it had learned each hour's worth and share of the budget."""
+    past = snapshot.campaign[0].auto.past
+    if not snapshot.campaign[0].week.days:
+        return
+    worths, bids = (each.reshape(PARTS, -1).mean(axis=1) for each in (worths, bids))
+    earned = worths * bids**0.5
+    for period in past.periods[: past.count]:
+        if period.days >= 1:
+            whole, parts = period.sides["sums"], period.parts
+            parts["days"][:], parts["cost"][:] = (
+                period.days / PARTS,
+                whole["cost"].sum() * bids / bids.sum(),
+            )
+            parts["log_bids"][:] = whole["log_bids"].sum() / PARTS + parts["days"] * np.log(bids)
+            for name in ("value", "sales"):
+                parts[name][:] = whole[name].sum() * earned / earned.sum()
+
+
+def _add_waiting_ticks(snapshot: Snapshot, stored: Stored) -> None:
+    """Count their time as a bid does, and move what they held for each channel to its series."""
+    campaign, slots, series = snapshot.campaign[0], snapshot.slots, snapshot.series
+    past, days = campaign.auto.past, campaign.tick_us / DAY
+    live = np.flatnonzero(slots["state"] != VOID)
+    if not len(live):
+        return
+    covered = past.periods[past.count - 1].last if past.count else 0
+    if slots["tick"][live[-1]] > covered:
+        past.periods[past.count].first = covered + 1 if past.count else slots["tick"][live[0]]
+        past.periods[past.count].last = campaign.tick
+        past.count += 1
+    periods = past.periods[: past.count]
+    periods[0].first = min(periods[0].first, slots["tick"][live[0]])
+    _set_times(snapshot, periods)
+    ticks, probes = slots["tick"][live], stored.probes[live]
+    places = np.searchsorted(periods["first"], ticks, "right") - 1
+    for name, each in (("ticks", 1.0), ("waiting", 1.0), ("days", days)):
+        np.add.at(periods[name], places, each)
+    total = probes["amount"].sum(axis=1) / (len(snapshot.channels) if campaign.reported else 1)
+    slots["log_bid"][live] = np.log(total)
+    added = {"days": np.full(probes.shape, days), "log_bids": days * np.log(probes["amount"])}
+    if "volume" in probes.dtype.names:
+        added |= {name: probes[name] for name in ("value", "sales")}
+        added |= {"cost": probes["cost"] * campaign.reported, _volume(stored): probes["volume"]}
+    for place, each in enumerate(series):
+        streams = np.where(ticks >= each.stream_since, each.stream, 0)
+        sides = np.zeros(len(ticks), np.int64)
+        _find_sides(past.key, ticks, streams, sides)
+        for name, amounts in added.items():
+            np.add.at(each.periods["sides"]["sums"][name], (places, sides), amounts[:, place])
+
+
+@entry_point
+def _find_sides(key: np.uint64, ticks: Ints, streams: Ints, sides: Ints) -> None:
+    for index in range(len(ticks)):
+        sides[index] = probe_side(key, ticks[index], streams[index])
+
+
+def _convert_estimates(snapshot: Snapshot, old: Any) -> None:
+    """What the pacer and the status read before the next fit."""
+    summary, goal = snapshot.campaign[0].auto.summary, old["goal"]
+    summary.modelled = old["volume"]["slope"]["value"] != 0
+    summary.cost_slope, summary.error, summary.gain = (
+        old["cost"]["slope"]["value"],
+        old["error"],
+        1.0,
+    )
+    summary.seasonality.hours[:] = summary.seasonality.weekdays[:] = 1.0
+    summary.order = goal["order"]
+    for name in ("least_return", "achieved", "achieved_sd", "days", "binds"):
+        setattr(summary.progress, name, goal[name])
