@@ -1,1 +1,1 @@
-"""Simulated markets, Kelly's and pay-per-click, and the delays of their sales."""
+"""Simulated markets, Kelly's, pay-per-click and keyword accounts, and the delays of their sales."""

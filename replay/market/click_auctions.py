@@ -8,6 +8,7 @@ import numpy as np
 from bidder.gold.compiled import Floats, Ints, Rows, entry_point, rows
 from bidder.rewards.entries import CHANGE, Entry
 from replay.market.clicks import ClickMarket, Expected
+from replay.market.prices import noise
 
 # What a spend event carries beside its cost: the clicks, their predicted value, nothing, or both.
 Spend = Literal["clicks", "prediction", "cost", "both"]
@@ -117,25 +118,20 @@ def _draw(
     offers = rows(Offer, len(at))
     offers["price"][:] = relative * now.price[at]
     # The ad server's model knows the hour and the click, but does not know of the shocks.
-    error = market.prediction_bias * _noise(market.prediction_spread, len(at), rng)
+    error = market.prediction_bias * noise(market.prediction_spread, len(at), rng)
     offers["prediction"][:] = unshocked.value[at] * worth * error
 
     order = market.sale_value
     sold = np.repeat(np.arange(len(at)), rng.poisson(now.value[at] * worth / order))
     sales, won = rows(Sale, len(sold)), ticks[at[sold]]
     sales["price"][:] = offers["price"][sold]
-    sales["value"][:] = order * _noise(market.order_spread, len(sold), rng)
+    sales["value"][:] = order * noise(market.order_spread, len(sold), rng)
     due = won + market.sale_delays.draw(won, rng)
     if market.nightly_upload:
         day = market.ticks_per_day
         due = ((due - 1) // day + 1) * day + UPLOAD_HOUR * day // 24 + 1
     sales["delay"][:] = due - won
     return offers, counts, sales, np.bincount(at[sold], minlength=len(ticks))
-
-
-def _noise(spread: float, count: int, rng: np.random.Generator) -> Floats:
-    """Lognormal, with a mean of 1."""
-    return rng.lognormal(-(spread**2) / 2, spread, count)
 
 
 @entry_point

@@ -79,6 +79,19 @@ class FixedBid(NamedTuple):
     profit: float
 
 
+def expect(
+    bids: Floats, conditions: Conditions, prices: Prices, quality: float, first_price: float
+) -> Expected:
+    """The formulas above."""
+    offers, price, value = conditions
+    relative, moment = bids / price, prices.moment
+    clicks = offers * moment(0, relative)
+    sold = offers * moment(quality, relative) if quality else clicks
+    second_price = offers * price * moment(1, relative)
+    cost = (1 - first_price) * second_price + first_price * bids * clicks
+    return Expected(clicks, value * sold, cost)
+
+
 @dataclass(frozen=True)
 class ClickMarket:
     """Tick 1 starts at midnight on a Monday. docs/simulate.md describes each field."""
@@ -152,14 +165,8 @@ class ClickMarket:
         return Conditions(offers * traffic, week.price[hours] * price, week.value[hours] * rate)
 
     def expected(self, bids: Floats, conditions: Conditions) -> Expected:
-        """The formulas above. The last axis of `bids` is that of `conditions`."""
-        offers, price, value = conditions
-        relative, moment = bids / price, self.prices.moment
-        clicks = offers * moment(0, relative)
-        sold = offers * moment(self.quality, relative) if self.quality else clicks
-        second_price = offers * price * moment(1, relative)
-        cost = (1 - self.first_price) * second_price + self.first_price * bids * clicks
-        return Expected(clicks, value * sold, cost)
+        """The last axis of `bids` is that of `conditions`."""
+        return expect(bids, conditions, self.prices, self.quality, self.first_price)
 
     def fixed_profit(self, bid: float, ticks: int) -> float:
         """The expected profit of holding `bid` from tick 1 to `ticks`."""

@@ -30,10 +30,19 @@ class Bidders(Protocol):
         """Receive what is due, and set `amounts` for the tick that starts at `time`."""
 
 
-def play(market: Market, bidders: Bidders, ticks: int, ticks_per_day: int) -> Iterator[int]:
-    """Yield each tick once it has closed. The first starts at midnight, UTC."""
+def play(
+    market: Market,
+    bidders: Bidders,
+    ticks: int,
+    ticks_per_day: int,
+    history: Rows[Entry] | None = None,
+) -> Iterator[int]:
+    """Yield each tick once it has closed. The first starts at midnight, UTC.
+
+    `history` is received before the first bid.
+    """
     queue = DelayQueue(last_tick=ticks)
-    bidders.tick_all(0, rows(Entry, 0))
+    bidders.tick_all(0, rows(Entry, 0) if history is None else history)
     for tick in range(1, ticks + 1):
         due = queue.advance(tick, market.play(tick, bidders.amounts))
         bidders.tick_all(tick * DAY // ticks_per_day, due)

@@ -80,6 +80,11 @@ class Reserve:
         return np.where(bids >= reserve, free.moment(power, bids) + raised, 0.0)
 
 
+def noise(spread: float, size: int | tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """Lognormal, with a mean of 1."""
+    return rng.lognormal(-(spread**2) / 2, spread, size)
+
+
 PRICE_SHAPES: dict[str, type[Lognormal | Uniform | TwoTier | Reserve]] = {
     "lognormal": Lognormal,
     "uniform": Uniform,
