@@ -33,7 +33,7 @@ def simulate(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Play a pay-per-click market or a Kelly auction over many seeds, beside the best fixed bid."""
+    """Play a click market, a keyword account or a Kelly auction, beside the best bids."""
     with one_line_errors():
         if scenario is None or list_them:
             _list(as_json)
@@ -80,17 +80,18 @@ def _run(
 ) -> None:
     from replay.report import Report, write_report
     from replay.scenarios import load_study
-    from replay.simulation import click_report, text
+    from replay.simulation import account_report, click_report, text
+    from replay.simulation.account_plots import account_plots
     from replay.simulation.plots import plots
-    from replay.simulation.study import ClickStudy
+    from replay.simulation.study import AccountStudy, ClickStudy
     from replay.simulation.summary import Summary, summarise
-    from replay.simulation.sweep import on_dask, play_click_study, play_study
+    from replay.simulation.sweep import on_dask, play_account_study, play_click_study, play_study
     from replay.simulation.terminal import progress_bar, show
 
     study = load_study(source, seeds=seeds, ticks=ticks)
     if report:
         check_report(report, Path(source), "scenario")
-    summary: Summary | click_report.Summary
+    summary: Summary | click_report.Summary | account_report.Summary
     with (
         nullcontext() if dask is None else on_dask(dask),
         progress_bar(study.seeds * len(study.variants), console(stderr=True)) as advance,
@@ -101,6 +102,12 @@ def _run(
             verdict, brief = click_report.verdict(summary), [click_report.overview(summary)]
             tables = [*brief, click_report.details(summary)]
             drawn = click_report.plots(clicks, summary) if report else []
+        elif isinstance(study, AccountStudy):
+            accounts = play_account_study(study, jobs or -1, advance)
+            summary = account_report.summarise(study, accounts)
+            verdict, brief = account_report.verdict(summary), [account_report.overview(summary)]
+            tables = [*brief, account_report.details(summary)]
+            drawn = account_plots(accounts) if report else []
         else:
             played = play_study(study, jobs or -1, advance)
             summary = summarise(study, played)

@@ -13,6 +13,7 @@ class Series:
     """A line, in a band from `low` to `high`. NaN leaves a gap.
 
     Where a plot has bands, its lines without one are references, and are dashed.
+    A `scatter` is drawn as points, and makes references of the lines too.
     """
 
     name: str
@@ -20,6 +21,7 @@ class Series:
     y: ArrayLike
     low: ArrayLike | None = None
     high: ArrayLike | None = None
+    scatter: bool = False
 
 
 @dataclass(frozen=True)

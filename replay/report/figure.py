@@ -30,10 +30,10 @@ class Pen(NamedTuple):
 
 def pens(plot: Plot) -> list[Pen]:
     """One for each series."""
-    banded = any(series.low is not None for series in plot.series)
+    measured = [series.low is not None or series.scatter for series in plot.series]
     lines = itertools.cycle([Pen(c, style) for style in ("solid", "dotted") for c in _COLOURS])
     references = itertools.cycle([Pen(c, "dashed") for c in (_INK, *_COLOURS[::-1])])
-    return [next(references if banded and each.low is None else lines) for each in plot.series]
+    return [next(references if any(measured) and not each else lines) for each in measured]
 
 
 def draw(plot: Plot, width: float, height: float) -> Figure:
@@ -69,6 +69,9 @@ def svg(plot: Plot, width: float, height: float) -> bytes:
 
 def _add(axes: Axes, series: Series, pen: Pen, plot: Plot) -> None:
     x, y = _drawable(series.x, plot.log_x), _drawable(series.y, plot.log_y)
+    if series.scatter:
+        axes.plot(x, y, color=pen.colour, linestyle="", marker="o", ms=4, alpha=0.7, mew=0)
+        return
     solid = pen.style == "solid"
     marker = "o" if x.size == 1 or (solid and x.size <= _FEW_POINTS) else ""
     width = 1.7 if solid else 1.1

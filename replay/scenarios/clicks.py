@@ -4,14 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from bidder.config.durations import DAY, duration
-from bidder.config.tables import CAMPAIGN_KEYS
 from bidder.config.values import ConfigError, choice, number, whole, wrong
 from replay.errors import InputError
 from replay.market.click_auctions import ALL_SPENDS
 from replay.market.clicks import RANGES, ClickMarket, Shock
 from replay.market.prices import PRICE_SHAPES
 from replay.scenarios.market import MOST_TICKS, read_delays, read_tick
-from replay.scenarios.tables import CLICKS, Table, needed, tables_under, within
+from replay.scenarios.tables import CLICKS, Layout, Table, flag, needed, tables_under, within
 from replay.simulation.clicks import ClickRun, ClickScenario
 
 _HOUR = DAY // 24
@@ -30,7 +29,7 @@ def read_click_scenario(file: Table, changes: Table, folder: Path) -> ClickScena
     try:
         market = ClickMarket(
             **_stated_fields(top),
-            shocks=_shocks(top, ticks, tick_us),
+            shocks=read_shocks(top, ticks, tick_us, CLICKS),
             ticks_per_day=per_day,
             delays=read_delays(top.get("delays", "long-tailed"), tick_us, folder),
         )
@@ -39,7 +38,7 @@ def read_click_scenario(file: Table, changes: Table, folder: Path) -> ClickScena
             days=ticks / per_day,
             start=number("start", top.get("start", ClickScenario.start), 0.001, 1000),
             spend=choice("spend", top.get("spend", ClickScenario.spend), ALL_SPENDS),
-            keys=_campaign_keys(file, changes),
+            keys=read_lone_bidder(file, changes, CLICKS, "a click market"),
         )
         scenario.settings(ClickRun(0))
     except InputError as error:
@@ -54,9 +53,7 @@ def _stated_fields(top: Table) -> dict[str, Any]:
     if "price_shape" in top:
         fields["price_shape"] = choice("price_shape", top["price_shape"], PRICE_SHAPES)
     if "nightly_upload" in top:
-        if not isinstance(top["nightly_upload"], bool):
-            raise wrong("nightly_upload", top["nightly_upload"], "true or false")
-        fields["nightly_upload"] = top["nightly_upload"]
+        fields["nightly_upload"] = flag("nightly_upload", top["nightly_upload"])
     if "hours" in top:
         if not isinstance(top["hours"], list) or len(top["hours"]) != 2:
             raise wrong("hours", top["hours"], "when traffic starts and ends, such as [8, 18]")
@@ -64,26 +61,27 @@ def _stated_fields(top: Table) -> dict[str, Any]:
     return fields
 
 
-def _campaign_keys(file: Table, changes: Table) -> Table:
+def read_lone_bidder(file: Table, changes: Table, layout: Layout, market: str) -> Table:
+    """The campaign keys of the one optional [[bidder]], with `changes` laid over them."""
     tables = tables_under(file, "bidder")
     if len(tables) > 1:
         raise ConfigError(
-            f"found {len(tables)} bidders; a click market has one, so compare them as [[variant]]s"
+            f"found {len(tables)} bidders; {market} has one, so compare them as [[variant]]s"
         )
     keys = {**(tables[0] if tables else {})}
     with within("bidder"):
-        CLICKS.check(keys, CLICKS.bidder)
+        layout.check(keys, layout.bidder)
     # The name stays out: it seeds the probes, and a renamed bidder should play as before.
     return {
-        key: each for key, each in (keys | {**changes}).items() if key in CAMPAIGN_KEYS - {"name"}
+        key: each for key, each in (keys | {**changes}).items() if key in layout.bidder - {"name"}
     }
 
 
-def _shocks(top: Table, ticks: int, tick_us: int) -> list[Shock]:
+def read_shocks(top: Table, ticks: int, tick_us: int, layout: Layout) -> list[Shock]:
     shocks: dict[int, Shock] = {}
     for place, table in enumerate(tables_under(top, "shock"), 1):
         with within(f"shock {place}"):
-            CLICKS.check(table, CLICKS.shock)
+            layout.check(table, layout.shock)
             given = needed(table, "after", 'when it takes effect, such as after = "15d"')
             after = duration("after", given) // tick_us if isinstance(given, str) else given
             if not 1 <= whole("after", after, 0, 2**62) < ticks:

@@ -8,13 +8,15 @@ from pathlib import Path
 from bidder.config.bounds import read_name
 from bidder.config.file import parse_toml, read_text
 from bidder.config.values import ConfigError, choice, show, suggestion, whole, wrong
+from replay.scenarios.accounts import read_account_scenario
 from replay.scenarios.clicks import read_click_scenario
 from replay.scenarios.market import read_variant
-from replay.scenarios.tables import CLICKS, KELLY, Layout, Table, tables_under, within
-from replay.simulation.study import ClickStudy, Study
+from replay.scenarios.tables import ACCOUNT, CLICKS, KELLY, Layout, Table, tables_under, within
+from replay.simulation.study import AccountStudy, ClickStudy, Study
 
 _MOST_SEEDS = 10_000
 _MOST_VARIANTS = 1000
+_LAYOUTS = {"kelly": KELLY, "clicks": CLICKS, "account": ACCOUNT}
 
 
 def built_in() -> dict[str, Path]:
@@ -24,28 +26,31 @@ def built_in() -> dict[str, Path]:
 
 def load_study(
     source: str, *, seeds: int | None = None, ticks: int | None = None, keys: Table | None = None
-) -> Study | ClickStudy:
+) -> Study | ClickStudy | AccountStudy:
     """Read a built-in scenario or a file, or raise ConfigError. Arguments override its keys."""
     with within(source):
         path = _find(source)
         file = parse_toml(read_text(path))
-        clicks = choice("market", file.get("market", "kelly"), ("kelly", "clicks")) == "clicks"
-        layout = CLICKS if clicks else KELLY
+        layout = _LAYOUTS[choice("market", file.get("market", "kelly"), _LAYOUTS)]
         layout.check(file, layout.top)
         description = file.get("description", "")
         if not isinstance(description, str):
             raise wrong("description", description, "text in quotes")
         own_seeds = whole("seeds", file.get("seeds", 16), 1, _MOST_SEEDS)
-        variants, scenarios = [], {}
+        variants, clicks, accounts = [], {}, {}
         forced = {**(keys or {}), **({"ticks": ticks} if ticks else {})}
         for name, changes in _changes(file, layout).items():
             with within(name and f"variant {show(name)}"):
-                if clicks:
-                    scenarios[name] = read_click_scenario(file, {**changes, **forced}, path.parent)
+                if layout is CLICKS:
+                    clicks[name] = read_click_scenario(file, {**changes, **forced}, path.parent)
+                elif layout is ACCOUNT:
+                    accounts[name] = read_account_scenario(file, {**changes, **forced}, path.parent)
                 else:
                     variants.append(read_variant(name, file, {**changes, **forced}, path.parent))
         head = path.stem, description, seeds or own_seeds
-        return ClickStudy(*head, scenarios) if clicks else Study(*head, variants)
+        if accounts:
+            return AccountStudy(*head, accounts)
+        return ClickStudy(*head, clicks) if clicks else Study(*head, variants)
 
 
 def _find(source: str) -> Path:

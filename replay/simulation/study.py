@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from replay.simulation.accounts import AccountScenario
 from replay.simulation.clicks import ClickScenario
 from replay.simulation.scenario import Scenario
 
@@ -37,3 +38,11 @@ class ClickStudy:
     description: str
     seeds: int
     variants: Mapping[str, ClickScenario]
+
+
+@dataclass(frozen=True)
+class AccountStudy:
+    name: str
+    description: str
+    seeds: int
+    variants: Mapping[str, AccountScenario]

@@ -10,6 +10,7 @@ import numpy as np
 
 from bidder.gold.compiled import Floats
 from replay.errors import InputError, RunError
+from replay.simulation.accounts import AccountOutcome, AccountScenario, simulate_account
 from replay.simulation.clicks import (
     ClickOutcome,
     ClickRun,
@@ -17,7 +18,7 @@ from replay.simulation.clicks import (
     simulate_clicks,
     simulate_spreadsheet,
 )
-from replay.simulation.study import ClickStudy, Study, Variant
+from replay.simulation.study import AccountStudy, ClickStudy, Study, Variant
 from replay.simulation.theory import equilibria
 from replay.simulation.trace import Trace, play_seeds
 
@@ -41,6 +42,13 @@ class PlayedClicks:
     scenario: ClickScenario
     learner: ClickOutcome
     spreadsheet: ClickOutcome
+
+
+@dataclass(frozen=True)
+class PlayedAccounts:
+    name: str
+    scenario: AccountScenario
+    outcomes: list[AccountOutcome]  # by seed
 
 
 def play_study(
@@ -70,6 +78,23 @@ def _play_click_seeds(scenario: ClickScenario, seeds: range) -> tuple[ClickOutco
     even = np.linspace(0, scenario.ticks, _CLICK_CHECKPOINTS + 1).round().astype(int)
     marks = {*even[even > 0].tolist(), *(shock.after for shock in scenario.market.shocks)}
     return simulate_clicks(scenario, runs, marks), simulate_spreadsheet(scenario, runs, marks)
+
+
+def play_account_study(
+    study: AccountStudy, jobs: int = -1, progress: Callable[[int], None] = lambda runs: None
+) -> list[PlayedAccounts]:
+    """As `play_study`. Each seed draws an account of its own."""
+    cases = [(scenario,) for scenario in study.variants.values()]
+    widths = [scenario.market.keywords for scenario in study.variants.values()]
+    played = _share_out(_play_account_seeds, cases, widths, study.seeds, jobs, progress)
+    return [
+        PlayedAccounts(name, scenario, [outcome for batch in batches for outcome in batch])
+        for (name, scenario), batches in zip(study.variants.items(), played, strict=True)
+    ]
+
+
+def _play_account_seeds(scenario: AccountScenario, seeds: range) -> list[AccountOutcome]:
+    return [simulate_account(scenario, seed) for seed in seeds]
 
 
 def _share_out(
