@@ -38,7 +38,7 @@ def _show_section(section: Section, out: Console) -> None:
         out.print(f"Skipped: {section.skipped}.")
         return
     rows = section.rows
-    if len(rows) > _MOST_ROWS and {"ratio", "clicks"} & rows[0].keys():
+    if len(rows) > _MOST_ROWS and {"ratio", "clicks", "formula"} & rows[0].keys():
         out.print(f"The {_MOST_ROWS} worst of {len(rows)}; --json has them all.")
         rows = sorted(rows, key=_worst_first)[:_MOST_ROWS]
     keys = [key for key in rows[0] if key not in _JSON_ONLY]
@@ -54,6 +54,8 @@ def _show_section(section: Section, out: Console) -> None:
 
 
 def _worst_first(row: dict[str, Any]) -> float:
+    if "formula" in row:
+        return float(row["auto"].mean)
     return float(-row["ratio"] if "ratio" in row else row["clicks"].mean)
 
 

@@ -14,12 +14,12 @@ app = Typer(no_args_is_help=True, help="Run the benchmarks.")
 _ONLY = (
     "Run only this one; may be repeated. One of scenarios, random-markets, long-delays, "
     "four-channels, daily-budget, published-kelly, agent-rate, clicks, random-clicks, few-sales, "
-    "goals, forecast, or tuning-markets, tuning-clicks, tuning-goals and tuning-forecast, which "
-    "run only when named."
+    "goals, forecast, accounts, or tuning-markets, tuning-clicks, tuning-goals, tuning-forecast "
+    "and tuning-accounts, which run only when named."
 )
 _DELAYS = (
     "Click-to-sale delays in seconds, one on each line. Without it, long-delays is skipped, "
-    "and the click markets use long-tailed delays."
+    "and the click markets and accounts use long-tailed delays."
 )
 _ONLY_SPEED = (
     "Run only this one; may be repeated. One of simulation, tick, ingest, serving and channels, "

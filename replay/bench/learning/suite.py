@@ -9,6 +9,8 @@ from msgspec import Struct
 from rich.console import Console
 from rich.progress import Progress, TaskID
 
+from replay.bench.learning.accounts import FOR_TUNING as ACCOUNTS_FOR_TUNING
+from replay.bench.learning.accounts import random_accounts
 from replay.bench.learning.against_paper import eight_scenarios, random_markets
 from replay.bench.learning.click_markets import FOR_TUNING as CLICKS_FOR_TUNING
 from replay.bench.learning.click_markets import few_sales, named_click_markets, random_click_markets
@@ -40,12 +42,14 @@ USUAL: dict[str, Callable[[Plan], Section]] = {
     "few-sales": few_sales,
     "goals": goals,
     "forecast": forecast_coverage,
+    "accounts": random_accounts,
 }
 BENCHMARKS = USUAL | {
     "tuning-markets": partial(random_markets, numbers=FOR_TUNING),
     "tuning-clicks": partial(random_click_markets, numbers=CLICKS_FOR_TUNING),
     "tuning-goals": partial(goals, cases=GOALS_FOR_TUNING),
     "tuning-forecast": partial(forecast_coverage, numbers=FORECASTS_FOR_TUNING),
+    "tuning-accounts": partial(random_accounts, numbers=ACCOUNTS_FOR_TUNING),
 }
 
 
