@@ -33,7 +33,11 @@ def evidence_from(table: Iterable[Row], **keys: Any) -> Snapshot:
     names = list(dict.fromkeys(row.channel for row in rows))
     bids = {(row.day, row.channel): row.bid for row in rows}
     latest = {row.channel: row.bid for row in rows}
-    usual = {"pricing": "reported", "max_bid": 10 * max(bids.values()), "start_bid": list(map(latest.get, names))}
+    usual = {
+        "pricing": "reported",
+        "max_bid": 10 * max(bids.values()),
+        "start_bid": list(map(latest.get, names)),
+    }
     agent = Agent(ticks_per_day=1, channels=names, **usual | keys)
     for day in dict.fromkeys(row.day for row in rows):
         agent.set_applied(day, [bids.get((day, name), 0.0) for name in names])
@@ -50,5 +54,7 @@ def evidence_of(agent: Agent) -> Snapshot:
 def fit(evidence: Snapshot, params: Params | None = None) -> Estimates:
     """It changes neither argument, and gives the same for the same."""
     if not evidence.campaign[0].auto.past.count:
-        raise ValueError("there is no evidence yet: the campaign has made no bid, and has no history")
+        raise ValueError(
+            "there is no evidence yet: the campaign has made no bid, and has no history"
+        )
     return estimates_of(evidence, params)

@@ -180,7 +180,13 @@ def _allow_for_cut(campaign: Campaign) -> None:
     cut = clip((day.spent / campaign.daily_budget - NEARLY) / (1 - NEARLY), 0.0, 1.0)
     if cut:
         more, model = CUT_SHORT * cut * campaign.pacer.fresh, campaign.pacer
-        traffic.spread(campaign.week, campaign.week.money, campaign.time - campaign.tick_us, campaign.tick_us, more)
+        traffic.spread(
+            campaign.week,
+            campaign.week.money,
+            campaign.time - campaign.tick_us,
+            campaign.tick_us,
+            more,
+        )
         model.fresh, model.fresh_aged = model.fresh + more, model.fresh_aged * (1 + CUT_SHORT * cut)
 
 

@@ -174,7 +174,9 @@ def _fit_noise(pacer: Pacer, money: float, expected: float) -> None:
     size, residual = max(money, expected), money - expected
     weight = size / (size + pacer.noise)  # about the number of reports that were due
     pacer.reports = min(pacer.reports + weight, LATEST_REPORTS)
-    seen = min((residual - pacer.residual) ** 2 / 2 / size, 8 * pacer.noise) + LEAST_NOISE * min(money, expected)
+    seen = min((residual - pacer.residual) ** 2 / 2 / size, 8 * pacer.noise) + LEAST_NOISE * min(
+        money, expected
+    )
     pacer.noise += weight / pacer.reports * (seen - pacer.noise)
     pacer.residual = residual
 

@@ -230,7 +230,7 @@ def relative(sales, clicks, groups):
     members = some(shrinkage.Member, len(sales), group=groups)
     params = Params(spread_weight=1e12, channel_drift=0)
     columns = (np.array(each, float)[:, None] for each in (sales, clicks))
-    shrinkage.fit_relative(days(1), *columns, 0.5, params, members)
+    shrinkage.fit_relative(days(1), *columns, shrinkage.Variety(0.5, 0, 1), params, members)
     return members["rate"]
 
 

@@ -20,6 +20,7 @@ from bidder.gold.compiled import Floats, Ints, Rows, allocating, allocator, clip
 TEACHERS, FIRST_TEACHERS = 60, 20  # The first few rule most shapes out, which saves time.
 DEPTH, FIRST_DEPTH = 3.5, 5.0  # the log of the odds against a shape that is dropped
 ROUNDS = 4
+HINTS = 3
 
 _new_shapes, _new_candidates = allocator(Shape), allocator(Candidate)
 
@@ -32,10 +33,8 @@ def fit_curves(
     reported, several = table.reported, len(channels) > 1
     shapes = _new_shapes(len(WIDTHS) * (len(RULES) if reported else 1))
     shapes = shapes[: landscape.prior_shapes(reported, several, params, shapes)]
-    candidates, aboves = (
-        _new_candidates(len(MARKETS)),
-        _guess_aboves(table, readings, params, channels),
-    )
+    candidates = _new_candidates(len(MARKETS))
+    aboves, hints = _guess_aboves(table, readings, params, channels)
     spread = params.median_spread if reported else params.bid_median_spread
     if several:
         teachers = _largest(readings.rows)
@@ -43,12 +42,8 @@ def fit_curves(
             table, readings, teachers[:FIRST_TEACHERS], aboves, spread, params, shapes, candidates
         )
         shapes = shapes[: _keep_likely(shapes, first, FIRST_DEPTH, False)]
-        spread = params.channel_median_spread * math.sqrt(1 + 4 / (len(teachers) + 1))
-        shift = _shift_medians(
-            table, readings, teachers, aboves, spread, params, shapes, candidates
-        )
-        for row in range(len(aboves)):
-            aboves[row] += shift
+        likelihoods = _likelihoods(table, readings, teachers, params, shapes, candidates)
+        spread = _fit_medians(reported, likelihoods, teachers, hints, params, candidates, aboves)
         likeliest = _teach(table, readings, teachers, aboves, spread, params, shapes, candidates)
         shapes = shapes[: _keep_likely(shapes, likeliest, DEPTH, True)]
     for row in range(len(channels)):
@@ -56,7 +51,9 @@ def fit_curves(
         landscape.prior_medians(
             reported, aboves[row], spread, params.reach * (found.clicks > 0), candidates
         )
-        landscape.weigh(observed(table, readings, row, params), reported, shapes, params, candidates)
+        landscape.weigh(
+            observed(table, readings, row, params), reported, shapes, params, candidates
+        )
         unseen = params.unseen_clicks / (1 + found.clicks) if several else 0.0
         landscape.average(candidates, reported, unseen, channel.curve)
         _set_levels(table, row, found, params, channel)
@@ -66,18 +63,19 @@ def fit_curves(
 @allocating
 def _guess_aboves(
     table: Table, readings: Readings, params: Params, channels: Rows[ChannelEstimate]
-) -> Floats:
-    """Each row's log(centre / median price). Dear prices go with high starts, and with worth."""
-    aboves, start = np.zeros(len(channels)), 0.0
+) -> tuple[Floats, Floats]:
+    """Each row's log(centre / median price), and the logs of its start and worth that hint at it."""
+    aboves, hints, start = np.zeros(len(channels)), np.zeros((HINTS, len(channels))), 0.0
     for each in table.rows:
         start += each.start / len(channels)
     for row in range(len(channels)):
-        median = start - (params.median_offset if table.reported else params.bid_median_offset)
-        median += params.median_start * (table.rows[row].start - start)
+        hints[0, row], hints[1, row] = 1.0, table.rows[row].start - start
         if table.volume_kind != UNCOUNTED and table.reported:
-            median += params.median_worth * math.log(channels[row].relative_worth)
+            hints[2, row] = math.log(channels[row].relative_worth)
+        median = start - (params.median_offset if table.reported else params.bid_median_offset)
+        median += params.median_start * hints[1, row] + params.median_worth * hints[2, row]
         aboves[row] = readings.rows[row].centre - median
-    return aboves
+    return aboves, hints
 
 
 @allocating
@@ -113,7 +111,9 @@ def _teach(
             )
     for row in teachers:
         landscape.prior_medians(table.reported, aboves[row], spread, params.reach, candidates)
-        landscape.weigh(observed(table, readings, row, params), table.reported, shapes, params, candidates)
+        landscape.weigh(
+            observed(table, readings, row, params), table.reported, shapes, params, candidates
+        )
         total = weights = 0.0
         for shape in shapes:
             for boost in range(len(BOOSTS)):
@@ -147,42 +147,85 @@ def _keep_likely(shapes: Rows[Shape], highest: float, depth: float, adopt: bool)
 
 
 @allocating
-def _shift_medians(
+def _likelihoods(
     table: Table,
     readings: Readings,
     teachers: Ints,
-    aboves: Floats,
-    spread: float,
     params: Params,
     shapes: Rows[Shape],
     candidates: Rows[Candidate],
-) -> float:
-    """What to add to every guess at log(centre / median), so that the teachers are likeliest."""
-    likelihoods, shift = np.zeros((len(teachers), len(MARKETS))), 0.0
+) -> Floats:
+    """Of each market, for each teacher."""
+    likelihoods = np.zeros((len(teachers), len(MARKETS)))
     for teacher in range(len(teachers)):
         for each in candidates:
             each.prior = 1.0
-        landscape.weigh(
-            observed(table, readings, teachers[teacher], params), table.reported, shapes, params, candidates
-        )
+        seen = observed(table, readings, teachers[teacher], params)
+        landscape.weigh(seen, table.reported, shapes, params, candidates)
         for place in markets_for(table.reported):
             likelihoods[teacher, place] = candidates[place].weight
-    prior = 1 / (params.median_spread if table.reported else params.bid_median_spread) ** 2
-    for _ in range(ROUNDS):  # A teacher's score is its posterior mean less its prior one.
-        score = -prior * shift
+    return likelihoods
+
+
+@allocating
+def _fit_medians(
+    reported: bool,
+    likelihoods: Floats,
+    teachers: Ints,
+    hints: Floats,
+    params: Params,
+    candidates: Rows[Candidate],
+    aboves: Floats,
+) -> float:
+    """Correct `aboves` by a regression on the hints. Returns the spread that is left around them.
+
+    It takes Newton steps, in which a teacher's score is its posterior mean less its prior one.
+    """
+    corrections, (scores, informations) = np.zeros(HINTS), np.zeros((2, len(teachers)))
+    stretch, usual = 0.0, params.channel_median_spread * math.sqrt(1 + 4 / (len(teachers) + 1))
+    for _ in range(ROUNDS):
+        spread, prior = usual * math.exp(stretch), 1 / params.median_spread_spread**2
+        score, information = -prior * stretch, prior
         for teacher in range(len(teachers)):
-            above = aboves[teachers[teacher]] + shift
-            landscape.prior_medians(table.reported, above, spread, params.reach, candidates)
-            weights = total = posteriors = posterior_total = 0.0
-            for place in markets_for(table.reported):
-                weight = candidates[place].prior
-                weights += weight
-                total += weight * MARKETS[place].above
-                posteriors += weight * likelihoods[teacher, place]
-                posterior_total += weight * likelihoods[teacher, place] * MARKETS[place].above
-            score += (posterior_total / posteriors - total / weights) / spread**2
-        shift += clip(score / (prior + len(teachers) / 2 / spread**2), -1.0, 1.0)
-    return shift
+            above = aboves[teachers[teacher]]
+            landscape.prior_medians(reported, above, spread, params.reach, candidates)
+            mean, square = _moments(reported, candidates, above, spread)
+            for place in markets_for(reported):
+                candidates[place].prior *= likelihoods[teacher, place]
+            seen, seen_square = _moments(reported, candidates, above, spread)
+            known = clip(1 - (seen_square - seen**2) / (square - mean**2), 0.2, 1.0)
+            scores[teacher], informations[teacher] = (seen - mean) / spread, known / spread**2
+            score += (seen_square - square) / square
+            information += 2 * known**2
+        stretch += clip(score / information, -0.3, 0.3)
+        for hint in range(HINTS):
+            level = params.median_spread if reported else params.bid_median_spread
+            prior = 1 / (params.median_power_spread if hint else level) ** 2
+            score, information = -prior * corrections[hint], prior
+            for teacher in range(len(teachers)):
+                score += scores[teacher] * hints[hint, teachers[teacher]]
+                information += informations[teacher] * hints[hint, teachers[teacher]] ** 2
+            step = clip(score / information, -1.0, 1.0)
+            corrections[hint] += step
+            for teacher in range(len(teachers)):
+                scores[teacher] -= informations[teacher] * step * hints[hint, teachers[teacher]]
+            for row in range(len(aboves)):
+                aboves[row] += step * hints[hint, row]
+    return usual * math.exp(stretch)
+
+
+@procedure
+def _moments(
+    reported: bool, candidates: Rows[Candidate], above: float, spread: float
+) -> tuple[float, float]:
+    """The mean and the mean square of the markets' distance from `above`, in spreads."""
+    weights = total = squares = 0.0
+    for place in markets_for(reported):
+        weight, distance = candidates[place].prior, (MARKETS[place].above - above) / spread
+        weights += weight
+        total += weight * distance
+        squares += weight * distance**2
+    return total / weights, squares / weights
 
 
 @procedure

@@ -70,7 +70,12 @@ def _estimate(
     sales, current = worth.sales_of(evidence, table, params), rows[: len(evidence.channels)]
     readings = read(table, SALES if sales.by_count else VALUE, sales.unit, params)
     sales = Sales(
-        sales.by_count, sales.seen, sales.order, sales.unevenness, sales.unseen, readings.noises[OUTCOME].unit
+        sales.by_count,
+        sales.seen,
+        sales.order,
+        sales.unevenness,
+        sales.unseen,
+        readings.noises[OUTCOME].unit,
     )
     for pair in table.pairs:  # for a first estimate of the worths, which the curves lean on
         pair.units = both(pair.volume)

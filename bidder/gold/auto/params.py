@@ -65,6 +65,8 @@ class Params(NamedTuple):
     channel_median_spread: float = 0.55  # around the others'
     median_worth: float = 0.4  # The median price follows a channel's worth to this power,
     median_start: float = 0.3  # and its starting bid to this one.
+    median_power_spread: float = 0.3  # of these two powers
+    median_spread_spread: float = 0.3  # of channel_median_spread
     reach: float = 0.3  # A channel with clicks is unlikely to win much less than this share.
     unseen_clicks: float = 0.3  # For one without, winning under this share means more on offer.
     tempering: float = 0.7  # the weight of a channel's evidence on the shape
@@ -101,11 +103,13 @@ class Params(NamedTuple):
 
     # Channels' worths
     worth_spread: float = 0.52  # of the rate of sales between channels
-    order_variety: float = 0.15  # of the mean order between channels
+    order_variety: float = 0.25  # of the mean order between channels
     spread_weight: float = 6.0  # large channels that these two are worth as evidence
     channel_drift: float = 0.02
     start_worth: float = 0.5  # Worth follows the starting bid to this power.
     start_worth_spread: float = 0.4
+    start_order: float = 0.1  # The same for the mean order.
+    start_order_spread: float = 0.2
     split_spread: float = 0.5  # of the marginal return, where reports name no channel
     min_probe: float = 0.2  # of an even share: the least that such a probe is scaled by
 

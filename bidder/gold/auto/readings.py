@@ -5,7 +5,16 @@ from typing import NamedTuple
 
 from bidder.gold.auto.landscape import Observation, Observed
 from bidder.gold.auto.params import Params
-from bidder.gold.auto.slopes import COST, DAYS, LEAST_SLOPE, VOLUME, Noise, Reading, Regression, fit_slopes
+from bidder.gold.auto.slopes import (
+    COST,
+    DAYS,
+    LEAST_SLOPE,
+    VOLUME,
+    Noise,
+    Reading,
+    Regression,
+    fit_slopes,
+)
 from bidder.gold.auto.table import UNCOUNTED, Table, both, pair_of
 from bidder.gold.compiled import Rows, allocating, allocator, clip, kernel, procedure
 
@@ -138,7 +147,13 @@ def observed(table: Table, readings: Readings, row: int, params: Params) -> Obse
     found, none = readings.rows[row], Observation(0.0, math.inf)
     traffic, per_click = _slope(readings.traffic[row], 1.0, found.centre, params), none
     if table.volume_kind == UNCOUNTED:
-        return Observed(none, traffic, _slope(readings.outcome[row], -1.0, found.centre, params), none)
+        return Observed(
+            none, traffic, _slope(readings.outcome[row], -1.0, found.centre, params), none
+        )
     if table.reported and table.clicks_per_volume:
-        per_click = Observation(found.log_ratio - math.log(table.clicks_per_volume), found.ratio_variance)
-    return Observed(traffic, none, _slope(readings.price[row], 1.0, found.centre, params), per_click)
+        per_click = Observation(
+            found.log_ratio - math.log(table.clicks_per_volume), found.ratio_variance
+        )
+    return Observed(
+        traffic, none, _slope(readings.price[row], 1.0, found.centre, params), per_click
+    )

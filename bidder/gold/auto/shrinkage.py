@@ -11,6 +11,7 @@ of the whole market drop out.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,14 @@ from bidder.gold.auto.table import Span
 from bidder.gold.compiled import Floats, Rows, allocating, allocator, clip, procedure
 
 ROUNDS = 3
+
+
+class Variety(NamedTuple):
+    """A prior on how channels differ."""
+
+    spread: float  # Half of its variance is between groups.
+    power: float  # of the starting bid, that the rate follows
+    power_spread: float
 
 
 class Member:
@@ -41,21 +50,18 @@ def fit_relative(
     spans: Rows[Span],
     counts: Floats,
     exposures: Floats,
-    spread: float,
+    variety: Variety,
     params: Params,
     members: Rows[Member],
 ) -> None:
-    """Set each member's rate and variance, from arrays by member and period.
-
-    `spread` is the prior of the spread between members, half of whose variance is between groups.
-    """
-    groups, power = new_members(len(members)), params.start_worth
-    own = between = half = spread**2 / 2
+    """Set each member's rate and variance, from arrays by member and period."""
+    groups, power = new_members(len(members)), variety.power
+    own = between = half = variety.spread**2 / 2
     for member in members:
         member.rate = 1.0
     for _ in range(ROUNDS):
         _add_up(spans, counts, exposures, params, members)
-        power = _fit_power(members, own + between, power, params)
+        power = _fit_power(members, own + between, power, variety)
         for group in groups:
             group.count = group.due = 0.0
         for member in members:  # A large channel says less of its group than its count does.
@@ -107,7 +113,7 @@ def _add_up(
 
 
 @procedure
-def _fit_power(members: Rows[Member], variance: float, power: float, params: Params) -> float:
+def _fit_power(members: Rows[Member], variance: float, power: float, variety: Variety) -> float:
     """One Newton step of a negative binomial regression on the hints. Sets the priors."""
     weights = first = second = residuals = products = 0.0
     for member in members:
@@ -121,8 +127,8 @@ def _fit_power(members: Rows[Member], variance: float, power: float, params: Par
         second += weight * member.hint**2
         residuals += residual
         products += residual * member.hint
-    centre, prior = first / (weights + 1e-9), 1 / params.start_worth_spread**2
-    score = products - centre * residuals - prior * (power - params.start_worth)
+    centre, prior = first / (weights + 1e-9), 1 / variety.power_spread**2
+    score = products - centre * residuals - prior * (power - variety.power)
     step = clip(score / (second - centre * first + prior), -1.0, 1.0)
     for member in members:
         member.prior = math.exp((power + step) * member.hint)
@@ -136,7 +142,7 @@ def fit_variance(
 ) -> float:
     """The variance of count / due beyond chance and `explained`, by moments."""
     for _ in range(ROUNDS):
-        weights = params.spread_weight / prior**2
+        weights = params.spread_weight / max(variance, prior) ** 2
         excess = weights * prior
         for member in members:
             if member.due > 1e-9:

@@ -194,13 +194,17 @@ def _within(
             continue
         residual, balance = cell(pair, data.y, 1) - share * y, share * (1 - share)
         by_ticks = noise.tick * span.tick_days**2 / span.days
-        error = size * ((params.roughness * distance) ** 2 + (params.slope_drift**2 + young) * span.age)
+        error = size * (
+            (params.roughness * distance) ** 2 + (params.slope_drift**2 + young) * span.age
+        )
         # Against the expected count, so that rare large amounts weigh in fully.
         mean = y + near * (reading.level * period.fitted - y) if reading.level else y
         if mean > 0:
             precision = 1 / (unit + by_ticks * mean)
             weight = mean / (mean + unit / 2) / (1 + balance * mean * step**2 * precision * error)
-            _add_residual(noise, residual**2 * precision / (balance * mean), weight, unit * precision)
+            _add_residual(
+                noise, residual**2 * precision / (balance * mean), weight, unit * precision
+            )
         if y <= 0:
             continue
         precision = 1 / (unit + by_ticks * y)
@@ -246,7 +250,9 @@ def _between(
         own = 1 / (chance + noise.tick * span.tick_days**2 / span.days + data.drift**2 * span.age)
         shared = _days_of(table, index) / data.spread**2 + max(period.precision - own, 0.0)
         beyond_chance = noise.between * (1 / own - chance + 1 / shared)
-        weight = pair_of(table, row, index).known / (chance + beyond_chance + (bend * period.distance**2) ** 2)
+        weight = pair_of(table, row, index).known / (
+            chance + beyond_chance + (bend * period.distance**2) ** 2
+        )
         residual = min(period.y * per_mean - 1, 3 + 3 * chance)
         weights += weight
         distances += weight * period.distance
@@ -263,7 +269,9 @@ def _between(
         return Score(0.0, 0.0, 0.0)
     centre, reading.offset = distances / weights, residuals / weights
     if len(table.rows) == 1:  # A lone row has no others to tell it how much its periods differ.
-        noise.between = (noise.between * misfit + params.noise_weight) / (max(free - 2, 0.0) + params.noise_weight)
+        noise.between = (noise.between * misfit + params.noise_weight) / (
+            max(free - 2, 0.0) + params.noise_weight
+        )
     information = max(squares - centre * distances, 0.0)
     return Score(products - centre * residuals, information, information * centre)
 

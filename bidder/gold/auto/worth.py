@@ -15,7 +15,7 @@ from bidder.gold.auto.evidence import Sums
 from bidder.gold.auto.level import Prior, fit_level, new_counts
 from bidder.gold.auto.params import Params
 from bidder.gold.auto.seasonality import Block, Cycle, fit_cycle, new_blocks
-from bidder.gold.auto.shrinkage import fit_relative, new_members
+from bidder.gold.auto.shrinkage import Variety, fit_relative, new_members
 from bidder.gold.auto.table import CLICKS, UNCOUNTED, Table, both, pair_of, volume_of
 from bidder.gold.auto.terms import Evidence
 from bidder.gold.compiled import Rows, allocating, procedure
@@ -105,13 +105,14 @@ def fit_channels(
             )
             values[row, index] = both(pair.value) / ((sales.order or 1.0) * sales.unevenness)
             units[row, index] = pair.units
-    fit_relative(table.spans, counts, units, params.worth_spread, params, members)
+    variety = Variety(params.worth_spread, params.start_worth, params.start_worth_spread)
+    fit_relative(table.spans, counts, units, variety, params, members)
     for row in range(len(channels)):
         channels[row].relative_worth = members[row].rate
         channels[row].relative_variance = members[row].variance
-        members[row].hint = 0.0
     if by_count and sales.order and not evidence.terms.for_sales:
-        fit_relative(table.spans, values, counts, params.order_variety, params, members)
+        variety = Variety(params.order_variety, params.start_order, params.start_order_spread)
+        fit_relative(table.spans, values, counts, variety, params, members)
         for row in range(len(channels)):
             channels[row].relative_worth *= members[row].rate
 
