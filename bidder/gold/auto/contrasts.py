@@ -4,6 +4,8 @@ Probes trade each channel against the rest. With r for a quantity's contrast by 
 over its total, and s for d log(outcome) / d log(cost),
 
     r_outcome - s r_cost = s x (the probe's share of the cost) x (relative return - 1)
+
+A channel's return may have jumped, so the estimate is averaged over each time that it may have.
 """
 
 import math
@@ -13,10 +15,21 @@ from bidder.gold.auto.evidence import Sums, in_force
 from bidder.gold.auto.params import Params
 from bidder.gold.auto.table import PREDICTED, Table
 from bidder.gold.auto.terms import Evidence
-from bidder.gold.compiled import Rows, clip, kernel, procedure
+from bidder.gold.compiled import Rows, allocating, allocator, clip, kernel, procedure
 from bidder.gold.space import total_pivot
 
 MOST_RATIO = 3.0  # of a channel's return to the campaign's, in one fit
+
+
+class Contrast:
+    """What one period says of a channel's relative return, or the sum of several."""
+
+    total: float  # the return times its precision
+    precision: float
+    lucky: float  # the precision times its luck
+
+
+_new_contrasts = allocator(Contrast)
 
 
 @kernel
@@ -27,7 +40,7 @@ def _outcome(sums: Sums, evidence: Evidence, table: Table) -> float:
     return sums.sales if evidence.terms.for_sales else sums.value
 
 
-@procedure
+@allocating
 def fit_contrasts(
     evidence: Evidence,
     table: Table,
@@ -37,31 +50,57 @@ def fit_contrasts(
     channels: Rows[ChannelEstimate],
 ) -> None:
     """Set each channel's relative worth to its marginal return at the pivot, over the campaign's."""
-    pivot, mean, prior = total_pivot(evidence.channels), 0.0, 1 / params.split_spread**2
+    pivot, mean = total_pivot(evidence.channels), 0.0
+    since = _new_contrasts(len(table.spans) + 1)
     for place in range(len(channels)):
-        total, precision, lucky = _read(evidence, table, summary, place, noise, params)
+        _read(evidence, table, summary, place, noise, params, since)
         channel = channels[place]
-        channel.relative_variance = 1 / (precision + prior)
-        channel.relative_luck = (lucky + prior) * channel.relative_variance
-        channel.relative_worth = clip(
-            (total + prior) * channel.relative_variance, 1 / MOST_RATIO, MOST_RATIO
-        )
+        _average(table, since, params, channel)
         mean += evidence.channels[place].pivot / pivot * channel.relative_worth
     for channel in channels:
         channel.relative_worth /= mean
 
 
 @procedure
+def _average(table: Table, since: Rows[Contrast], params: Params, channel: ChannelEstimate) -> None:
+    whole, prior, jump = since[0], 1 / params.split_spread**2, params.split_jump**2
+    weights = mean = variance = luck = 0.0
+    for index in range(len(table.spans)):
+        later, odds = since[index], 1.0
+        earlier = whole.precision - later.precision
+        if index:
+            if min(earlier, later.precision) < 1e-6:
+                continue
+            gap = later.total / later.precision - (whole.total - later.total) / earlier
+            chance = 1 / later.precision + 1 / earlier
+            odds = table.spans[index].days / params.jump_days * math.sqrt(chance / (chance + jump))
+            odds *= math.exp(min(gap**2 * jump / chance / (chance + jump) / 2, 300.0))
+        each = 1 / (later.precision + prior)
+        weights += odds
+        mean += odds * (later.total + prior) * each
+        variance += odds * each
+        luck += odds * (later.lucky + prior) * each
+    channel.relative_worth = clip(mean / weights, 1 / MOST_RATIO, MOST_RATIO)
+    channel.relative_variance, channel.relative_luck = variance / weights, luck / weights
+
+
+@procedure
 def _read(
-    evidence: Evidence, table: Table, summary: Summary, place: int, noise: float, params: Params
-) -> tuple[float, float, float]:
-    """One channel's relative return times its precision, the precision, and that times its luck."""
+    evidence: Evidence,
+    table: Table,
+    summary: Summary,
+    place: int,
+    noise: float,
+    params: Params,
+    since: Rows[Contrast],
+) -> None:
+    """Add up what the periods from each one on say of a channel."""
     width, pivot = len(evidence.channels), total_pivot(evidence.channels)
     slope = clip(summary.outcome_slope / summary.cost_slope, 0.2, 1.0)
     floor, share = params.min_probe / width, evidence.channels[place].pivot / pivot
     drift = params.slope_drift**2 + params.young_slope_drift**2 / table.spans[0].age
-    total = precision = lucky = 0.0
-    for index in range(len(table.spans)):
+    for index in range(len(table.spans) - 1, -1, -1):
+        since[index] = since[index + 1]
         span, own = table.spans[index], evidence.series[place].periods[index]
         low, high = (
             evidence.past.periods[index].sides[0].sums,
@@ -87,7 +126,6 @@ def _read(
         firmness = jacobian**2 * balance * y / noise
         error = params.roughness**2 * (math.log(ratio) ** 2 + math.log(bids / pivot) ** 2)
         weight = 1 / (1 + firmness * (params.split_spread**2 * error + drift * span.age))
-        total += weight * jacobian * seen * y / noise
-        precision += weight * firmness
-        lucky += weight**2 * firmness
-    return total, precision, lucky
+        since[index].total += weight * jacobian * seen * y / noise
+        since[index].precision += weight * firmness
+        since[index].lucky += weight**2 * firmness

@@ -75,8 +75,8 @@ class Params(NamedTuple):
     quality_spread: float = 0.15
 
     # The landscape, where a bid is its own cost
-    bid_width: float = 1.1
-    bid_width_spread: float = 0.3
+    bid_width: float = 0.95
+    bid_width_spread: float = 0.25
     bid_median_offset: float = 0.0
     bid_median_spread: float = 2.2
 
@@ -111,7 +111,8 @@ class Params(NamedTuple):
     start_order: float = 0.1  # The same for the mean order.
     start_order_spread: float = 0.2
     split_spread: float = 0.5  # of the marginal return, where reports name no channel
-    min_probe: float = 0.2  # of an even share: the least that such a probe is scaled by
+    split_jump: float = 1.5  # the standard deviation of a jump in it
+    min_probe: float = 0.4  # of an even share: the least that such a probe is scaled by
 
     # Hours and weekdays
     pattern_odds: float = 0.5  # that a shape is there

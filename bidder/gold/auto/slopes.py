@@ -296,9 +296,13 @@ def _update_noise(noise: Noise, data: Regression, params: Params) -> None:
     free = max(noise.unit_weight, 1.0) / (noise.unit_weight + 1)
     seen = noise.unit * (noise.unit_squares + 1e-3) / (noise.unit_weight + 1e-3) / free
     prior = params.noise_weight
-    firm = noise.unit_weight / (noise.unit_weight + (prior if data.unit else 1.0))
-    guess = data.unit or noise.unit
-    noise.unit = seen**firm * guess ** (1 - firm) if seen < guess else guess + firm * (seen - guess)
+    guess, weight = data.unit or noise.unit, noise.unit_weight / (prior if data.unit else 1.0)
+    if seen > guess:
+        noise.unit = guess + weight / (weight + 1) * (seen - guess)
+    elif data.y == SALES:  # A count of sales is never steadier than chance.
+        noise.unit = guess
+    else:  # It may be next to nothing, but so may one or two residuals by luck.
+        noise.unit = guess * (seen / guess) ** (weight**2 / (weight**2 + 1))
     noise.tick = (noise.tick * noise.tick_squares + prior * data.tick_noise) / (
         noise.tick_weight + prior
     )
