@@ -28,12 +28,12 @@ class Row(NamedTuple):
 
 
 def evidence_from(table: Iterable[Row], **keys: Any) -> Snapshot:
-    """A campaign with daily ticks and this history. Its sales are all in, unless `keys` set ages."""
+    """A campaign with daily ticks and this history. Unless `keys` set ages, its sales are in."""
     rows = sorted(table)
     names = list(dict.fromkeys(row.channel for row in rows))
     bids = {(row.day, row.channel): row.bid for row in rows}
     latest = {row.channel: row.bid for row in rows}
-    usual = {
+    usual: dict[str, Any] = {
         "pricing": "reported",
         "max_bid": 10 * max(bids.values()),
         "start_bid": list(map(latest.get, names)),
@@ -54,7 +54,5 @@ def evidence_of(agent: Agent) -> Snapshot:
 def fit(evidence: Snapshot, params: Params | None = None) -> Estimates:
     """It changes neither argument, and gives the same for the same."""
     if not evidence.campaign[0].auto.past.count:
-        raise ValueError(
-            "there is no evidence yet: the campaign has made no bid, and has no history"
-        )
+        raise ValueError("there is no evidence: the campaign has no bids and no history")
     return estimates_of(evidence, params)

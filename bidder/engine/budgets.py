@@ -8,6 +8,7 @@ import math
 
 from bidder.engine import learner, pacer, pacing, traffic
 from bidder.engine.state import Campaign, TickInput
+from bidder.gold.auto.evidence import DAY, HOUR
 from bidder.gold.compiled import Rows, clip, kernel
 from bidder.gold.space import Channel, total_pivot
 from bidder.rewards.entries import LOST, Entry
@@ -117,7 +118,7 @@ def allowance(campaign: Campaign, channels: Rows[Channel], tick_input: TickInput
         learner.move_within(campaign, channels, math.inf)
         return campaign.tick_budget
     ticks = (in_all if flight.binds else today) / rate
-    step = _step_to_spend(campaign, rate, ticks * tick_us / traffic.HOUR)
+    step = _step_to_spend(campaign, rate, ticks * tick_us / HOUR)
     factor = campaign.auto.factor / (campaign.pacer.factor or 1.0)
     ceiling = _weighted(channels, True) * (campaign.pacer.scale or 1.0) * math.exp(step) * factor
     learner.move_within(campaign, channels, ceiling)
@@ -148,14 +149,14 @@ def _step_to_spend(campaign: Campaign, rate: float, hours: float) -> float:
     level = pacer.level_for(model, hours, week.usual, week.day_variance, week.hour_variance)
     step = math.log(rate / level / index) / elasticity
     if week.usual > 0 and not campaign.flight.binds:
-        even = campaign.daily_budget * campaign.tick_us / traffic.DAY / week.usual
+        even = campaign.daily_budget * campaign.tick_us / DAY / week.usual
         step = min(step, math.log(even / index) / elasticity + MAX_BID_RATIO)
     room = clip(PACE_STEP + (campaign.auto.search.idle / 0.5) ** 2 - model.above, 0.0, PACE_STEP)
     # A step within a pair of probes would pass for the effect of the probe, which on the first day
     # could mislead the fit. After that, a hard brake need not wait.
     if (
         campaign.tick % 2 == 0
-        and campaign.tick_us <= traffic.HOUR
+        and campaign.tick_us <= HOUR
         and (step > -PACE_STEP or week.usual <= 0)
     ):
         step, room = max(step, 0.0), 0.0
@@ -180,13 +181,8 @@ def _allow_for_cut(campaign: Campaign) -> None:
     cut = clip((day.spent / campaign.daily_budget - NEARLY) / (1 - NEARLY), 0.0, 1.0)
     if cut:
         more, model = CUT_SHORT * cut * campaign.pacer.fresh, campaign.pacer
-        traffic.spread(
-            campaign.week,
-            campaign.week.money,
-            campaign.time - campaign.tick_us,
-            campaign.tick_us,
-            more,
-        )
+        week, tick_us = campaign.week, campaign.tick_us
+        traffic.spread(week, week.money, campaign.time - tick_us, tick_us, more)
         model.fresh, model.fresh_aged = model.fresh + more, model.fresh_aged * (1 + CUT_SHORT * cut)
 
 
@@ -197,9 +193,9 @@ def _learn_traffic(campaign: Campaign, behind: int) -> None:
         traffic.begin(week, campaign.reported)
     if campaign.reported:
         _allow_for_cut(campaign)
-        pacer.advance(model, behind, campaign.tick_us / traffic.HOUR)
+        pacer.advance(model, behind, campaign.tick_us / HOUR)
     if week.start != campaign.day.start and campaign.reported:
-        traffic.end_day(week, model.noise, pacer.delay(model) * campaign.tick_us / traffic.HOUR)
+        traffic.end_day(week, model.noise, pacer.delay(model) * campaign.tick_us / HOUR)
         if week.usual > 0:
             week.usual *= model.index
             for hour in range(24):

@@ -72,7 +72,8 @@ def shares_of(known: Sequence[tuple[float, float]], window: int) -> Floats:
 def rebin(sums: Floats, old_edges: Floats, new_edges: Floats) -> Floats:
     """Sums between some spans as sums between others, each split evenly in log(age)."""
     totals = np.cumsum([0.0, *sums])
-    return np.diff(np.interp(np.log(new_edges + 0.5), np.log(old_edges + 0.5), totals))
+    found: Floats = np.diff(np.interp(np.log(new_edges + 0.5), np.log(old_edges + 0.5), totals))
+    return found
 
 
 def carry_over(campaign: Campaign, was: Campaign, settings: Settings, before: Settings) -> None:

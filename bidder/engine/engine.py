@@ -66,6 +66,13 @@ class Engine:
         engine.campaigns["key"][:] = engine.campaigns["auto"]["past"]["key"][:] = keys
         return engine
 
+    @classmethod
+    def compile(cls) -> None:
+        """Compile the tick and the fit now, or load them, so that no tick has to wait for it."""
+        engine = cls([])
+        engine.tick_all(0)
+        fit_each(engine.state, engine._everyone, PARAMS, True)
+
     @staticmethod
     def blank_inputs(campaigns: Ints) -> Rows[TickInput]:
         """Blank inputs for some campaigns, which must be in rising order."""

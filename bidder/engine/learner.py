@@ -6,8 +6,7 @@ from bidder.engine.state import Campaign
 from bidder.gold import paper
 from bidder.gold.auto import evidence, guards, probe
 from bidder.gold.auto import learner as auto
-from bidder.gold.auto.evidence import DAY, Report, Series
-from bidder.gold.auto.learner import HOUR
+from bidder.gold.auto.evidence import DAY, HOUR, Report, Series
 from bidder.gold.auto.table import PREDICTED
 from bidder.gold.compiled import Rows, kernel, procedure
 from bidder.gold.pool import Slot

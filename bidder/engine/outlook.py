@@ -13,7 +13,7 @@ from bidder.engine.forecast import WhatIf as WhatIf
 from bidder.engine.forecast import forecast
 from bidder.engine.snapshot import Snapshot
 from bidder.engine.state import Campaign
-from bidder.engine.traffic import DAY, HOUR
+from bidder.gold.auto.evidence import DAY, HOUR
 from bidder.gold.auto.learner import Learner
 from bidder.gold.compiled import Floats, Rows
 

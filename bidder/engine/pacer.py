@@ -65,9 +65,8 @@ def latest_level(pacer: Pacer) -> float:
     today = _rate(pacer.today)
     if today <= 0:
         return 0.0
-    return (pacer.latest.money + 3 * pacer.noise) / (
-        pacer.latest.exposure + 3 * pacer.noise / today
-    )
+    prior = 3 * pacer.noise
+    return (pacer.latest.money + prior) / (pacer.latest.exposure + prior / today)
 
 
 @kernel
@@ -79,11 +78,9 @@ def level_for(
     if usual > 0:
         variance = day_variance + (ELASTICITY_SD * math.log(pacer.index)) ** 2
         seen = max(pacer.today.money, usual * pacer.today.exposure)
-        noise = (
-            hour_variance / pacer.hours + pacer.noise / seen
-            if seen > 0 and pacer.hours
-            else math.inf
-        )
+        noise = math.inf
+        if seen > 0 and pacer.hours:
+            noise = hour_variance / pacer.hours + pacer.noise / seen
         lasting = usual + variance / (variance + noise) * (today - usual)
     soon = LATEST_HOURS / (LATEST_HOURS + hours)
     return soon * (latest_level(pacer) or lasting) + (1 - soon) * lasting
@@ -113,7 +110,7 @@ def delay(pacer: Pacer) -> float:
 
 @kernel
 def note_bid(pacer: Pacer, exposure: float, step: float, elasticity: float) -> None:
-    """A tick has a pivot that is `step` higher, in logs, and this exposure for each unit of index."""
+    """A tick's pivot is `step` higher, in logs. `exposure` is for each unit of the index."""
     pacer.index = clip((pacer.index or 1.0) * math.exp(elasticity * step), 1e-100, 1e100)
     pacer.above += step
     pacer.last = exposure * pacer.index
@@ -174,9 +171,8 @@ def _fit_noise(pacer: Pacer, money: float, expected: float) -> None:
     size, residual = max(money, expected), money - expected
     weight = size / (size + pacer.noise)  # about the number of reports that were due
     pacer.reports = min(pacer.reports + weight, LATEST_REPORTS)
-    seen = min((residual - pacer.residual) ** 2 / 2 / size, 8 * pacer.noise) + LEAST_NOISE * min(
-        money, expected
-    )
+    seen = min((residual - pacer.residual) ** 2 / 2 / size, 8 * pacer.noise)
+    seen += LEAST_NOISE * min(money, expected)
     pacer.noise += weight / pacer.reports * (seen - pacer.noise)
     pacer.residual = residual
 

@@ -106,7 +106,7 @@ def allocating(function: Function) -> Function:
 def allocator(record: type[Row]) -> Callable[[int], Rows[Row]]:
     """`rows` of one kind of record, for compiled code."""
     dtype = dtype_of(cast(type, record))
-    return view(lambda count: np.zeros(count, dtype))
+    return cast(Callable[[int], Rows[Row]], view(lambda count: np.zeros(count, dtype)))
 
 
 def view(function: Function) -> Function:

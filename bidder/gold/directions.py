@@ -34,7 +34,7 @@ def _uniform(key: np.uint64, counter: int) -> float:
 def probe_side(key: np.uint64, tick: int, stream: int) -> int:
     """1 for up and 0 for down, at random. An even tick has the opposite of the tick before."""
     bits = _split_mix(key + np.uint64(stream), (tick + 1) >> 1)
-    return (np.int64(bits >> np.uint64(1) & np.uint64(1)) ^ tick ^ 1) & 1
+    return int(np.int64(bits >> np.uint64(1) & np.uint64(1)) ^ tick ^ 1) & 1
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Compiling a function that only other compiled functions call, without making machine code for it.
 
-Numba optimises every function together with all that it calls, and makes machine code for the whole.
-So the innermost are compiled once for each level above them. Here only an entry point pays for that.
+Numba optimises every function together with all that it calls, and makes machine code for the
+whole. So the innermost are compiled once for each level above them. Here only an entry point pays.
 """
 
 from types import SimpleNamespace

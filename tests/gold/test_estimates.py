@@ -265,7 +265,7 @@ def test_a_weekend_that_sells_half_as_well_is_believed_by_its_sales(weekday, wee
 def test_a_channel_whose_probes_earn_more_than_they_cost_is_worth_more():
     """Money moves by 5% of the bid either way, and value by 2% with a slope of 1/2.
 
-    So a unit moved to the first channel earns 0.02 / (0.5 x 0.05) = 0.8 more than a unit on average.
+    So a unit moved to the first channel earns 0.02 / (0.5 x 0.05) = 0.8 more than an average one.
     """
     given, table = evidence_of(2, 2, reported=False), table_of(1)._replace(reported=False)
     sums, own = given.past.periods[0].sides["sums"], given.series["periods"][:, 0]

@@ -3,6 +3,7 @@
 import random
 from collections import defaultdict
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ class Market(NamedTuple):
         sold[chance.random(len(times)) > 1 / ORDER] = -1
         edges = np.searchsorted(times, np.arange(ticks + 1)).tolist()
         due, books, played = defaultdict(list), defaultdict(lambda: [0, 0, 0]), []
-        for first, last in zip(edges, edges[1:], strict=False):
+        for first, last in pairwise(edges):
             tick, (amount,), *_ = agent.bid()
             won = [at for at in range(first, last) if prices[at] < amount / unit]
             paid = [prices[at] + self.first_price * (amount / unit - prices[at]) for at in won]

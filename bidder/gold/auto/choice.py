@@ -55,10 +55,8 @@ def offset_at(channel: ChannelEstimate, wanted: float) -> float:
     lower = _marginal(channel, knot - 1)
     rise = max(math.log(_marginal(channel, knot) / lower), 1e-9)
     share = clip(math.log(wanted / lower) / rise, -1.0, 1.5)
-    return (
-        float(OFFSETS[knot - 1] + OFFSETS[knot] + share * (OFFSETS[knot + 1] - OFFSETS[knot - 1]))
-        / 2
-    )
+    span = OFFSETS[knot + 1] - OFFSETS[knot - 1]
+    return float(OFFSETS[knot - 1] + OFFSETS[knot] + share * span) / 2
 
 
 @kernel
@@ -147,7 +145,7 @@ def wanted_return(evidence: Evidence, spans: Rows[Span], params: Params, summary
 
 @kernel
 def optimism(summary: Summary, params: Params) -> float:
-    """A bid that is too low starves its own evidence, so an uncertain worth is taken to be higher."""
+    """A bid that is too low starves its own evidence, so an uncertain worth counts higher."""
     lift = params.optimism * summary.outcome_slope * summary.worth_variance
     return 1 + min(lift, params.most_optimism * math.sqrt(summary.worth_variance))
 

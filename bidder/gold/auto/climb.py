@@ -12,7 +12,7 @@ SHRINK, MIN_RADIUS = 0.97, 0.02  # of the probe, at each step
 
 @procedure
 def climb(past: Past, channels: Rows[Channel], radius: float) -> float:
-    """Step toward the probes that have lately earned more, by up to half of one. Returns the radius."""
+    """Step up to half a probe toward the side that has lately earned more. Returns the radius."""
     gain = squares = 0.0
     seen = 0
     for index in range(past.count - 1, -1, -1):
@@ -24,8 +24,7 @@ def climb(past: Past, channels: Rows[Channel], radius: float) -> float:
             seen += 1
     if not squares:
         return radius
+    step = radius / 2 * gain / math.sqrt(PERIODS_SEEN * squares)
     for channel in channels:
-        channel.best = channel.pivot * math.exp(
-            radius / 2 * gain / math.sqrt(PERIODS_SEEN * squares)
-        )
+        channel.best = channel.pivot * math.exp(step)
     return max(SHRINK * radius, MIN_RADIUS)

@@ -49,7 +49,7 @@ def fit_contrasts(
     params: Params,
     channels: Rows[ChannelEstimate],
 ) -> None:
-    """Set each channel's relative worth to its marginal return at the pivot, over the campaign's."""
+    """Set each channel's relative worth: its marginal return at the pivot over the campaign's."""
     pivot, mean = total_pivot(evidence.channels), 0.0
     since = _new_contrasts(len(table.spans) + 1)
     for place in range(len(channels)):
@@ -102,14 +102,10 @@ def _read(
     for index in range(len(table.spans) - 1, -1, -1):
         since[index] = since[index + 1]
         span, own = table.spans[index], evidence.series[place].periods[index]
-        low, high = (
-            evidence.past.periods[index].sides[0].sums,
-            evidence.past.periods[index].sides[1].sums,
-        )
-        y, days = (
-            _outcome(low, evidence, table) + _outcome(high, evidence, table),
-            low.days + high.days,
-        )
+        sides = evidence.past.periods[index].sides
+        low, high = sides[0].sums, sides[1].sums
+        y = _outcome(low, evidence, table) + _outcome(high, evidence, table)
+        days = low.days + high.days
         low_days, low_bid = in_force(own.sides[0])
         high_days, high_bid = in_force(own.sides[1])
         if not (span.used and y > 0 and span.cost > 0 and low_days and high_days and days):

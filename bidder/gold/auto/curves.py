@@ -48,12 +48,9 @@ def fit_curves(
         shapes = shapes[: _keep_likely(shapes, likeliest, DEPTH, True)]
     for row in range(len(channels)):
         found, channel = readings.rows[row], channels[row]
-        landscape.prior_medians(
-            reported, aboves[row], spread, params.reach * (found.clicks > 0), candidates
-        )
-        landscape.weigh(
-            observed(table, readings, row, params), reported, shapes, params, candidates
-        )
+        reach, seen = params.reach * (found.clicks > 0), observed(table, readings, row, params)
+        landscape.prior_medians(reported, aboves[row], spread, reach, candidates)
+        landscape.weigh(seen, reported, shapes, params, candidates)
         unseen = params.unseen_clicks / (1 + found.clicks) if several else 0.0
         landscape.average(candidates, reported, unseen, channel.curve)
         _set_levels(table, row, found, params, channel)
@@ -64,7 +61,7 @@ def fit_curves(
 def _guess_aboves(
     table: Table, readings: Readings, params: Params, channels: Rows[ChannelEstimate]
 ) -> tuple[Floats, Floats]:
-    """Each row's log(centre / median price), and the logs of its start and worth that hint at it."""
+    """Each row's log(centre / median price), and its hints: 1, log(start) and log(worth)."""
     aboves, hints, start = np.zeros(len(channels)), np.zeros((HINTS, len(channels))), 0.0
     for each in table.rows:
         start += each.start / len(channels)
@@ -240,15 +237,10 @@ def _set_levels(
         for side in range(2):
             if pair.days[side]:
                 offset = pair.log_bid[side] - curve.centre
-                weight = (
-                    1
-                    / ((1 + span.age / params.spend_days) * (1 + (offset / params.nearness) ** 2))
-                    ** 2
-                )
-                cost += weight * pair.cost[side]
-                days += (
-                    weight * pair.days[side] * span.cost_maturity * at(curve.cost, place_of(offset))
-                )
+                far = (1 + span.age / params.spend_days) * (1 + (offset / params.nearness) ** 2)
+                exposure = pair.days[side] * span.cost_maturity * at(curve.cost, place_of(offset))
+                cost += pair.cost[side] / far**2
+                days += exposure / far**2
     channel.spend = cost / days if days else 0.0
     if table.volume_kind == UNCOUNTED:
         start = place_of(table.rows[row].start - curve.centre)

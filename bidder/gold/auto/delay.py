@@ -147,7 +147,7 @@ def _find_reach(evidence: Evidence, spans: Rows[Span], sales: Rows[Bin], costs: 
 
 @procedure
 def guess_tail(bins: Rows[Bin], tail: float, params: Params) -> None:
-    """The last doublings before the window share `tail` of the sales, and the first tick has the rest."""
+    """The last doublings before the window share `tail`, and the first tick has the rest."""
     limit, growth = bins[len(bins) - 1].high, math.log(params.tail_growth)
     whole, further = 1 - math.exp(-growth * params.tail_doublings), 1.0
     for each in bins:
@@ -186,7 +186,7 @@ def fit_shares(bins: Rows[Bin], terms: Terms, params: Params) -> None:
 
 @procedure
 def _share_costs(evidence: Evidence, bins: Rows[Bin]) -> None:
-    """Costs are many, so they need no prior. A correction cancels the earlier bin nearest in size."""
+    """Costs are many, and need no prior. A correction cancels the earlier bin nearest in size."""
     total = 0.0
     for j in range(len(bins)):
         cost, nearest = evidence.past.delays.cost[j], 0

@@ -18,6 +18,7 @@ from bidder.gold.compiled import Floats, Rows, kernel, view
 from bidder.gold.directions import probe_side
 
 DAY = 86_400_000_000
+HOUR = DAY // 24
 PERIODS = 24
 PARTS = 8  # of a day
 AGES = 32  # bins of delay: bin j has the reports of up to 2^j ticks after the bid was made
@@ -68,7 +69,7 @@ class Period:
 
 
 class Delays:
-    """Reports by their age. Each counts less by a factor of e for every `memory` ticks it lies back."""
+    """Reports by their age. They fade by a factor of e in `memory` ticks."""
 
     clock: int  # the tick whose reports count in full
     memory: float

@@ -69,14 +69,8 @@ def _estimate(
     """Every row's curves and worth. Rows past the channels are former ones, which only teach."""
     sales, current = worth.sales_of(evidence, table, params), rows[: len(evidence.channels)]
     readings = read(table, SALES if sales.by_count else VALUE, sales.unit, params)
-    sales = Sales(
-        sales.by_count,
-        sales.seen,
-        sales.order,
-        sales.unevenness,
-        sales.unseen,
-        readings.noises[OUTCOME].unit,
-    )
+    unit = readings.noises[OUTCOME].unit
+    sales = Sales(sales.by_count, sales.seen, sales.order, sales.unevenness, sales.unseen, unit)
     for pair in table.pairs:  # for a first estimate of the worths, which the curves lean on
         pair.units = both(pair.volume)
     worth.fit_channels(evidence, table, sales, params, rows)
@@ -94,14 +88,8 @@ def _estimate(
         trust = params.target_trust if terms.roas or terms.cpa else params.trust
         worth.trust_prediction(table, prior.mean, trust, params, summary)
     else:
-        worth.fit_worth(
-            evidence,
-            table,
-            sales,
-            _start_prior(evidence, table, sales, params, current),
-            params,
-            summary,
-        )
+        prior = _start_prior(evidence, table, sales, params, current)
+        worth.fit_worth(evidence, table, sales, prior, params, summary)
     for row in range(len(rows)):
         rows[row].highest = table.rows[row].here + params.step_up
     return readings
@@ -115,10 +103,8 @@ def _mean_slopes(summary: Summary, rows: Rows[ChannelEstimate]) -> None:
         spend += row.spend
         cost_slopes += row.spend * row.curve.cost_slope
         outcome_slopes += row.spend * (row.curve.volume_slope + summary.quality * price_slope)
-    summary.cost_slope, summary.outcome_slope = (
-        cost_slopes / spend,
-        max(outcome_slopes / spend, 0.0),
-    )
+    summary.cost_slope = cost_slopes / spend
+    summary.outcome_slope = max(outcome_slopes / spend, 0.0)
 
 
 @procedure

@@ -1,4 +1,4 @@
-"""Guards against dead ends and broken checkouts. They stand outside the fit, with their own state."""
+"""Guards against dead ends and broken checkouts. They stand outside the fit."""
 
 import math
 

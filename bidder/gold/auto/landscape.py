@@ -203,15 +203,14 @@ def _likelihood(belief: Belief) -> float:
 def weigh(
     seen: Observed, reported: bool, shapes: Rows[Shape], params: Params, candidates: Rows[Candidate]
 ) -> None:
-    """Sum the posterior into `candidates`, whose priors must be set, and each shape's likelihoods."""
+    """Sum the posterior into the shapes' likelihoods and `candidates`, which hold the priors."""
     for place in markets_for(reported):
         each = candidates[place]
         each.weight = each.volume_slope = each.cost_slope = each.first_price = 0.0
         each.vv = each.vc = each.cc = 0.0
     for shape in shapes:
-        shape.likelihoods[EXACT] = shape.likelihoods[MULTIPLIED] = shape.likelihoods[OTHER_UNIT] = (
-            0.0
-        )
+        for boost in range(len(BOOSTS)):
+            shape.likelihoods[boost] = 0.0
         for place in range(shape.width * MEDIANS, (shape.width + 1) * MEDIANS):
             each, belief = candidates[place], predict(MARKETS[place], shape, reported, params)
             belief = observe(belief, 1.0, 0.0, 0.0, seen.volume_slope)
@@ -229,13 +228,8 @@ def weigh(
                     last = observe(belief, 0.0, 0.0, 1.0, _unboosted(seen.log_ratio, boost, params))
                     likelihood = each.prior * _likelihood(last)
                     shape.likelihoods[boost] += likelihood
-                    _add(
-                        each,
-                        last,
-                        shape.weights[boost] * likelihood,
-                        MARKETS[place],
-                        RULES[shape.rule],
-                    )
+                    weight = shape.weights[boost] * likelihood
+                    _add(each, last, weight, MARKETS[place], RULES[shape.rule])
 
 
 @kernel

@@ -6,6 +6,7 @@ from bidder.gold.auto import guards
 from bidder.gold.auto.estimates import Summary
 from bidder.gold.auto.evidence import (
     DAY,
+    HOUR,
     Past,
     Report,
     Series,
@@ -28,7 +29,6 @@ from bidder.gold.directions import probe_side
 from bidder.gold.pool import SETTLED, Slot
 from bidder.gold.space import Channel
 
-HOUR = DAY // 24
 LONG_TICK, MOST_LATE = 4 * HOUR, HOUR // 6
 # Between fits: a share of the campaign's age, and at most so many ticks and so long.
 FIT_SHARE, MOST_TICKS_TO_FIT, LONGEST_TO_FIT = 0.125, 90, 90 * 60_000_000

@@ -9,15 +9,7 @@ CLICKS_PER_SALE = 150.0  # A first sale that is worth this many clicks is no out
 
 @kernel
 def _amount(sums: Sums, quantity: int) -> float:
-    return (
-        sums.cost
-        if quantity == 0
-        else sums.clicks
-        if quantity == 1
-        else sums.expected
-        if quantity == 2
-        else sums.value
-    )
+    return (sums.cost, sums.clicks, sums.expected, sums.value)[quantity]
 
 
 @procedure

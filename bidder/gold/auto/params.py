@@ -25,9 +25,9 @@ class Params(NamedTuple):
 
     # Slopes
     slope_spread: float = 4.0  # of a slope before any evidence; not of its log
-    roughness: float = 0.4  # change in a slope, as a share of it, for each log of the bid
+    roughness: float = 0.55  # change in a slope, as a share of it, for each log of the bid
     slope_drift: float = 0.03
-    young_slope_drift: float = 0.06
+    young_slope_drift: float = 0.15
     nearness: float = 0.3  # log of the distance at which a bid's levels count a quarter
     furthest: float = 0.7  # log of the most that a curve's centre is from the latest bids,
     bid_furthest: float = 1.6  # and the same where a bid is its own cost
@@ -37,6 +37,7 @@ class Params(NamedTuple):
     price_drift: float = 0.015
     tick_noise: float = 0.05  # the variance of a channel's traffic between ticks of a day
     ratio_noise: float = 0.005  # the same for a price, or a rate of sales
+    burst: float = 2.5  # times the usual traffic. What a period has beyond that may be one tick's.
     wild_residual: float = 4.0  # in standard deviations, at which a period counts half
     noise_weight: float = 4.0  # residuals that a guess at a noise is worth
 
@@ -75,10 +76,10 @@ class Params(NamedTuple):
     quality_spread: float = 0.15
 
     # The landscape, where a bid is its own cost
-    bid_width: float = 0.95
-    bid_width_spread: float = 0.25
+    bid_width: float = 0.88
+    bid_width_spread: float = 0.22
     bid_median_offset: float = 0.0
-    bid_median_spread: float = 2.2
+    bid_median_spread: float = 1.8
 
     # The campaign's worth
     prior_sales: float = 3.0  # that the starting bid is worth as evidence
@@ -133,9 +134,9 @@ class Params(NamedTuple):
 
     # Probes, as shares of the pivot
     probe_width: float = 0.6  # in standard deviations of the best bid
-    bid_probe_width: float = 1.1  # the same where a bid is its own cost, and prices tell nothing
+    bid_probe_width: float = 1.35  # the same where a bid is its own cost, and prices tell nothing
     split_probe_width: float = 0.5  # the same for the split, where reports name no channel
     min_radius: float = 0.02
-    max_radius: float = 0.25
+    max_radius: float = 0.3
     channel_radius: float = 0.045  # where each of several channels has its own clicks
-    limited_probe: float = 0.08  # the most that one changes the cost, under a target or a budget
+    limited_probe: float = 0.05  # the most that one changes the cost, under a target or a budget

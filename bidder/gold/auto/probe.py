@@ -1,4 +1,4 @@
-"""From the best bids to a bid: the pivot goes as near them as the budgets allow, and is perturbed."""
+"""From the best bids to a bid: the pivot goes as near them as budgets allow, and is perturbed."""
 
 import math
 
@@ -24,14 +24,9 @@ def move(learner: Learner, channels: Rows[Channel], budget: float, ceiling: floa
     summary = learner.summary
     wished = scale = learner.factor
     if learner.search.idle or learner.search.ramp:
-        wished = scale = scale * math.exp(
-            guards.lift(
-                learner.search,
-                summary.modelled,
-                learner.ticks * learner.terms.tick_days,
-                summary.worth_variance,
-            )
-        )
+        age = learner.ticks * learner.terms.tick_days
+        lift = guards.lift(learner.search, summary.modelled, age, summary.worth_variance)
+        wished = scale = scale * math.exp(lift)
     if budget < math.inf:
         scale = _scale_within(channels, scale, budget, False)
     if ceiling < math.inf:
@@ -75,14 +70,11 @@ def perturb(
             moved = channel.pivot + (width if side_of(past, series[place], tick) else -width)
             channel.amount = clip(moved, channel.low, channel.high)
         traded += channel.amount
-    radius = (
-        learner.radius
-        if learner.summary.modelled or not learner.shadow_price
-        else min(learner.radius, HELD_RADIUS)
-    )
-    scale = (1 + (2 * probe_side(past.key, tick, 0) - 1) * radius) * (
-        1.0 if learner.summary.named else pivot / traded
-    )
+    radius = learner.radius
+    if learner.shadow_price and not learner.summary.modelled:
+        radius = min(radius, HELD_RADIUS)
+    scale = 1 + (2 * probe_side(past.key, tick, 0) - 1) * radius
+    scale *= 1.0 if learner.summary.named else pivot / traded
     squares = 0.0
     for channel in channels:
         channel.direction = channel.amount * scale / channel.pivot - 1

@@ -55,10 +55,8 @@ def read(table: Table, outcome: int, sale_size: float, params: Params) -> Readin
         bid = math.exp(table.rows[row].here - table.rows[0].here)
         found.traffic[row].scale, found.traffic[row].fitted = 1.0 if counted else bid, 1.0
         found.price[row].scale, found.price[row].fitted = bid, params.price_slope
-        found.outcome[row].scale, found.outcome[row].fitted = (
-            1.0,
-            0.0 if counted else -params.price_slope,
-        )
+        found.outcome[row].scale = 1.0
+        found.outcome[row].fitted = 0.0 if counted else -params.price_slope
     bought, spread, drift = VOLUME if counted else COST, params.traffic_spread, params.traffic_drift
     if counted or table.reported:
         click = 1 / table.clicks_per_volume if table.clicks_per_volume else 0.0
@@ -82,7 +80,7 @@ def read(table: Table, outcome: int, sale_size: float, params: Params) -> Readin
 
 @procedure
 def _read_price(table: Table, readings: Readings, row: int, params: Params) -> None:
-    """The mean of the cells near the centre and of late, each carried there by the price's slope."""
+    """The mean of the recent cells near the centre, each carried there by the price's slope."""
     found, here, click = readings.rows[row], table.rows[row].here, readings.noises[TRAFFIC].unit
     lead, price = readings.traffic[row] if click else readings.outcome[row], readings.price[row]
     furthest = params.furthest if table.reported else params.bid_furthest
@@ -103,10 +101,8 @@ def _read_price(table: Table, readings: Readings, row: int, params: Params) -> N
         for side in range(2):
             if span.counted and pair.volume[side]:
                 offset = pair.log_bid[side] - found.centre
-                weight = (
-                    pair.known
-                    / ((1 + span.age / memory) * (1 + (offset / params.nearness) ** 2)) ** 2
-                )
+                far = (1 + span.age / memory) * (1 + (offset / params.nearness) ** 2)
+                weight = pair.known / far**2
                 cost += weight * pair.cost[side]
                 volume += weight * pair.volume[side] * math.exp(slope * offset)
                 distances += weight * pair.cost[side] * offset

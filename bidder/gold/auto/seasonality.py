@@ -1,10 +1,10 @@
 """A click's worth by hour and by weekday, as factors with a mean of 1.
 
-The past is cut into blocks of at least one cycle, a day or a week. Within a block, each part's sales
-are set against its share of the exposure, so the level drops out. A block that disagrees with the
-others counts less. The logs of the pooled ratios are then explained by a few shapes: three harmonics
-of the day, or the weekend and each weekday. Each shape's size has a spike-and-slab prior, so without
-a pattern the factors stay at 1.
+The past is cut into blocks of at least one cycle, a day or a week. Within a block, each part's
+sales are set against its share of the exposure, so the level drops out. A block that disagrees with
+the others counts less. The logs of the pooled ratios are then explained by a few shapes: three
+harmonics of the day, or the weekend and each weekday. Each shape's size has a spike-and-slab prior,
+so without a pattern the factors stay at 1.
 """
 
 import math
@@ -69,7 +69,7 @@ def fit_cycle(
     factors: Floats,
     sds: Floats,
 ) -> None:
-    """Set each hour's or weekday's factor and spread, and multiply each span's `season` by its mean."""
+    """Set each hour's or weekday's factor and spread. Multiply each `season` by its own mean."""
     blocks, parts = new_blocks(len(spans)), _new_parts(cycle.shapes.shape[1])
     blocks = blocks[: _cut(spans, periods, cycle.days, blocks)]
     if len(blocks) == 0:

@@ -3,7 +3,7 @@
 This is a Poisson regression, y ~ exposure x exp(a + slope x log(bid)), with two kinds of evidence:
 
 * within a period, the split of y between its two cells, which the level of traffic does not touch;
-* between periods, whose levels also differ by chance. With many channels, what they share drops out.
+* between periods, whose levels also differ by chance. What many channels share drops out.
 
 A cell's variance is unit x mean + tick noise x mean^2 / ticks, and both noises are estimated from
 the residuals within periods. A period counts less where its bids were far from today's, or long
@@ -84,13 +84,9 @@ _new_shared = allocator(Shared)
 def cell(pair: Pair, column: int, side: int) -> float:
     if column <= COST:
         return float(pair.days[side] if column == DAYS else pair.cost[side])
-    return float(
-        pair.volume[side]
-        if column == VOLUME
-        else pair.sales[side]
-        if column == SALES
-        else pair.value[side]
-    )
+    if column == VOLUME:
+        return float(pair.volume[side])
+    return float(pair.sales[side] if column == SALES else pair.value[side])
 
 
 @allocating
@@ -106,11 +102,8 @@ def fit_slopes(
         )
         period.used &= data.exposure != DAYS or span.cost_maturity > 1 - MOST_COST_MISSING
         period.factor = 1.0
-    noise.unit, noise.tick = (
-        data.unit or _first_unit(table, data, periods, readings),
-        data.tick_noise,
-    )
-    noise.between = 1.0
+    noise.unit = data.unit or _first_unit(table, data, periods, readings)
+    noise.tick, noise.between = data.tick_noise, 1.0
     for _ in range(ROUNDS):
         noise.unit_squares = noise.unit_weight = noise.tick_squares = noise.tick_weight = 0.0
         for row in range(len(readings)):
@@ -168,10 +161,8 @@ def _within(
     """Also sets the reading's level, and each period's sums for `_between`."""
     here, slope, unit = table.rows[row].here, reading.fitted, noise.unit * reading.scale
     score = information = distances = total = expected = lucky = 0.0
-    size, young = (
-        max(abs(slope), LEAST_SLOPE) ** 2,
-        params.young_slope_drift**2 / table.spans[0].age,
-    )
+    size = max(abs(slope), LEAST_SLOPE) ** 2
+    young = params.young_slope_drift**2 / table.spans[0].age
     for index in range(len(periods)):
         span, period, pair = table.spans[index], periods[index], pair_of(table, row, index)
         low, high, period.fitted = cell(pair, data.exposure, 0), cell(pair, data.exposure, 1), 0.0
@@ -182,10 +173,8 @@ def _within(
         if high:
             high *= math.exp(clip(slope * (pair.log_bid[1] - here), -8.0, 8.0))
         share, step = high / (low + high), pair.log_bid[1] - pair.log_bid[0]
-        y, distance = (
-            cell(pair, data.y, 0) + cell(pair, data.y, 1),
-            pair.log_bid[0] + share * step - here,
-        )
+        y = cell(pair, data.y, 0) + cell(pair, data.y, 1)
+        distance = pair.log_bid[0] + share * step - here
         period.y, period.fitted, period.distance = y, (low + high) * period.factor, distance
         near = params.nearness**2 / (params.nearness**2 + distance**2)
         total += near * y
@@ -193,12 +182,14 @@ def _within(
         if not 0 < share < 1:
             continue
         residual, balance = cell(pair, data.y, 1) - share * y, share * (1 - share)
-        by_ticks = noise.tick * span.tick_days**2 / span.days
+        by_ticks, usual = noise.tick * span.tick_days**2 / span.days, reading.level * period.fitted
+        if data.exposure == DAYS and 0 < params.burst * usual < y:
+            by_ticks += 4 * (1 - params.burst * usual / y) ** 2 * span.tick_days / span.days
         error = size * (
             (params.roughness * distance) ** 2 + (params.slope_drift**2 + young) * span.age
         )
         # Against the expected count, so that rare large amounts weigh in fully.
-        mean = y + near * (reading.level * period.fitted - y) if reading.level else y
+        mean = y + near * (usual - y) if usual else y
         if mean > 0:
             precision = 1 / (unit + by_ticks * mean)
             weight = mean / (mean + unit / 2) / (1 + balance * mean * step**2 * precision * error)

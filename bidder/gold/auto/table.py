@@ -160,7 +160,7 @@ def _clicks_per_volume(periods: Rows[Period], spans: Rows[Span], kind: int) -> f
 
 @procedure
 def _are_named(evidence: Evidence, spans: Rows[Span], params: Params) -> tuple[bool, bool]:
-    """Have most costs, and most sales, lately named a channel? Marks the periods whose costs did."""
+    """Have most costs, and most sales, lately named a channel? Marks periods whose costs did."""
     costs = sales = 0.0  # sums of each period's named share, less a half
     for index in range(len(spans) if len(evidence.series) else 0):
         span, for_sales = spans[index], evidence.terms.for_sales
@@ -188,11 +188,8 @@ def _fill_row(table: Table, place: int, evidence: Evidence, params: Params) -> N
             start += channel.start / (len(channels) if table.reported else 1)
     row.here = row.start = math.log(start)
     for index in range(len(table.spans)):
-        period, span, pair = (
-            evidence.past.periods[index],
-            table.spans[index],
-            pair_of(table, place, index),
-        )
+        period, span = evidence.past.periods[index], table.spans[index]
+        pair = pair_of(table, place, index)
         if not (span.used and span.named):
             continue
         cells = evidence.series[place].periods[index].sides if table.named else period.sides

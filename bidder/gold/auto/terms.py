@@ -1,4 +1,4 @@
-"""What a fit is given beside the evidence: what the campaign is after, and each channel's limits."""
+"""What a fit is given beside the evidence: the campaign's goal, and each channel's limits."""
 
 from typing import Annotated, NamedTuple
 

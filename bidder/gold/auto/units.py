@@ -50,14 +50,10 @@ def carry(table: Table, params: Params, channels: Rows[ChannelEstimate]) -> None
                     units = pair.volume[side] * at(channel.outcome, place) / at(curve.volume, place)
                     slope_variance = (params.quality_spread * params.price_slope) ** 2 / 2
                 else:
-                    units = (
-                        pair.cost[side]
-                        * at(channel.outcome, place)
-                        / (channel.price * at(curve.cost, place))
-                    )
-                    slope_variance = (
-                        curve.slope_variance * min(curve.volume_slope, params.price_slope) ** 2
-                    )
+                    price = channel.price * at(curve.cost, place)
+                    units = pair.cost[side] * at(channel.outcome, place) / price
+                    slope = min(curve.volume_slope, params.price_slope)
+                    slope_variance = curve.slope_variance * slope**2
                     slope_variance += (params.roughness * distance / 4) ** 2
                 pair.units += units
                 errors += units * slope_variance * distance**2

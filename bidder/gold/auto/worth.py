@@ -138,14 +138,8 @@ def fit_seasons(
         blocks = new_blocks(len(table.spans))
         for index in range(len(blocks)):
             period = evidence.past.periods[index]
-            _share_out(
-                table,
-                index,
-                period.weekdays[:] if weekly else period.parts[:],
-                sales,
-                fall,
-                blocks[index],
-            )
+            parts = period.weekdays[:] if weekly else period.parts[:]
+            _share_out(table, index, parts, sales, fall, blocks[index])
         fit_cycle(table.spans, blocks, cycle, params, factors, sds)
 
 
