@@ -47,7 +47,7 @@ def _mature(state: State, campaign: Campaign, tick_input: TickInput, journal: Jo
         incomplete = overdue < tick_input.behind or slot.tick <= campaign.blind_until
         if slot.state == VOID or (slot.state == WAITING and incomplete):
             campaign.retired += 1
-            learner.retire(campaign, slot)
+            learner.retire(campaign, series_of(state, campaign), slot)
             note(journal, tick_input.campaign, slot, RETIRED)
             pool.remove(queue, slot)
         elif slot.state == WAITING:

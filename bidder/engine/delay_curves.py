@@ -72,8 +72,8 @@ def shares_of(known: Sequence[tuple[float, float]], window: int) -> Floats:
 def rebin(sums: Floats, old_edges: Floats, new_edges: Floats) -> Floats:
     """Sums between some spans as sums between others, each split evenly in log(age)."""
     totals = np.cumsum([0.0, *sums])
-    found: Floats = np.diff(np.interp(np.log(new_edges + 0.5), np.log(old_edges + 0.5), totals))
-    return found
+    reached: Floats = np.interp(np.log(new_edges + 0.5), np.log(old_edges + 0.5), totals)
+    return np.diff(reached)
 
 
 def carry_over(campaign: Campaign, was: Campaign, settings: Settings, before: Settings) -> None:
@@ -90,10 +90,10 @@ def carry_over(campaign: Campaign, was: Campaign, settings: Settings, before: Se
         _start_papers(campaign, settings, prior, of_cost)
     auto, old = campaign.auto, was.auto
     edges = edges_of(before.window), edges_of(settings.window) / stretch
+    all_edges = _all_edges(before.window), _all_edges(settings.window) / stretch
+    for name in ("sales", "value", "cost"):
+        getattr(auto.past.delays, name)[:] = rebin(getattr(old.past.delays, name), *all_edges)
     for sums, old_sums in (
-        (auto.past.delays.sales, old.past.delays.sales),
-        (auto.past.delays.value, old.past.delays.value),
-        (auto.past.delays.cost, old.past.delays.cost),
         (auto.terms.delay_prior, old.terms.delay_prior),
         (auto.summary.delay_shares, old.summary.delay_shares),
     ):
@@ -101,6 +101,13 @@ def carry_over(campaign: Campaign, was: Campaign, settings: Settings, before: Se
     _set_memory(campaign, settings)
     if is_given or was.paper:
         set_prior(campaign, settings, prior)
+
+
+def _all_edges(window: int) -> Floats:
+    """With bins beyond the window too. No fit reads those, but the window may grow again."""
+    edges = np.array([0.0, *2.0 ** np.arange(AGES)])
+    edges[min(int(np.searchsorted(edges, window + 1)), AGES)] = window + 1
+    return edges
 
 
 def _stretched(known: Points, stretch: float) -> Points:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bidder.config import ConfigError, Settings, format_duration
 from bidder.engine import delay_curves
@@ -15,8 +16,10 @@ from bidder.engine.snapshot import (
     name_hash,
     void_unused_ticks,
 )
-from bidder.gold.auto.evidence import Series
+from bidder.engine.state import Campaign
+from bidder.gold.auto.evidence import DAY, Report, Series, add_report, add_time, find, side_of
 from bidder.gold.compiled import Ints, Rows, clear, copy_of, entry_point, rows
+from bidder.gold.pool import Slot
 from bidder.gold.space import Channel, project
 
 ADDED = -1  # the source of a channel that continues none
@@ -68,13 +71,14 @@ def carry_over(old: Snapshot, settings: Settings) -> Snapshot:
         _change_tick(new, stretch)
     retuned = before.tuning != settings.tuning
     if retuned:
-        new.channels["best"][:] = new.channels["in_force"][:] = new.channels["pivot"]
         clear(campaign.pacer)
         clear(campaign.week)
     regrouped = sources.tolist() != list(range(len(before.channels)))
     if retuned or (was.paper and (regrouped or stretch != 1)):
         void_unused_ticks(new)
     configure(new)
+    if retuned:  # Only now is a pivot of zero within `auto`'s limits.
+        new.channels["best"][:] = new.channels["in_force"][:] = new.channels["pivot"]
     campaign.flight.begun &= before.starts == settings.starts
     if not (before.daily_budget or before.total_budget):  # No amounts were set against its costs.
         clear(campaign.forecast)
@@ -115,10 +119,8 @@ def _channels(old: Snapshot, settings: Settings, sources: Ints) -> Rows[Channel]
         moved = math.exp(np.average(np.log(was["pivot"] / was["start"]), weights=costs))
         for name in ("pivot", "best", "in_force"):
             channels[name][added] *= moved
-        channels["weight"][added], channels["radius"][added] = (
-            was["weight"].min(),
-            was["radius"].max(),
-        )
+        channels["weight"][added] = was["weight"].min()
+        channels["radius"][added] = was["radius"].max()
     elif len(channels) > len(was) == 1:
         channels["radius"][:] = channels["radius"].max()
     return channels
@@ -128,13 +130,13 @@ def _series(old: Snapshot, settings: Settings, sources: Ints) -> Rows[Series]:
     """A removed channel's series stays behind the others, and goes on if the channel comes back."""
     stored, width, past = old.series, len(sources), old.campaign[0].auto.past
     if not len(stored):
-        if width == 1 or settings.tuning == "paper":
+        if width == 1 or (settings.tuning == "paper" and not past.count):
             return stored
         stored = rows(Series, len(old.channels))
         stored["stream"][:] = np.arange(len(stored)) + 1
         stored["stream_since"][:] = old.campaign[0].tick + 1
-        if len(stored) == 1:  # The campaign's evidence has been all this channel's.
-            stored["periods"]["sides"][0] = past.periods["sides"]
+        if len(stored) == 1:
+            _inherit(old.campaign, old.slots, stored)
     names = [name_hash(name) for name in settings.channels]
     former = {
         name: at for at, name in enumerate(stored["name"].tolist()) if at >= len(old.channels)
@@ -144,8 +146,7 @@ def _series(old: Snapshot, settings: Settings, sources: Ints) -> Rows[Series]:
     )
     added, left = places == ADDED, np.ones(len(stored), bool)
     left[places[~added]] = False
-    sums = stored["periods"]["sides"]["sums"]
-    left &= (sums["cost"] != 0).any(axis=(1, 2)) | (sums["value"] != 0).any(axis=(1, 2))
+    left &= _has_evidence(stored)
     series = copy_of(stored, np.concatenate([places, np.flatnonzero(left)]))
     series[np.flatnonzero(added)] = rows(Series, 1)
     series["stream"][:width][added] = stored["stream"].max() + 1 + np.arange(added.sum())
@@ -153,13 +154,36 @@ def _series(old: Snapshot, settings: Settings, sources: Ints) -> Rows[Series]:
     return series
 
 
+@entry_point
+def _inherit(campaigns: Rows[Campaign], slots: Rows[Slot], series: Rows[Series]) -> None:
+    """The campaign's evidence has been all this channel's, whose cells hold waiting ticks too."""
+    past, lone = campaigns[0].auto.past, series[0]
+    for index in range(past.count):
+        for side in range(2):
+            lone.periods[index].sides[side] = past.periods[index].sides[side]
+    for slot in slots:
+        index = find(past, slot.tick)
+        if index >= 0:
+            sums = lone.periods[index].sides[side_of(past, lone, slot.tick)].sums
+            add_time(sums, slot.tick_us / DAY, slot.log_bid)
+            spend = slot.total_cost, slot.total_clicks, slot.total_expected
+            add_report(sums, Report(*spend, slot.total_sales, slot.total_value), 1.0)
+
+
+def _has_evidence(series: Rows[Series]) -> NDArray[np.bool_]:
+    cells = series["periods"]["sides"]
+    held = [cells["replaced_days"], *(cells["sums"][name] for name in ("days", *Report._fields))]
+    return np.asarray(np.any([each.any(axis=(1, 2)) for each in held], axis=0))
+
+
 def _change_tick(snapshot: Snapshot, stretch: float) -> None:
     """Where a bid is the money for one tick, the money for an hour must stay as it was."""
     campaign = snapshot.campaign[0]
-    campaign.auto.ticks_to_fit = min(
-        campaign.auto.ticks_to_fit, int(campaign.auto.ticks_to_fit / stretch)
-    )
-    week, cells = campaign.week, campaign.auto.past.periods
+    auto, week, cells = campaign.auto, campaign.week, campaign.auto.past.periods
+    auto.ticks_to_fit = min(auto.ticks_to_fit, int(auto.ticks_to_fit / stretch))
+    # Otherwise the usual gap between sales would pass for an outage, and be left out.
+    auto.outage.longest = max((auto.outage.longest + 1) / stretch - 1, 0.0)
+    auto.outage.run = int(auto.outage.run / stretch)
     week.usual *= stretch * (campaign.pacer.index or 1.0)
     week.money[:] = week.exposure[:] = week.held[:] = 0.0
     clear(campaign.pacer)

@@ -9,7 +9,7 @@ from bidder.gold.auto import learner as auto
 from bidder.gold.auto.evidence import DAY, HOUR, Report, Series
 from bidder.gold.auto.table import PREDICTED
 from bidder.gold.compiled import Rows, kernel, procedure
-from bidder.gold.pool import Slot
+from bidder.gold.pool import VOID, Slot
 from bidder.gold.space import Channel, fit_budget, total_pivot
 from bidder.rewards import curve
 from bidder.rewards.calibration import calibrate
@@ -165,8 +165,13 @@ def learn(campaign: Campaign, series: Rows[Series], channels: Rows[Channel], slo
 
 
 @kernel
-def retire(campaign: Campaign, slot: Slot) -> None:
-    auto.release(campaign.auto, slot)
+def retire(campaign: Campaign, series: Rows[Series], slot: Slot) -> None:
+    """A tick that `auto` bid before a change to `paper` stays evidence, as its late sales will."""
+    if slot.state == VOID and evidence.find(campaign.auto.past, slot.tick) >= 0:
+        auto.learn(campaign.auto, series, slot, campaign.tick_us)
+        campaign.auto.must_fit &= not campaign.paper
+    else:
+        auto.release(campaign.auto, slot)
 
 
 @kernel

@@ -98,6 +98,8 @@ def _configure_auto(snapshot: Snapshot) -> None:
     if aim != (terms.for_sales, terms.roas, terms.cpa):
         auto.summary.progress.achieved = auto.summary.progress.days = 0.0
         auto.ticks_to_fit = 0
+    if (settings.goal == "profit", settings.margin) != (terms.for_profit, terms.margin):
+        auto.ticks_to_fit = 0
     if aim[1:] != (terms.roas, terms.cpa):
         terms.targets_since = campaign.tick + 1
     terms.for_sales, terms.roas, terms.cpa = aim

@@ -13,9 +13,10 @@ FIELDS = [
     ("Campaign", "updates"),
     ("Campaign", "pool"),
     ("Curve", "early_total"),
-    ("Period", "first"),
+    ("Period", "held_days"),
     ("Channel", "pivot"),
     ("Slot", "issued_at"),
+    ("Series", "stream"),
 ]
 
 
