@@ -19,10 +19,16 @@ from bidder.rewards import curve
 # Learner 2 summed five quantities in each period, plainly and by the sign of the campaign's probe.
 TICKS, COST, VOLUME, VALUE, SALES = range(5)
 TOTAL, CONTRAST = 0, 1
-# A channel's sums: its bids and probes, three contrasts of the campaign's sums by its own sign, then
-# OWN + a quantity for the total of the reports that named it, and LEAD + one for their contrast.
+# A channel's sums: its bids and probes, and three contrasts of the campaign's sums by its own sign.
+# Then OWN + a quantity for the total of the reports that named it, LEAD + one for their contrast.
 BIDS, OFFSETS, OF_TICKS, OF_COST, OF_OUTCOME = range(5)
 OWN, LEAD = 4, 8
+LONGEST_PERIOD = 32  # ticks, before any merge. It was also the longest wait for a fit.
+MIN_PROBE = 0.15  # of an even share: the least that it scaled a channel's probes by
+# What its pacer held under the same names, and in the same terms.
+PACER_FIELDS = (
+    "index above scale pending pending_today last fresh fresh_aged aged_money timed_money"
+)
 
 
 class Stored(NamedTuple):
@@ -33,7 +39,7 @@ class Stored(NamedTuple):
 
 
 def from_learner_1(snapshot: Snapshot, stored: Stored) -> None:
-    """Its `auto` kept no evidence. It starts again at its pivot, with its delay curve as a prior."""
+    """Its `auto` kept no evidence. It starts at its pivot, with its delay curve as a prior."""
     campaign, slots, channels = snapshot.campaign[0], snapshot.slots, snapshot.channels
     slots["key"][:], slots["tick_us"][:] = campaign.key, campaign.tick_us
     if campaign.paper:
@@ -54,27 +60,32 @@ def from_learner_2(snapshot: Snapshot, stored: Stored) -> None:
     if campaign.paper:
         return
     auto.past.key, auto.past.count = campaign.key, old["count"]
-    auto.ticks, auto.ticks_to_fit = (
-        old["ticks"],
-        min(old["ticks_to_fit"], old["ticks"] // 32 + 1, 32),
-    )
+    auto.ticks = old["ticks"]
+    auto.ticks_to_fit = min(old["ticks_to_fit"], old["ticks"] // 32 + 1, LONGEST_PERIOD)
     auto.radius, auto.shadow_price = old["radius"], old["shadow_price"]
     auto.terms.targets_since, auto.summary.named = old["goal"]["since"], old["parent"]["named"]
-    auto.search.idle, auto.search.ticks = old["idle"] / old["day"], old["idle"]
+    if _is_modelled(old):  # Otherwise its search is in the pivots, and goes on from there.
+        auto.search.idle, auto.search.ticks = old["idle"] / old["day"], old["idle"]
     auto.search.last_paid, auto.search.ramp = old["last_paid"], 0.0
     outage, gaps = auto.outage, old["without_value"]
     outage.run, outage.longest, outage.runs = gaps["current"], gaps["longest"], gaps["ended"]
     outage.days, outage.waited = gaps["current"] / old["day"], old["waited"]
     outage.first, outage.last = old["outage_first"], old["outage_last"]
     channels["in_force"][:] = np.where(channels["amount"], channels["amount"], channels["pivot"])
+    if not auto.shadow_price:  # An idle campaign had risen above its best bids.
+        channels["best"][:] = np.maximum(channels["best"], channels["pivot"])
     channels["start"][:] *= old["start"] / channels["start"].sum()
     slots[f"total_{_volume(stored)}"][:] = stored.slots["total_volume"]
     _convert_periods(snapshot, stored)
     _convert_channels(snapshot, stored)
-    _convert_delays(snapshot, stored)
+    _convert_estimates(snapshot, old)
     _convert_pacing(snapshot, stored)
     _add_waiting_ticks(snapshot, stored)
-    _convert_estimates(snapshot, old)
+    _convert_delays(snapshot)
+
+
+def _is_modelled(learner: Any) -> bool:
+    return bool(learner["volume"]["slope"]["value"])
 
 
 def _volume(stored: Stored) -> str:
@@ -83,24 +94,22 @@ def _volume(stored: Stored) -> str:
 
 def _convert_periods(snapshot: Snapshot, stored: Stored) -> None:
     campaign, learner = snapshot.campaign[0], stored.campaign["auto"]
-    old, periods = (
-        learner["periods"][: learner["count"]],
-        campaign.auto.past.periods[: learner["count"]],
-    )
+    old = learner["periods"][: learner["count"]]
+    periods = campaign.auto.past.periods[: len(old)]
     if not len(old):
         return
     sums, ticks = old["sums"].copy(), old["sums"][:, TICKS, TOTAL]
-    counted = sums[:, COST, TOTAL] - old["uncounted"]
-    sums[:, VOLUME] *= np.where(
-        counted > 0, sums[:, COST, TOTAL] / np.where(counted > 0, counted, 1), 1
-    )[:, None]
+    counted = np.maximum(sums[:, COST, TOTAL] - old["uncounted"], 0.0)
+    sums[:, VOLUME] *= 1 + _share(old["uncounted"], counted)[:, None]
     periods["first"][:] = old["first"]
     periods["last"][:] = [
         *(old["first"][1:] - 1),
-        min(old["first"][-1] + ticks[-1] - 1, campaign.tick),
+        _last_tick(snapshot, old["first"][-1], ticks[-1]),
     ]
     _set_times(snapshot, periods)
     periods["ticks"][:], periods["days"][:] = ticks, ticks * campaign.tick_us / DAY
+    if campaign.reported and learner["shadow_price"]:  # Since when was not stored.
+        periods["held_days"][:] = periods["days"]
     periods["settled"][:] = ticks * learner["settlements"] / max(learner["ticks"], 1)
     bids = old["bids"] / old["weight"] / (len(snapshot.channels) if campaign.reported else 1)
     radii = old["radii"] / old["weight"]
@@ -113,6 +122,13 @@ def _convert_periods(snapshot: Snapshot, stored: Stored) -> None:
         bids,
         radii,
     )
+
+
+def _last_tick(snapshot: Snapshot, first: int, count: float) -> int:
+    """Of the newest period. It was not stored, and a pause or a retired tick may lie within."""
+    least, ticks = first + int(count) - 1, snapshot.slots["tick"]
+    latest = min(first + LONGEST_PERIOD - 1, snapshot.campaign[0].tick)
+    return max(least, int((ticks[ticks > least] - 1).min(initial=latest)))
 
 
 def _set_times(snapshot: Snapshot, periods: Any) -> None:
@@ -144,10 +160,8 @@ def _fill_sides(
 
 def _convert_channels(snapshot: Snapshot, stored: Stored) -> None:
     learner, series = stored.campaign["auto"], snapshot.series
-    old, own = (
-        learner["periods"][: learner["count"]],
-        stored.channels["sums"][:, : learner["count"]],
-    )
+    old = learner["periods"][: learner["count"]]
+    own = stored.channels["sums"][:, : len(old)]
     if not len(series):
         return
     periods, outcome = series["periods"][:, : len(old)], learner["goal"]["outcome"]
@@ -170,10 +184,8 @@ def _convert_channels(snapshot: Snapshot, stored: Stored) -> None:
         radii,
     )
     contrast = periods["contrast"]
-    contrast["days"], contrast["cost"] = (
-        own[..., OF_TICKS] * snapshot.settings.tick_us / DAY,
-        own[..., OF_COST],
-    )
+    contrast["days"] = own[..., OF_TICKS] * snapshot.settings.tick_us / DAY
+    contrast["cost"] = own[..., OF_COST]
     name = "expected" if learner["predicted_from"] else "sales" if outcome == SALES else "value"
     contrast[name] = own[..., OF_OUTCOME]
 
@@ -182,34 +194,44 @@ def _share(part: Floats, whole: Floats) -> Floats:
     return np.where(whole != 0, part / np.where(whole != 0, whole, 1), 0.0)
 
 
-def _convert_delays(snapshot: Snapshot, stored: Stored) -> None:
+def _convert_delays(snapshot: Snapshot) -> None:
     """Its curves counted in typical reports, in bins on either side of learn_after."""
     campaign, settings = snapshot.campaign[0], snapshot.settings
     past, of_value = campaign.auto.past, campaign.value_curve
     periods, delays = past.periods[: past.count], past.delays
     delays.clock, sums = campaign.tick, periods["sides"]["sums"]
     weights = np.exp(((periods["first"] + periods["last"]) / 2 - delays.clock) / delays.memory)
+    slots = snapshot.slots[snapshot.slots["state"] != VOID]
+    oldest = campaign.tick - periods["first"].min(initial=campaign.tick) + 2  # that a span can be
     for name, old in (("sales", of_value), ("value", of_value), ("cost", campaign.cost_curve)):
         ends = np.floor(
             old.first_span * 2.0 ** np.arange(1 - curve.EARLY_BINS, curve.LATE_BINS + 1)
         )
-        edges = np.minimum([0.0, *ends], old.limit), delay_curves.edges_of(settings.window)
-        counts = delay_curves.rebin(np.array([*old.early[::-1], *old.late]), *edges)
-        total = weights @ sums[name].sum(axis=1)
+        # Nothing may spill into ages that no tick has reached, or much would seem still to come.
+        edges = np.minimum([0.0, *ends], min(old.limit, oldest))
+        counts = np.array([*old.early[::-1], *old.late])
+        counts = delay_curves.rebin(counts, edges, delay_curves.edges_of(settings.window))
+        total = weights @ sums[name].sum(axis=1) + slots[f"total_{name}"].sum()
         getattr(delays, name)[:] = counts * (total / counts.sum() if counts.sum() > 0 else 0.0)
+    summary = campaign.auto.summary
+    summary.early_share, summary.early_cost_share = of_value.share, campaign.cost_curve.share
     if learned := curve.points(of_value):
         if of_value.has_prior and not settings.delay_prior:
             delay_curves.set_prior(campaign, settings, learned)
-        campaign.auto.summary.delay_shares[:] = delay_curves.shares_of(learned, settings.window)
+        summary.delay_shares[:] = delay_curves.shares_of(learned, settings.window)
 
 
 def _convert_pacing(snapshot: Snapshot, stored: Stored) -> None:
     campaign, costs = snapshot.campaign[0], stored.campaign["costs"]
     week, pacer = campaign.week, campaign.pacer
+    if not week.shares[0]:
+        clear(week)
+        return
+    pacer.factor = 1.0  # Until the season moves a bid, a budget is shared out as it was.
     if not campaign.reported:
         _convert_hours(snapshot, week.hours.copy(), week.shares.copy())
-    if not (campaign.reported and week.shares[0]):
-        clear(week)
+        week.hours[:] = week.weekdays[:] = week.day_shares[:] = 1.0
+        week.money[:] = week.exposure[:] = week.held[:] = 0.0
         return
     if stored.campaign["week"]["coarse"]:  # All of a day was counted as its first hour.
         for sums in (week.money, week.exposure, week.held):
@@ -217,24 +239,11 @@ def _convert_pacing(snapshot: Snapshot, stored: Stored) -> None:
     week.weekdays[:], week.visits[:] = np.roll(week.weekdays, 3), np.roll(week.visits, 3)
     week.day_shares[:], week.hour_variance = week.weekdays, 0.05
     today = week.weekdays[((week.start + DAY * 14 // 24) // DAY + 3) % 7]
-    week.exposure[:], week.held[:] = (
-        week.exposure * week.hours * today,
-        week.held * week.hours * today,
-    )
-    for name in (
-        "index",
-        "above",
-        "scale",
-        "pending",
-        "pending_today",
-        "last",
-        "fresh",
-        "fresh_aged",
-        "aged_money",
-        "timed_money",
-    ):
+    week.exposure[:] *= week.hours * today
+    week.held[:] *= week.hours * today
+    for name in PACER_FIELDS.split():
         setattr(pacer, name, costs[name])
-    pacer.noise, pacer.reports, pacer.factor = max(costs["noise"], costs["typical"] / 20), 30.0, 1.0
+    pacer.noise, pacer.reports = max(costs["noise"], costs["typical"] / 20), 30.0
     pacer.today.money, pacer.today.exposure = costs["slow"]
     pacer.latest.money, pacer.latest.exposure = costs["fast"]
     pacer.hours = (campaign.time - week.start) * 24 / DAY
@@ -242,18 +251,16 @@ def _convert_pacing(snapshot: Snapshot, stored: Stored) -> None:
 
 def _convert_hours(snapshot: Snapshot, worths: Floats, bids: Floats) -> None:
     """Where a bid is its own cost, it had learned each hour's worth and share of the budget."""
-    past = snapshot.campaign[0].auto.past
+    auto = snapshot.campaign[0].auto
     if not snapshot.campaign[0].week.days:
         return
     worths, bids = (each.reshape(PARTS, -1).mean(axis=1) for each in (worths, bids))
     earned = worths * bids**0.5
-    for period in past.periods[: past.count]:
+    for period in auto.past.periods[: auto.past.count]:
         if period.days >= 1:
             whole, parts = period.sides["sums"], period.parts
-            parts["days"][:], parts["cost"][:] = (
-                period.days / PARTS,
-                whole["cost"].sum() * bids / bids.sum(),
-            )
+            parts["days"][:] = period.days / PARTS
+            parts["cost"][:] = whole["cost"].sum() * bids / bids.sum()
             parts["log_bids"][:] = whole["log_bids"].sum() / PARTS + parts["days"] * np.log(bids)
             for name in ("value", "sales"):
                 parts[name][:] = whole[name].sum() * earned / earned.sum()
@@ -276,8 +283,8 @@ def _add_waiting_ticks(snapshot: Snapshot, stored: Stored) -> None:
     _set_times(snapshot, periods)
     ticks, probes = slots["tick"][live], stored.probes[live]
     places = np.searchsorted(periods["first"], ticks, "right") - 1
-    for name, each in (("ticks", 1.0), ("waiting", 1.0), ("days", days)):
-        np.add.at(periods[name], places, each)
+    for name, step in (("ticks", 1.0), ("waiting", 1.0), ("days", days)):
+        np.add.at(periods[name], places, step)
     total = probes["amount"].sum(axis=1) / (len(snapshot.channels) if campaign.reported else 1)
     slots["log_bid"][live] = np.log(total)
     added = {"days": np.full(probes.shape, days), "log_bids": days * np.log(probes["amount"])}
@@ -301,12 +308,8 @@ def _find_sides(key: np.uint64, ticks: Ints, streams: Ints, sides: Ints) -> None
 def _convert_estimates(snapshot: Snapshot, old: Any) -> None:
     """What the pacer and the status read before the next fit."""
     summary, goal = snapshot.campaign[0].auto.summary, old["goal"]
-    summary.modelled = old["volume"]["slope"]["value"] != 0
-    summary.cost_slope, summary.error, summary.gain = (
-        old["cost"]["slope"]["value"],
-        old["error"],
-        1.0,
-    )
+    summary.modelled, summary.cost_slope = _is_modelled(old), old["cost"]["slope"]["value"]
+    summary.error, summary.gain, summary.min_probe = old["error"], 1.0, MIN_PROBE
     summary.seasonality.hours[:] = summary.seasonality.weekdays[:] = 1.0
     summary.order = goal["order"]
     for name in ("least_return", "achieved", "achieved_sd", "days", "binds"):
