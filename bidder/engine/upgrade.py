@@ -9,6 +9,8 @@ checkpoint.
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from bidder.engine import delay_curves
 from bidder.engine.engine import Engine
 from bidder.engine.snapshot import Snapshot
@@ -67,11 +69,16 @@ def _replay(engine: Engine, ticks: Sequence[StoredTick]) -> Engine:
 
 
 def _match(snapshot: Snapshot, outcome: Outcome) -> Snapshot:
-    """Put in what the replay cannot give. Until the next fit, the pivots are the best bids."""
+    """Put in what the replay cannot give. Until the next fit, bids go on from its pivots."""
     campaign, channels = snapshot.campaign[0], snapshot.channels
-    channels["pivot"][:] = channels["last_pivot"][:] = outcome.pivot
-    if not outcome.held_by_budget:
-        channels["best"][:] = channels["pivot"] / campaign.auto.factor
+    if not campaign.paper:
+        moved = np.array(outcome.pivot) / channels["pivot"]
+        channels["last_pivot"][:] *= moved
+        if not outcome.held_by_budget:  # A ratio keeps what the season and the search have added.
+            limits = channels["low"] / campaign.auto.factor, channels["high"] / campaign.auto.factor
+            best = channels["best"]
+            best[:] = np.where(moved == 1, best, best.clip(*limits) * moved)
+    channels["pivot"][:] = outcome.pivot
     if outcome.learner == 1:  # It had no flights, and did not count their spend.
         campaign.flight.spent = outcome.cost
     campaign.held_by_budget, campaign.updates = outcome.held_by_budget, outcome.updates

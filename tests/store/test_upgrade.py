@@ -1,13 +1,23 @@
 """Ticks that are marked as an earlier learner's are replayed with their stored bids."""
 
+import pickle
+from contextlib import closing
+
 import pytest
 from sqlalchemy import text
 
-from bidder.store.campaigns import registry
+from bidder import Agent, saved_agent
+from bidder.engine import engine
+from bidder.engine.fitting import as_rows
+from bidder.engine.state import LEARNER_VERSION
+from bidder.gold.auto.params import Params
+from bidder.store.campaigns import definitions, registry
 from bidder.store.sql.database import StoreError
 from bidder.store.ticks import checkpoints
-from tests.deployment import PAPER
-from tests.trading import audited
+from replay.audit import recompute
+from tests.deployment import PAPER, Deployment
+from tests.releases.make import bid_on
+from tests.trading import audited, buy_clicks
 
 SHOES = {"learn_after": 3, "window": 24, "channels": 2}
 BUDGETS = {
@@ -63,12 +73,13 @@ def test_the_replay_gives_the_spend_the_pool_and_the_pivot(deploy, tuning, budge
     same = ["tick", "day", "updates", "folded", "retired", "tick_budget", "paper"]
     for name in same + ["schedule", "forecast", "value_curve", "cost_curve", "pool"] * bool(tuning):
         assert after.campaign[name] == before.campaign[name], name
-    for name in ("low", "high", "pivot", "amount"):
+    for name in ("low", "high", "pivot", "amount", "direction"):
         assert after.channels[name].tolist() == before.channels[name].tolist(), name
     assert after.slots["tick"].tolist() == before.slots["tick"].tolist()
     if tuning:
         assert after.slots.tolist() == before.slots.tolist()
-        assert after.probes.tolist() == before.probes.tolist()
+    assert after.campaign["auto"]["past"] == before.campaign["auto"]["past"]
+    assert (after.series == before.series).all()
 
 
 def test_ticks_that_were_folded_are_not_retired(deploy):
@@ -99,10 +110,9 @@ def test_the_first_tick_takes_a_checkpoint_and_restarts_before_it_change_nothing
         assert shop.status() == upgraded
     trade(shop, 1)
     assert shop.rows("SELECT tick, checkpoint_tick FROM progress") == [(41, 41)]
-    assert shop.rows("SELECT tick FROM pool WHERE fate = 'retired' ORDER BY tick") == [
-        (tick,) for tick in (37, 38, 39, 40)
-    ]
     trade(shop, 12)
+    waited = shop.rows("SELECT tick, fate FROM pool WHERE tick BETWEEN 37 AND 40 ORDER BY tick")
+    assert waited == [(tick, "used") for tick in (37, 38, 39, 40)]
     updates = shop.status().updates
     shop.restart()
     trade(shop, 1)
@@ -110,6 +120,63 @@ def test_the_first_tick_takes_a_checkpoint_and_restarts_before_it_change_nothing
     assert shop.status().value == pytest.approx(shop.rows("SELECT sum(value) FROM events")[0][0])
     audit = audited(shop)
     assert (audit.ok, audit.unchecked_ticks, audit.ticks) == (True, 41, 13)
+
+
+def raise_version(monkeypatch):
+    for module in (checkpoints, definitions, recompute, saved_agent):
+        monkeypatch.setattr(module, "LEARNER_VERSION", LEARNER_VERSION + 1)
+
+
+@pytest.mark.parametrize(
+    ("keys", "play"),
+    [
+        (BUDGETS["reported"], trade),
+        ({"pricing": "reported", "max_bid": 5, "goal": "value", "target_roas": 3}, buy_clicks),
+        ({"pricing": "reported", "start_bid": 0.1}, Deployment.tick),  # It is still searching.
+    ],
+    ids=["paced", "named", "nothing won"],
+)
+def test_raising_the_version_again_changes_no_later_bid(tmp_path, monkeypatch, keys, play):
+    def history(name, upgrade):
+        database = f"sqlite:///{tmp_path / name}"
+        with closing(Deployment(tmp_path / "gold.toml", [SHOES | keys], database=database)) as shop:
+            play(shop, 40)
+            upgrade(monkeypatch)
+            shop.restart()
+            play(shop, 6)
+            assert audited(shop).ok
+            learners = shop.rows("SELECT learner FROM settings ORDER BY id")
+            return learners, shop.rows("SELECT amounts FROM ticks ORDER BY tick"), restored(shop)
+
+    _, bids, kept = history("kept.db", lambda _: None)
+    learners, upgraded_bids, upgraded = history("upgraded.db", raise_version)
+    assert learners == [(LEARNER_VERSION,), (LEARNER_VERSION + 1,)]
+    assert upgraded_bids == bids
+    assert upgraded.campaign["auto"]["past"] == kept.campaign["auto"]["past"]
+    assert (upgraded.series == kept.series).all()
+
+
+def test_a_learner_that_would_have_bid_otherwise_keeps_the_evidence_and_pivots(deploy, monkeypatch):
+    shop = deploy(SHOES | {"pricing": "reported", "max_bid": 5})
+    buy_clicks(shop, 40)
+    before = restored(shop)
+    raise_version(monkeypatch)
+    monkeypatch.setattr(engine, "PARAMS", as_rows(Params(optimism=0.0, channel_radius=0.1)))
+    shop.restart()
+    after = restored(shop)
+    assert after.channels["radius"].tolist() == [0.1, 0.1] != before.channels["radius"].tolist()
+    assert after.channels["best"] == pytest.approx(before.channels["best"])
+    assert after.campaign["auto"]["past"] == before.campaign["auto"]["past"]
+    assert (after.series == before.series).all()
+    assert after.channels["pivot"].tolist() == before.channels["pivot"].tolist()
+
+
+def test_an_agent_of_the_version_before_goes_on_as_it_would_have(monkeypatch):
+    agent = Agent(max_bid=50, channels=2, learn_after=4, window=20)
+    bid_on(agent, 60)
+    saved = pickle.dumps(agent)
+    raise_version(monkeypatch)
+    assert bid_on(pickle.loads(saved), 30) == bid_on(agent, 30)
 
 
 def test_a_checkpoint_with_an_unknown_field_stops_the_campaign_and_names_it(deploy):
