@@ -137,10 +137,11 @@ def test_a_database_keeps_its_evidence_and_goes_on_with_nearly_the_same_bids(tmp
         connection.executescript(old["dump"])
     keys = {"database": f"sqlite:///{tmp_path / 'gold.db'}", "tick": LATE_TICK}
     with closing(Deployment(tmp_path / "gold.toml", LATE_CAMPAIGNS, **keys)) as shop:
-        shop.now, bids = old["now"], []
+        shop.now, bids, went_up = old["now"], [], []
         for _ in old["next_bids"]:
             trade_late(shop, 1)
             bids.append([shop.bid(name)["amounts"][0] for name in ("shoes", "hats")])
+            went_up.append(bids[-1][1] > shop.status("hats").pivot[0])
         shop.tick()
         with shop.bidder.database.read() as tx:
             _, engine = checkpoints.restore(tx, [1, 2])
@@ -155,5 +156,5 @@ def test_a_database_keeps_its_evidence_and_goes_on_with_nearly_the_same_bids(tmp
     bids, old_bids = np.array(bids), np.array(old["next_bids"])
     assert bids.mean(axis=0) == pytest.approx(old_bids.mean(axis=0), rel=0.15)
     probes, old_probes = (np.log(each[::2] / each[1::2]) for each in (bids, old_bids))
-    assert (probes[:, 1] * old_probes[:, 1] > 0).all()  # A budget also moves the bids of shoes.
+    assert went_up[::2] == (old_probes[:, 1] > 0).tolist()
     assert (abs(probes).mean(axis=0) < 1.5 * abs(old_probes).mean(axis=0)).all()
