@@ -138,14 +138,14 @@ def test_a_lone_channel_keeps_its_evidence_when_others_join_it(between):
 
 
 def test_the_usual_gap_between_sales_is_no_outage_at_a_shorter_tick():
-    account = Account().play(200).edit(tick_us=HOUR // 60)
+    account = Account(learn_after=6).play(200).edit(tick_us=HOUR // 60)
     account.due = {}
     for _ in range(30):  # Half an hour without a sale
         account.play(1)
         account.due = {tick: [r for r in due if not r[2]] for tick, due in account.due.items()}
     outage = account.engine.campaigns[0].auto.outage
     assert outage.run > 20
-    assert outage.last < 200
+    assert outage.last == 0
 
 
 def wide(width, ticks, **keys):
