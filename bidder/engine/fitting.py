@@ -7,7 +7,7 @@ import math
 
 from bidder.engine import learner
 from bidder.engine.state import State, TickInput, channels_of, series_of
-from bidder.gold.auto import climb
+from bidder.gold.auto import climb, guards
 from bidder.gold.auto.estimates import Estimates
 from bidder.gold.auto.fit import fit, no_estimates
 from bidder.gold.auto.learner import Learner
@@ -74,16 +74,19 @@ def _is_finite(estimates: Estimates) -> bool:
 @procedure
 def _adopt(auto: Learner, channels: Rows[Channel], estimates: Estimates) -> None:
     summary, spend = estimates.summaries[0], 0.0
+    widening = guards.widening(max(auto.ticks_to_fit, 1), auto.terms.tick_days, auto.ticks)
     auto.summary = summary
     if not summary.modelled:
         auto.factor, auto.log_factor = 1.0, 0.0
         auto.radius = climb.climb(auto.past, channels, auto.radius)
         return
-    auto.radius, auto.search.ramp, auto.factor_until = summary.radius, 0.0, auto.factor_from
+    shared, auto.search.ramp, auto.factor_until = auto.radius, 0.0, auto.factor_from
+    auto.radius = min(summary.radius, widening * (shared or channels[0].radius or math.inf))
     for place in range(len(channels)):
         spend += estimates.channels[place].spend
     for place in range(len(channels)):
         channel, estimate = channels[place], estimates.channels[place]
-        channel.best, channel.radius = estimate.bid, estimate.radius
+        widest = widening * (max(channel.radius, shared) or math.inf)
+        channel.best, channel.radius = estimate.bid, min(estimate.radius, widest)
         share = estimate.spend / spend
         channel.weight = share / math.exp(estimate.curve.centre) if summary.named else 1.0

@@ -189,7 +189,7 @@ def move_within(campaign: Campaign, channels: Rows[Channel], ceiling: float) -> 
 
 @kernel
 def cost_elasticity(campaign: Campaign) -> float:
-    return max(campaign.auto.summary.cost_slope or 2.0, 0.5)
+    return max(campaign.auto.summary.cost_slope or 1.5, 0.5)
 
 
 @kernel

@@ -118,8 +118,10 @@ def note_bid(pacer: Pacer, exposure: float, step: float, elasticity: float) -> N
     pacer.pending_today += pacer.last
     if pacer.noise > 0:
         size = max(pacer.noise, _rate(pacer.today) * pacer.last * max(delay(pacer), 0.1))
+        # Steps in one direction share one error in the elasticity, so they add up as one.
+        error = ELASTICITY_SD**2 * abs(step) * max(abs(step), abs(math.log(pacer.index)))
         for level in (pacer.today, pacer.latest):
-            _fade(level, 1 / (1 + level.money / size * (ELASTICITY_SD * step) ** 2))
+            _fade(level, 1 / (1 + level.money / size * error))
 
 
 @kernel

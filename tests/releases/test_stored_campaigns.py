@@ -95,19 +95,11 @@ def test_the_first_bid_is_the_one_that_its_release_made(kind):
 
 @pytest.mark.parametrize("kind", [each for each in AUTO if each not in campaigns.AGES])
 def test_the_next_day_has_nearly_the_same_bids_and_probes(kind):
-    """Today's learner sizes probes in its own way, so it may go as wide as it would at this age."""
     amounts, pivots = play(stored(kind), kind, AFTER)
     old = STORED[kind]
     most = 0.15 if "reported" in kind else 0.3  # Without prices, the best bid is far less sure.
     assert np.sum(amounts) == pytest.approx(np.sum(old["amounts"]), rel=most)
-    usual = width(old["amounts"], old["pivots"])
-    if kind == "bid-named":  # Each channel now needs a slope of its own, and probes widely for it.
-        return
-    if "reported" not in kind:
-        twin = campaigns.start(kind)
-        play(twin, kind, len(old["before"]))
-        usual = max(usual, width(*play(twin, kind, AFTER)))
-    assert width(amounts, pivots) < 1.5 * usual
+    assert width(amounts, pivots) < 1.5 * width(old["amounts"], old["pivots"])
 
 
 def width(amounts, pivots):

@@ -116,12 +116,15 @@ def wanted_return(evidence: Evidence, spans: Rows[Span], params: Params, summary
     """T', or 0 without a target. Also sets the progress."""
     progress, terms = summary.progress, evidence.terms
     progress.least_return = least_return(terms, summary.order)
-    cost = outcome = modelled = to_come = days = 0.0
+    cost = outcome = modelled = to_come = days = unseen = whole = 0.0
     for index in range(len(spans) if progress.least_return else 0):
         period, span = evidence.past.periods[index], spans[index]
         since = (period.last + 1 - terms.targets_since) / (period.last + 1 - period.first)
-        weight = span.used * clip(since, 0.0, 1.0) * math.exp(-span.age / params.catch_up_memory)
+        weight = span.used * math.exp(-span.age / params.catch_up_memory)
         due = span.units * span.season * summary.worth
+        unseen += weight * due * (1 - span.maturity)
+        whole += weight * due
+        weight *= clip(since, 0.0, 1.0)
         cost += weight * span.cost
         modelled += weight * due
         to_come += weight * due * (1 - span.maturity)
@@ -134,7 +137,7 @@ def wanted_return(evidence: Evidence, spans: Rows[Span], params: Params, summary
     luck = summary.sale_size / max(outcome, progress.least_return * cost, summary.sale_size)
     progress.achieved_sd = math.sqrt(luck + summary.worth_variance / 4)
     # Sales to come are a guess, and a miss is worse than a small surplus.
-    guessed = clip(to_come / max(outcome, modelled), 0.0, 1.0)
+    guessed = clip(unseen / (whole + max(outcome - modelled, 0.0)), 0.0, 1.0)
     aim = progress.least_return * (1 + params.caution * guessed**2 * (1 - summary.trust))
     # Luck in a few sales is in the level already, and must not count a second time.
     firm = modelled / (modelled + params.catch_up_sales * summary.sale_size)

@@ -10,6 +10,7 @@ SEARCH_STEP = 0.4  # log of the most that it rises in a tick
 HEADROOM = 2.5  # sds of the worth that an idle campaign may rise by. At 0, it can stay priced out.
 RAMP = -1.2  # log of the first bid over the start, where a target has only max_bid to go by
 RAMP_STEP = 0.2  # that it rises in a tick, until something is won
+WIDEN_TICKS, WIDEN_DAYS = 700, 7.0  # in either of which a probe may widen by a factor of e
 
 
 class Outage:
@@ -88,3 +89,9 @@ def lift(search: Search, modelled: bool, age: float, worth_variance: float) -> f
         return HEADROOM * math.sqrt(worth_variance) * (search.idle / (search.idle + patience)) ** 2
     rise = SEARCH_RATE * (math.sqrt(search.idle) + search.idle**2)
     return min(rise, SEARCH_STEP * search.ticks, 30.0)
+
+
+@kernel
+def widening(ticks: int, tick_days: float, age: int) -> float:
+    """The most that a probe may widen by in some ticks, so that one odd fit cannot swing bids."""
+    return math.exp(ticks * (1 / WIDEN_TICKS + tick_days / WIDEN_DAYS + 1 / (age + 1)))

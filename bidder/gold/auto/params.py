@@ -84,6 +84,8 @@ class Params(NamedTuple):
     # The campaign's worth
     prior_sales: float = 3.0  # that the starting bid is worth as evidence
     target_prior_sales: float = 5.0  # the same under a target
+    under_market: float = 1.0  # of the way from a start up to the first win, that is still to go,
+    most_under_market: float = 2.0  # and the log of the most that this comes to
     prediction_sales: float = 7.0  # the same for a prediction
     trust: float = 0.1  # the chance that a prediction is right
     target_trust: float = 0.93  # Under a target, luck in the first sales costs more than a bias.

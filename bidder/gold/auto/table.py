@@ -216,7 +216,9 @@ def _fill_row(table: Table, place: int, evidence: Evidence, params: Params) -> N
     if place >= len(channels):  # a former channel
         row.start = row.here
     elif table.reported and row.start < lowest < math.inf:
-        row.start = lowest  # A start that is under the market was not right.
+        # A start that is under the market was wrong by this much, and so probably by more.
+        beyond = 0.0 if table.named else params.under_market * (lowest - row.start)
+        row.start = lowest + min(beyond, params.most_under_market)
 
 
 @kernel
