@@ -17,7 +17,7 @@ def fit_quality(
 ) -> float:
     """The power of its price that a click's worth follows. Sets the curves of the outcome."""
     precision = 1 / params.quality_spread**2
-    total = precision * params.quality * (table.volume_kind != PREDICTED)
+    total = precision * (params.adverse if table.volume_kind == PREDICTED else params.quality)
     for row in range(len(channels)):
         curve, reading = channels[row].curve, readings.outcome[row]
         price_slope = curve.cost_slope - curve.volume_slope
