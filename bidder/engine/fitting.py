@@ -14,8 +14,11 @@ from bidder.gold.auto.learner import Learner
 from bidder.gold.auto.outliers import outliers
 from bidder.gold.auto.params import Params
 from bidder.gold.auto.terms import Evidence
-from bidder.gold.compiled import Rows, allocating_entry_point, procedure, rows
+from bidder.gold.compiled import Rows, allocating_entry_point, clip, procedure, rows
 from bidder.gold.space import Channel
+
+# After a fit that moves no bid by this share, the next waits twice as long, unless ticks are few.
+AT_REST, FEW_TICKS = 0.02, 10
 
 
 def as_rows(params: Params) -> Rows[Params]:
@@ -84,9 +87,13 @@ def _adopt(auto: Learner, channels: Rows[Channel], estimates: Estimates) -> None
     auto.radius = min(summary.radius, widening * (shared or channels[0].radius or math.inf))
     for place in range(len(channels)):
         spend += estimates.channels[place].spend
+    at_rest = auto.ticks_to_fit >= FEW_TICKS
     for place in range(len(channels)):
         channel, estimate = channels[place], estimates.channels[place]
+        before = clip(channel.best, channel.low, channel.high)
+        at_rest &= abs(clip(estimate.bid, channel.low, channel.high) / before - 1) < AT_REST
         widest = widening * (max(channel.radius, shared) or math.inf)
         channel.best, channel.radius = estimate.bid, min(estimate.radius, widest)
         share = estimate.spend / spend
         channel.weight = share / math.exp(estimate.curve.centre) if summary.named else 1.0
+    auto.ticks_to_fit *= 2 if at_rest else 1

@@ -12,7 +12,7 @@ from bidder.gold.auto.evidence import DAY, HOUR, weekday_of
 from bidder.gold.compiled import Floats, clip, kernel, procedure
 
 LEAST_SHARE = 0.002  # of an average hour or day
-NIGHT_DIP = 0.65  # share of the traffic that is missing at night, until the first day has been seen
+NIGHT_DIP = 0.55  # share of the traffic that is missing at night, until the first day has been seen
 FIRST_VARIANCE = 1.0  # of an hour's share
 DAY_TO_DAY = 0.05  # the variance of an hour's or a day's cost from one day to the next, at first
 

@@ -84,3 +84,35 @@ def test_spend_events_may_start_or_stop_telling_clicks_or_a_prediction(first, th
         play(agent, 5 * DAY, seed, first)
         means.append(play(agent, 4 * DAY, seed + 10, then)[0].reshape(4, DAY).mean(axis=1))
     assert np.mean(means, axis=0) == pytest.approx(1, rel=0.15)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("start_bid", [0.01, 0.04])
+def test_one_cheap_click_does_not_make_a_start_far_under_the_market_look_right(start_bid, seed):
+    """Lognormal prices have a thin tail that even a tiny bid now and then wins in."""
+    agent, chance = start(seed, start_bid=start_bid), np.random.default_rng(seed)
+    for _ in range(7 * DAY):
+        bid = agent.bid()
+        prices = chance.lognormal(0, 0.7, 130)
+        if len(won := prices[prices < bid.amounts[0]]):
+            agent.add_spend(bid.tick, won.sum(), clicks=len(won))
+        for _ in range(chance.binomial(len(won), 0.05)):
+            agent.add_conversion(bid.tick, 20)
+        agent.update()
+    assert agent.pivot[0] == pytest.approx(1, rel=0.15)
+
+
+@pytest.mark.parametrize("max_bid", [3, 30, 300])
+@pytest.mark.parametrize("target", [{"target_cpa": 10}, {"target_roas": 2}])
+def test_a_campaign_with_a_target_keeps_near_it_from_the_start_whatever_its_max_bid(
+    target, max_bid
+):
+    """It is told no start. At a bid of 0.7 a click costs 0.5, which meets either target."""
+    costs, values = 0.0, 0.0
+    for seed in SEEDS:
+        keys = {"learn_after": 12, "window": 30 * DAY, "ticks_per_day": DAY, "seed": seed}
+        bids, cost = play(
+            Agent(max_bid=max_bid, pricing="reported", **keys, **target), 7 * DAY, seed
+        )
+        costs, values = costs + cost.sum(), values + 10 * ((bids - 0.3) / 1.7).clip(0, 1).sum()
+    assert values / costs == pytest.approx(2, rel=0.15)

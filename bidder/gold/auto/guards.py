@@ -10,7 +10,7 @@ SEARCH_STEP = 0.4  # log of the most that it rises in a tick
 HEADROOM = 2.5  # sds of the worth that an idle campaign may rise by. At 0, it can stay priced out.
 RAMP = -1.2  # log of the first bid over the start, where a target has only max_bid to go by
 RAMP_STEP = 0.2  # that it rises in a tick, until something is won
-WIDEN_TICKS, WIDEN_DAYS = 700, 7.0  # in either of which a probe may widen by a factor of e
+WIDEN_TICKS, WIDEN_DAYS = 800, 8.0  # in either of which a probe may widen by a factor of e
 
 
 class Outage:

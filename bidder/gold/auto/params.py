@@ -25,7 +25,7 @@ class Params(NamedTuple):
 
     # Slopes
     slope_spread: float = 4.0  # of a slope before any evidence; not of its log
-    roughness: float = 0.55  # change in a slope, as a share of it, for each log of the bid
+    roughness: float = 0.65  # change in a slope, as a share of it, for each log of the bid
     slope_drift: float = 0.03
     young_slope_drift: float = 0.15
     nearness: float = 0.3  # log of the distance at which a bid's levels count a quarter
@@ -85,8 +85,8 @@ class Params(NamedTuple):
     # The campaign's worth
     prior_sales: float = 3.0  # that the starting bid is worth as evidence
     target_prior_sales: float = 5.0  # the same under a target
-    under_market: float = 1.0  # of the way from a start up to the first win, that is still to go,
-    most_under_market: float = 2.0  # and the log of the most that this comes to
+    most_under_market: float = 2.0  # log of the most that the market may be above the first win
+    first_clicks: float = 30.0  # that halve this
     prediction_sales: float = 7.0  # the same for a prediction
     trust: float = 0.1  # the chance that a prediction is right
     target_trust: float = 0.93  # Under a target, luck in the first sales costs more than a bias.

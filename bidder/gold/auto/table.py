@@ -180,7 +180,7 @@ def _are_named(evidence: Evidence, spans: Rows[Span], params: Params) -> tuple[b
 
 @procedure
 def _fill_row(table: Table, place: int, evidence: Evidence, params: Params) -> None:
-    row, channels, lowest = table.rows[place], evidence.channels, math.inf
+    row, channels, lowest, clicks = table.rows[place], evidence.channels, math.inf, 0.0
     start = channels[min(place, len(channels) - 1)].start
     if not table.named:  # Its bid is the channels' sum, or their mean where it is a price.
         start = 0.0
@@ -208,6 +208,7 @@ def _fill_row(table: Table, place: int, evidence: Evidence, params: Params) -> N
                 pair.cost[side] = ticks * math.exp(pair.log_bid[side])
             if pair.cost[side] > 0 and pair.days[side]:
                 lowest = min(lowest, pair.log_bid[side])
+                clicks += cells[side].sums.clicks or pair.cost[side] / math.exp(pair.log_bid[side])
         if both(pair.days):
             log_bids = pair.days[0] * pair.log_bid[0] + pair.days[1] * pair.log_bid[1]
             row.here = log_bids / both(pair.days) - period.log_factors / span.days
@@ -216,9 +217,10 @@ def _fill_row(table: Table, place: int, evidence: Evidence, params: Params) -> N
     if place >= len(channels):  # a former channel
         row.start = row.here
     elif table.reported and row.start < lowest < math.inf:
-        # A start that is under the market was wrong by this much, and so probably by more.
-        beyond = 0.0 if table.named else params.under_market * (lowest - row.start)
-        row.start = lowest + min(beyond, params.most_under_market)
+        # A start that is under the market was wrong by this much. While it wins next to nothing,
+        # the start was probably wrong by more.
+        beyond = 0.0 if table.named else min(lowest - row.start, params.most_under_market)
+        row.start = lowest + beyond / (1 + clicks / params.first_clicks)
 
 
 @kernel
