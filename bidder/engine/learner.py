@@ -190,7 +190,7 @@ def move_within(campaign: Campaign, channels: Rows[Channel], ceiling: float) -> 
 @kernel
 def cost_elasticity(campaign: Campaign) -> float:
     """For the pacer, which a figure that is too high only slows, and one too low unsettles."""
-    return max(campaign.auto.summary.cost_slope or 1.5, 1.2)
+    return max(campaign.auto.summary.cost_slope, 1.5)
 
 
 @kernel
