@@ -139,9 +139,11 @@ def end_day(week: Week, noise: float, late: float) -> None:
             rates += week.money[hour] / week.exposure[hour] * week.hours[hour]
             expected += week.hours[hour]
             hours_seen += 1
-    if money > 0 or week.days:
+    if week.usual > 0:
         _fit_weekday(week, money)
-        week.days += 1
+    elif money > 0:  # Hour by hour, since the hours' shares are still a guess.
+        week.usual = rates / expected
+    week.days += week.usual > 0
     if money > 0 and hours_seen > 1:
         _fit_hours(week, rates / expected, noise)
     for hour in range(24):
@@ -185,12 +187,11 @@ def _fit_weekday(week: Week, money: float) -> None:
     if exposure <= 0:
         return
     rate = money / exposure
-    if week.usual <= 0:
-        week.usual = rate
-        return
     surprise = rate / (week.usual * week.weekdays[today])
     week.day_variance += ((2 * (surprise - 1) / (surprise + 1)) ** 2 - week.day_variance) / 5
-    gain = covered * (0.25 if week.visits[today] else 0.5)
+    # A first surprise that is far beyond chance is a closed or a busy weekday.
+    first = 1 - 0.5 / (1 + math.log(max(surprise, LEAST_SHARE)) ** 2)
+    gain = covered * (0.25 if week.visits[today] else first)
     weekday = week.weekdays[today]
     weekday = clip(weekday + gain * (rate / week.usual - weekday), LEAST_SHARE, 2 * weekday + 0.2)
     week.weekdays[today] = weekday

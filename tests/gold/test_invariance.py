@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from bidder import Agent
-from bidder.analysis import evidence_of, fit
+from bidder.analysis import Params, evidence_of, fit
 
 ORDER = 5.0
 SEEDS = range(3)
@@ -170,3 +170,11 @@ def test_one_that_stood_for_a_day_leaves_no_trace_in_the_fit(report, market):
     clean, corrected = (fit(evidence_of(run.agent)).channels[0] for run in runs)
     for name in ("worth", "price", "spend", "bid"):
         assert corrected[name] == pytest.approx(clean[name], rel=0.002), name
+
+
+def test_a_fit_changes_nothing_and_depends_on_its_arguments_alone(market):
+    evidence = evidence_of(plain(market).agent)
+    before = [part.tobytes() for part in evidence[1:]]
+    bids = [fit(evidence, each).channels[0].bid for each in (None, Params(optimism=9), Params())]
+    assert bids[0] == bids[2] < bids[1]
+    assert [part.tobytes() for part in evidence[1:]] == before
