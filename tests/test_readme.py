@@ -99,6 +99,13 @@ def test_the_python_block_prints_the_number_in_its_comment(tmp_path):
     assert output([sys.executable, "-c", code], tmp_path) == f"{promised}\n"
 
 
+def test_the_fit_in_the_manual_prints_the_numbers_in_its_comments(capsys):
+    (code,) = (each.content for each in tokens(ROOT / "docs/learning.md") if each.info == "python")
+    exec(code, {})
+    promised = re.findall(r"print\(.*# (.+)", code)
+    assert capsys.readouterr().out.splitlines() == promised != []
+
+
 def anchors(page):
     """The anchors that GitHub gives a page's headings."""
     parsed, found = tokens(page), set()
