@@ -1,6 +1,6 @@
 """Keeping a Deployment busy with a steady market."""
 
-from replay.audit.recompute import audit
+from bidder.audit.recompute import audit
 from tests.deployment import settlement
 
 

@@ -1,14 +1,18 @@
 """What all commands share: the config argument, --json, and errors as one line."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
+from bidder.errors import InputError, RunError
+
 if TYPE_CHECKING:
+    from rich.console import Console
+
     from bidder.store.sql.database import Database
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The TOML configuration file.")]
@@ -19,6 +23,18 @@ def tolerate_any_locale() -> None:
     """A campaign's name may not fit the locale's encoding."""
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")
+
+
+def console(*, stderr: bool = False) -> "Console":
+    """A console that prints names from a config or a file as they are, never as markup."""
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        typer.echo(f"warning: {warning}", err=True)
 
 
 def fail(message: object, code: int) -> NoReturn:
@@ -35,6 +51,17 @@ def print_json(result: Any) -> None:
 def printable(text: str) -> str:
     """Anyone who can send an event must not be able to forge a log line or steer a terminal."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+@contextmanager
+def one_line_errors() -> Iterator[None]:
+    """Exit with 2 for wrong input, and with 1 for a run that failed."""
+    from bidder.config import ConfigError
+
+    try:
+        yield
+    except (ConfigError, InputError, RunError) as error:
+        fail(error, 1 if isinstance(error, RunError) else 2)
 
 
 @contextmanager

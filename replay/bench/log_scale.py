@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from replay.errors import RunError
+from bidder.errors import RunError
 
 _BATCH = 100_000
 _START_UP_ROWS = 1000

@@ -10,7 +10,7 @@ import joblib
 import numpy as np
 from msgspec import Struct
 
-from replay.errors import InputError
+from bidder.errors import InputError
 from replay.market.kelly import Floats
 
 Result = TypeVar("Result")

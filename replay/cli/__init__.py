@@ -2,8 +2,9 @@
 
 import typer
 
+from bidder.cli import audit, send
 from bidder.cli.output import tolerate_any_locale
-from replay.cli import audit, bench, delays, demo, log, send, simulate, traffic
+from replay.cli import bench, delays, demo, log, simulate, traffic
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 

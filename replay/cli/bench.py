@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Option, Typer
 
+from bidder.errors import InputError
 from replay.cli.output import AsJson, console, one_line_errors, print_json
-from replay.errors import InputError
 
 app = Typer(no_args_is_help=True, help="Run the benchmarks.")
 

@@ -7,9 +7,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from replay.cli import file_options as reading
+from bidder.cli import file_options as reading
+from bidder.errors import InputError
 from replay.cli.output import AsJson, check_report, console, one_line_errors, print_json, warn
-from replay.errors import InputError
 
 
 def delays(

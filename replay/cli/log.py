@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option, echo
 
-from replay.cli import file_options
-from replay.cli.file_options import column
+from bidder.cli import file_options
+from bidder.cli.file_options import column
+from bidder.errors import InputError
 from replay.cli.output import AsJson, check_report, console, one_line_errors, print_json, warn
-from replay.errors import InputError
 
 
 class Auction(StrEnum):

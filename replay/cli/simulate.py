@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option, echo
 
+from bidder.errors import InputError
 from replay.cli.output import AsJson, check_report, console, one_line_errors, print_json, warn
-from replay.errors import InputError
 
 _OWN = "the scenario's"
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, echo
 
+from bidder.errors import InputError
 from replay.cli.output import AsJson, console, one_line_errors, print_json, warn
-from replay.errors import InputError
 
 if TYPE_CHECKING:
     from replay.simulation.clicks import ClickScenario

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from replay.files.model import Floats
+from bidder.files.model import Floats
 
 # One old click alone at risk would make a factor of zero, and erase every shorter delay.
 _FEWEST_AT_RISK = 10

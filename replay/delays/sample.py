@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from replay.errors import InputError
-from replay.files import BadRows, Column, ReadOptions, Table, clocks, names, read_table
-from replay.files.headers import choice, listed
-from replay.files.model import Floats, Mask, quote
-from replay.files.orders import repeated, rows_meaning, why_money
+from bidder.errors import InputError
+from bidder.files import BadRows, Column, ReadOptions, Table, clocks, names, read_table
+from bidder.files.headers import choice, listed
+from bidder.files.model import Floats, Mask, quote
+from bidder.files.orders import repeated, rows_meaning, why_money
 
 UNKNOWN = -1
 LONGEST = 10 * 365 * 86_400

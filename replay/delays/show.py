@@ -5,9 +5,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table as Grid
 
+from bidder.files.model import in_doubt
 from replay.delays.curve import Curve
 from replay.delays.result import Result, format_duration
-from replay.files.model import in_doubt
 from replay.report import Plot, Report, Series, Table
 
 

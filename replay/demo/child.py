@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from replay.errors import RunError
+from bidder.errors import RunError
 
 _PR_SET_PDEATHSIG = 1
 _STOP_SECONDS = 5

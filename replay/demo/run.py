@@ -10,10 +10,10 @@ import numpy as np
 from rich.console import Console
 
 from bidder.config import Config, load
+from bidder.errors import RunError
 from replay.demo.child import Child, free_port, running_bidder
 from replay.demo.score import Score, score
 from replay.demo.screen import Screen
-from replay.errors import RunError
 from replay.market.delays import Exponential
 from replay.traffic.game import build_game
 from replay.traffic.http_link import HttpLink

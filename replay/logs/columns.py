@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from replay.files import Column, Table, clocks, currencies, names
-from replay.files.headers import is_among, listed, places
-from replay.files.model import quote
-from replay.files.names import listing
-from replay.files.orders import why_money
+from bidder.files import Column, Table, clocks, currencies, names
+from bidder.files.headers import is_among, listed, places
+from bidder.files.model import quote
+from bidder.files.names import listing
+from bidder.files.orders import why_money
 
 _PRICE = listing(
     "price payprice market_price paying_price clearing_price winning_price win_price "

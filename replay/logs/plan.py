@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 import numpy as np
 
 from bidder.config import ConfigError, Settings, resolve
+from bidder.errors import InputError
 from bidder.gold.compiled import Floats
-from replay.errors import InputError
 from replay.logs.ticks import Ticks
 
 _KEYS = re.compile(

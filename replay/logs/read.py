@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidder.config.tables import MAX_CHANNELS, MAX_MONEY
+from bidder.errors import InputError
+from bidder.files import Column, ReadOptions, Table, clocks, read_table
+from bidder.files.headers import choice
 from bidder.gold.compiled import Floats
-from replay.errors import InputError
-from replay.files import Column, ReadOptions, Table, clocks, read_table
-from replay.files.headers import choice
 from replay.logs.auctions import Auctions
 from replay.logs.columns import channel_hint, doubts, review, wanted
 from replay.logs.sales import find_sales, refuse, warn

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bidder.config import Settings, format_duration
+from bidder.files.model import in_doubt
 from bidder.gold.compiled import Floats
-from replay.files.model import in_doubt
 from replay.logs import text
 from replay.logs.arrivals import schedule
 from replay.logs.auctions import Auctions, Market

@@ -4,12 +4,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from bidder.errors import InputError
+from bidder.files import Table, names
+from bidder.files.headers import is_among
+from bidder.files.model import Mask, quote
+from bidder.files.orders import amounts_are, repeated, rows_meaning
 from bidder.gold.compiled import Floats
-from replay.errors import InputError
-from replay.files import Table, names
-from replay.files.headers import is_among
-from replay.files.model import Mask, quote
-from replay.files.orders import amounts_are, repeated, rows_meaning
 from replay.logs.text import figure
 
 _MOST_IN_A_ROW = 1e6

@@ -5,8 +5,8 @@ from rich.console import Console
 from rich.table import Table as TerminalTable
 from rich.text import Text
 
+from bidder.files.model import quote
 from bidder.gold.compiled import Floats, Ints
-from replay.files.model import quote
 from replay.logs.evidence import Comparison
 from replay.logs.result import Purchases, Result
 from replay.logs.run import Replay

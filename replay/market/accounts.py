@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from bidder.config.tables import MAX_CHANNELS
+from bidder.errors import InputError
 from bidder.gold.compiled import Floats, Ints
-from replay.errors import InputError
 from replay.market.clicks import RANGES as CLICK_RANGES
 from replay.market.clicks import Conditions, Expected, Shock, expect
 from replay.market.delays import Delays, LongTailed

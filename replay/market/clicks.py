@@ -19,8 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidder.errors import InputError
 from bidder.gold.compiled import Floats, Ints
-from replay.errors import InputError
 from replay.market.delays import Delays, LongTailed
 from replay.market.prices import PRICE_SHAPES, Prices
 

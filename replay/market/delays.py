@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from replay.errors import InputError
+from bidder.errors import InputError
 from replay.market.kelly import Floats
 
 Ticks = NDArray[np.int64]
@@ -132,8 +132,8 @@ def read_delay_file(path: Path) -> tuple[Floats, int]:
     The commands that call this have no flags for reading a file and no place for its warnings, so
     one bad row is an error.
     """
+    from bidder.files import ReadOptions
     from replay.delays.sample import Request, read_sample  # Polars is slow to import.
-    from replay.files import ReadOptions
 
     try:
         sample = read_sample(path, Request(), ReadOptions())

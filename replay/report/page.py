@@ -7,7 +7,7 @@ import tempfile
 from importlib import resources
 from pathlib import Path
 
-from replay.errors import InputError
+from bidder.errors import InputError
 from replay.report.content import Report, Table, cell
 
 _FIGURE = re.compile(r"[-+\N{MINUS SIGN}]?\d|\N{EN DASH}$|$")

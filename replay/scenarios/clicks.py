@@ -5,7 +5,7 @@ from typing import Any
 
 from bidder.config.durations import DAY, duration
 from bidder.config.values import ConfigError, choice, number, whole, wrong
-from replay.errors import InputError
+from bidder.errors import InputError
 from replay.market.click_auctions import ALL_SPENDS
 from replay.market.clicks import RANGES, ClickMarket, Shock
 from replay.market.prices import PRICE_SHAPES

@@ -8,7 +8,7 @@ import numpy as np
 from bidder.config.bounds import read_channels
 from bidder.config.durations import DAY, duration
 from bidder.config.values import ConfigError, choice, number, show, whole, wrong
-from replay.errors import InputError
+from bidder.errors import InputError
 from replay.market.delays import FORMS, Delays, parse_delays
 from replay.market.response import SHAPES
 from replay.scenarios.bidders import read_bidders

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidder.engine import Engine
+from bidder.errors import InputError
 from bidder.gold.compiled import Floats, Ints
-from replay.errors import InputError
 from replay.market.interface import play
 from replay.simulation.kelly_auctions import KellyAuctions
 from replay.simulation.scenario import Run, Scenario

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from bidder.config import FOREVER, Settings, resolve
 from bidder.engine.days import DAY
-from replay.errors import InputError
+from bidder.errors import InputError
 from replay.market.delays import Constant, Delays
 from replay.market.kelly import Kelly
 from replay.market.limits import Limits

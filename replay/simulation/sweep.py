@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import joblib
 import numpy as np
 
+from bidder.errors import InputError, RunError
 from bidder.gold.compiled import Floats
-from replay.errors import InputError, RunError
 from replay.simulation.accounts import AccountOutcome, AccountScenario, simulate_account
 from replay.simulation.clicks import (
     ClickOutcome,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bidder.config import FOREVER, Settings
-from replay.errors import InputError
+from bidder.errors import InputError
 from replay.market.delays import Constant, Growing
 from replay.market.equilibrium import NoEquilibriumError, nash_equilibrium
 from replay.market.kelly import Floats, Kelly

@@ -11,10 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from bidder.config import Settings
+from bidder.errors import InputError
 from bidder.gold.compiled import Floats, Rows, rows
 from bidder.messages import Bid
 from bidder.rewards.entries import SETTLEMENT, Entry
-from replay.errors import InputError
 from replay.market.delay_queue import DelayQueue
 from replay.market.interface import Market
 from replay.traffic.rounds import Round

@@ -12,7 +12,7 @@ from rich.table import Table
 from bidder.config import Settings
 from bidder.config.goals import Goal
 from bidder.engine.days import DAY
-from replay.errors import InputError
+from bidder.errors import InputError
 from replay.market.click_auctions import ClickAuctions
 from replay.market.fixed_bids import Terms, best_fixed, hold
 from replay.market.objective import Objective

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidder.config import Settings
+from bidder.errors import InputError
 from bidder.gold.compiled import Rows, rows
 from bidder.rewards.entries import CHANGE, SETTLEMENT, Entry
-from replay.errors import InputError
 from replay.market.delays import Delays
 from replay.market.equilibrium import NoEquilibriumError, nash_equilibrium
 from replay.market.kelly import Floats, Kelly

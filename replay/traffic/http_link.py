@@ -9,10 +9,10 @@ from urllib.parse import quote
 
 import msgspec
 
+from bidder.client import NO_ANSWER, Client, Unavailable, describe
 from bidder.config import Config
+from bidder.errors import RunError
 from bidder.messages import Bid
-from replay.client import NO_ANSWER, Client, Unavailable, describe
-from replay.errors import RunError
 from replay.traffic.auction import Event
 from replay.traffic.link import FLUSH_SECONDS, Delivery
 

@@ -10,10 +10,10 @@ from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.errors import KafkaError
 
 from bidder.config import KafkaConfig
+from bidder.errors import RunError
 from bidder.messages import Bid
 from bidder.streams import StreamError
 from bidder.streams.clients import client_options
-from replay.errors import RunError
 from replay.traffic.auction import Event
 from replay.traffic.link import FLUSH_SECONDS, Delivery
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from replay.errors import RunError
+from bidder.errors import RunError
 from replay.traffic.auction import Auction
 from replay.traffic.link import Link
 from replay.traffic.rounds import Rounds

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
 from bidder.config import Config
-from replay.errors import InputError, RunError
+from bidder.errors import InputError, RunError
 from replay.traffic.auction import Auction
 from replay.traffic.http_link import HttpLink
 from replay.traffic.kafka_link import KafkaLink

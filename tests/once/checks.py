@@ -6,8 +6,8 @@ from collections import defaultdict
 
 from sqlalchemy import text
 
+from bidder.audit.recompute import audit
 from bidder.store.views import status
-from replay.audit.recompute import audit
 
 _TICKS = """SELECT name, tick, amounts, value, cost, clicks
     FROM ticks JOIN campaigns ON campaigns.id = ticks.campaign_id"""

@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 from sqlalchemy import text
 
+from bidder.audit.export import export
+from bidder.audit.recompute import audit
 from bidder.store.ticks import entry_formats
-from replay.audit.export import export
-from replay.audit.recompute import audit
 from tests.deployment import settlement
 
 LISTED = {"pricing": "reported", "channels": ["search", "video"]}

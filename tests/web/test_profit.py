@@ -4,10 +4,10 @@ import polars as pl
 import pytest
 from typer.testing import CliRunner
 
+from bidder.audit.export import export
 from bidder.cli import app
 from bidder.web.pages import plots
 from bidder.web.pages.campaign import describe
-from replay.audit.export import export
 
 
 @pytest.fixture

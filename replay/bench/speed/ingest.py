@@ -13,6 +13,7 @@ import msgspec
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
 from bidder.config import KafkaConfig
+from bidder.errors import RunError
 from bidder.service.ingestor import Ingestor
 from bidder.service.run import SWITCH_SECONDS
 from bidder.store.campaigns.definitions import apply_config
@@ -21,7 +22,6 @@ from bidder.streams import EventConsumer, StreamError, ensure_topics
 from bidder.streams.clients import open_admin
 from replay.bench.results import Section, at_least
 from replay.bench.speed.workload import Template
-from replay.errors import RunError
 
 _TIMEOUT_SECONDS = 300
 _SIDES = (

@@ -13,7 +13,7 @@ from typing import Any
 import psycopg
 from sqlalchemy import make_url
 
-from replay.errors import RunError
+from bidder.errors import RunError
 
 SQLITE, POSTGRESQL = "SQLite", "PostgreSQL"
 

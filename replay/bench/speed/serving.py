@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
+from bidder.errors import RunError
 from replay.bench.results import Section, at_most
 from replay.bench.speed.scratch import Scratch, scratch
 from replay.bench.speed.workload import Template, Workload, name_of
 from replay.demo.child import Child, free_port, running_bidder
-from replay.errors import RunError
 
 RATE, _CONNECTIONS = 200, 8  # requests a second, in all
 _BATCH = 5000

@@ -9,6 +9,7 @@ from typing import Any
 
 from rich.console import Console
 
+from bidder.errors import RunError
 from bidder.store.sql.database import StoreError
 from bidder.streams import StreamError
 from replay.bench.log_scale import measure_log_scale
@@ -20,7 +21,6 @@ from replay.bench.speed.ingest import ingest_rate, no_broker
 from replay.bench.speed.scratch import scratch
 from replay.bench.speed.serving import serving
 from replay.bench.speed.workload import Template, Workload, make_templates
-from replay.errors import RunError
 
 # Always in the JSON: null if they were not measured.
 HEADLINES = (

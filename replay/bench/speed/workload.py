@@ -14,11 +14,11 @@ import numpy as np
 
 from bidder.clock import wall_clock
 from bidder.config import Config, load
+from bidder.errors import RunError
 from bidder.messages import format_time
 from bidder.service.bidder import Bidder
 from bidder.store.campaigns.definitions import apply_config
 from replay.bench.speed.scratch import Scratch, scratch
-from replay.errors import RunError
 
 ID_RANGE = (10**15, 10**16)
 _POST_EVERY = 6  # ticks, during the warm-up

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from replay.errors import InputError
+from bidder.errors import InputError
 from replay.market.click_auctions import ClickAuctions
 from replay.market.clicks import ClickMarket, Shock
 from replay.market.delays import Constant

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from replay.errors import InputError
+from bidder.errors import InputError
 from replay.market.delays import parse_delays
 
 

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from replay.errors import InputError
+from bidder.errors import InputError
 from replay.report import Plot, Report, Series, Table, check_writable, write_report
 
 ODD = r"_<b>shoes</b> & $5 to $\x{ 靴"

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 from bidder import Agent
-from replay.errors import InputError
+from bidder.errors import InputError
 from replay.market.delays import Constant, Exponential, Growing, HeavyTailed
 from replay.simulation import Run, Scenario, Shift, simulate
 from replay.simulation.kelly_auctions import lay_out, play_tick, refill

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bidder.config import resolve
+from bidder.errors import InputError
 from bidder.messages import Bid
-from replay.errors import InputError
 from replay.market.delays import Constant, Exponential
 from replay.traffic.game import build_game
 from replay.traffic.kelly import KellyTraffic
