@@ -64,6 +64,15 @@ FileTimeZone = Annotated[
         rich_help_panel=_PANEL,
     ),
 ]
+SheetName = Annotated[
+    str | None,
+    Option(
+        "--sheet",
+        metavar="NAME",
+        help="The sheet of a workbook. By default the one with the most of the columns.",
+        rich_help_panel=_PANEL,
+    ),
+]
 IgnoreDoubts = Annotated[
     bool,
     Option(
@@ -94,8 +103,9 @@ def read_options(
     skip_bad_rows: bool = False,
     time_unit: str | None = None,
     zone: str | None = None,
+    sheet: str | None = None,
 ) -> "ReadOptions":
     from bidder.files import ReadOptions
 
     names = None if columns is None else tuple(name.strip() for name in columns.split(","))
-    return ReadOptions(names, day_first, decimal, encoding, skip_bad_rows, time_unit, zone)
+    return ReadOptions(names, day_first, decimal, encoding, skip_bad_rows, time_unit, zone, sheet)

@@ -22,8 +22,9 @@ def open_delimited(
     start: str,
     columns: Sequence[Column],
     names: tuple[str, ...] | None,
+    separator: str = "",
 ) -> Sheet:
-    layout = find_layout(start, columns, names)
+    layout = find_layout(start, columns, names, separator)
 
     def batches(wanted: list[int], optional: set[int]) -> Iterator[Batch]:
         for first, block in blocks(stream, encoding, layout.skip):

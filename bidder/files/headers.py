@@ -35,13 +35,28 @@ def places(column: Column, headers: Sequence[str]) -> list[int]:
     """Where the column's best name stands. "Price (USD)" counts as "price", after "Price"."""
     if column.given is not None and column.given in headers:
         return [i for i, header in enumerate(headers) if header == column.given]
-    ranks = _ranks(column.names + column.weak if column.given is None else (column.given,))
+    paired = tuple(
+        name for name, signs in column.beside if any(is_among(h, signs) for h in headers)
+    )
+    ranks = _ranks(paired + column.names + column.weak if column.given is None else (column.given,))
     found = {
         i: min(fits)
         for i, header in enumerate(headers)
         if (fits := [(ranks[s], n) for n, s in enumerate(_spellings(header)) if s in ranks])
     }
     return [i for i, rank in found.items() if rank == min(found.values())]
+
+
+def check_same(headers: Sequence[str], expected: Sequence[str]) -> None:
+    """Raise InputError unless a file has just the headers of its saved layout, in any order."""
+    gone = [header for header in expected if header and header not in headers]
+    new = [header for header in headers if header and header not in expected]
+    if gone or new:
+        changes = [f"{listed(each)} {how}" for each, how in ((gone, "gone"), (new, "new")) if each]
+        raise InputError(
+            f"the headers have changed since the layout was saved: {'; '.join(changes)}. "
+            "Check the file with --dry-run and without --layout, and save it with --save-layout"
+        )
 
 
 @lru_cache(maxsize=64)

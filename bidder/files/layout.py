@@ -50,10 +50,12 @@ def split(line: str, separator: str) -> list[str]:
         return line.split(separator)
 
 
-def find_layout(start: str, columns: Sequence[Column], names: tuple[str, ...] | None) -> Layout:
+def find_layout(
+    start: str, columns: Sequence[Column], names: tuple[str, ...] | None, separator: str = ""
+) -> Layout:
     lines = enumerate(start.split("\n", 10 * _SAMPLE)[:-1], 1)
     sample = [(n, line) for n, line in lines if line.strip(' \t,;|"')][:_SAMPLE]
-    separators: Sequence[str] = _SEPARATORS
+    separators: Sequence[str] = [separator] if separator else _SEPARATORS
     if sample and (declared := _DECLARED.fullmatch(sample[0][1].strip(" "))):
         separators, sample = [declared[1]] if declared[1].isascii() else separators, sample[1:]
     if not sample:

@@ -20,7 +20,8 @@ class Column:
     """A column to look for.
 
     `names` are its usual headers, best first; `given` is the one that the user named through
-    `flag`. The `weak` names count last, and only if the cells under them fit the kind.
+    `flag`. The `weak` names count last, and only if the cells under them fit the kind. A name in
+    `beside` counts first, but only in a file that also has one of the headers listed with it.
 
     The kind "flag" takes counts, true/false and yes/no. "money" is a number whose currency is
     noted. "name" takes any text with few distinct values. "id" takes any text, and gives its hash.
@@ -42,11 +43,16 @@ class Column:
     weak: tuple[str, ...] = ()
     evidence: bool = False
     keep_text: bool = False
+    beside: tuple[tuple[str, tuple[str, ...]], ...] = ()
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What the user said about the file. None leaves it to the file's content."""
+    """What the user said about the file. None leaves it to the file's content.
+
+    A file is refused if it lacks exactly the `headers`, or unpacks to over `max_bytes`. With
+    `keep_others`, the table also holds the cells of the columns that were not asked for.
+    """
 
     columns: tuple[str, ...] | None = None
     day_first: bool | None = None
@@ -55,6 +61,10 @@ class ReadOptions:
     skip_bad_rows: bool = False
     time_unit: str | None = None
     zone: str | None = None
+    sheet: str | None = None
+    headers: tuple[str, ...] | None = None
+    max_bytes: int | None = None
+    keep_others: bool = False
 
 
 class BadRow(NamedTuple):
@@ -101,6 +111,8 @@ class Sheet:
     place: str = "line"
     note: str = ""
     title: tuple[str, ...] = ()  # the lines above the header
+    name: str = ""  # in its workbook
+    nested: frozenset[int] = frozenset()  # columns that hold lists or records
 
 
 @dataclass
@@ -109,6 +121,9 @@ class Traits:
 
     currencies: dict[str, str] = field(default_factory=dict)  # each mark, and where it stands
     zoneless: bool = False  # some clock times were taken as UTC for want of a zone
+    zone: str | int | None = None  # of its clock times, if they share one
+    decimal_comma: bool | None = None  # None unless a cell or the user has settled it
+    day_first: bool | None = None
     resolution: float = 0  # in seconds, if the times stop at the day or at the hour
     repeated_hour: int | None = None  # a line in the hour that repeats when the clocks go back
     bad: int = 0  # rows left out for a cell of this column
@@ -133,6 +148,9 @@ class Table:
     doubts: list[str] = field(default_factory=list)
     texts: dict[str, pl.Series] = field(default_factory=dict)
     bad_texts: dict[str, list[str | None]] = field(default_factory=dict)  # of rows left out
+    others: dict[str, pl.Series] = field(default_factory=dict)  # unread columns, by header
+    sheet: str = ""
+    separator: str = ""  # none in JSON and Parquet
 
     @property
     def rows(self) -> int:
@@ -160,6 +178,7 @@ class Table:
         for key in self.values:
             self.values[key] = self.values[key][rows]
         self.texts = {key: cells.filter(rows) for key, cells in self.texts.items()}
+        self.others = {header: cells.filter(rows) for header, cells in self.others.items()}
 
 
 def consecutive(first: int, count: int) -> Lines:

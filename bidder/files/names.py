@@ -43,7 +43,10 @@ ORDER = listing(
     "order_id conversion_id transaction_id order_number order_no purchase_id sale_id order_ref "
     "amazon_order_id"
 )
-REFUNDED = listing("refunded_amount refund_amount amount_refunded refund_value refund refunds")
+REFUNDED = listing(
+    "refunded_amount refund_amount amount_refunded refund_value refund refunds total_refunded "
+    "refund_total order_refund_amount"
+)
 ROW_TYPE = listing("adjustment_type transaction_type event_type type kind")
 STATUS = listing("financial_status payment_status order_status status")
 VALUE_CURRENCY = listing(

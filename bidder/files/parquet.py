@@ -15,7 +15,7 @@ def open_parquet(file: IO[bytes]) -> Sheet:
     """`file` is a real file, since Polars reads it by its descriptor."""
     try:
         scan = pl.scan_parquet(file)
-        headers = tuple(scan.collect_schema().names())
+        schema = scan.collect_schema()
     except pl.exceptions.PolarsError as error:
         raise _damaged(error) from None
 
@@ -28,7 +28,8 @@ def open_parquet(file: IO[bytes]) -> Sheet:
         except pl.exceptions.PolarsError as error:
             raise _damaged(error) from None
 
-    return Sheet(headers, batches, place="row")
+    nested = frozenset(i for i, kind in enumerate(schema.dtypes()) if kind.is_nested())
+    return Sheet(tuple(schema.names()), batches, place="row", nested=nested)
 
 
 def _readable(cells: pl.Series) -> pl.Series:

@@ -1,10 +1,7 @@
 """Read the wanted columns of a file, and account for every row left out."""
 
-import io
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +11,8 @@ from bidder.errors import InputError
 from bidder.files import clocks, currencies, names, numbers, zones
 from bidder.files.ambiguity import settle
 from bidder.files.cells import CellReader, Convention
-from bidder.files.delimited import open_delimited
-from bidder.files.headers import is_among, match, places
-from bidder.files.json_lines import open_json_lines
+from bidder.files.formats import open_sheet
+from bidder.files.headers import check_same, is_among, match, places
 from bidder.files.model import (
     BAD_ROWS_KEPT,
     BadRow,
@@ -30,9 +26,6 @@ from bidder.files.model import (
     Table,
     quote,
 )
-from bidder.files.parquet import open_parquet
-from bidder.files.source import open_bytes, peek, spooled
-from bidder.files.text import GUESSED, blocks, find_encoding
 from bidder.files.times import UNITS
 
 # Given a table, why each wrongly guessed column is wrong, by its key.
@@ -45,7 +38,6 @@ _OTHER_ENCODING = (
 )
 _TOLERATED = 0.05
 _SHOWN = 5
-_JSON = re.compile(r'(?:[^\n,;\t{]*\n|[#/].*\n){0,10}\s*(?:\[\s*)?\{\s*["}]')
 _IS_COMMA = {None: None, ".": False, "point": False, "dot": False, ",": True, "comma": True}
 
 
@@ -64,7 +56,9 @@ def read_table(
     _check(options)
     guessed_encoding = False
     try:
-        with _open(Path(path), columns, options) as (sheet, guessed_encoding):
+        with open_sheet(Path(path), columns, options) as (sheet, guessed_encoding):
+            if options.headers is not None:
+                check_same(sheet.headers, options.headers)
             table = _read_reviewed(sheet, columns, options, review)
         garbled = guessed_encoding and not all(row.reason.isascii() for row in table.bad_rows)
         _judge(table, sheet.place, options, garbled)
@@ -89,35 +83,6 @@ def _check(options: ReadOptions) -> None:
             f"--file-time-zone: found {options.zone!r}; "
             "expected a zone such as UTC, America/New_York or +05:30"
         )
-
-
-@contextmanager
-def _open(
-    path: Path, columns: Sequence[Column], options: ReadOptions
-) -> Iterator[tuple[Sheet, bool]]:
-    """The opened file, and whether its encoding is a guess."""
-    with open_bytes(path) as stream:
-        if peek(stream, 4) != b"PAR1":
-            encoding = find_encoding(stream, options.encoding)
-            _, start = next(blocks(stream, encoding), (1, ""))
-            if _JSON.match(start):
-                sheet = _renamed(open_json_lines(stream, encoding, start), options.columns)
-            else:
-                sheet = open_delimited(stream, encoding, start, columns, options.columns)
-            yield sheet, encoding == GUESSED
-        elif isinstance(stream, io.BufferedReader):
-            yield _renamed(open_parquet(stream), options.columns), False
-        else:
-            with spooled(stream) as file:
-                yield _renamed(open_parquet(file), options.columns), False
-
-
-def _renamed(sheet: Sheet, given: tuple[str, ...] | None) -> Sheet:
-    if given and len(given) != len(sheet.headers):
-        raise InputError(
-            f"--columns: found {len(given)} name(s) for {len(sheet.headers)} column(s)"
-        )
-    return replace(sheet, headers=given or sheet.headers)
 
 
 def _read_reviewed(
@@ -158,6 +123,7 @@ def _misfits(sheet: Sheet, columns: Sequence[Column]) -> set[tuple[str, int]]:
         for i, header in enumerate(sheet.headers)
         if column.given is None
         and places(column, [header])
+        and column.kind not in ("id", "name")
         and (not is_among(header, column.names) or _may_be_flags(column, header))
     ]
     wanted = sorted({i for _, i in guesses})
@@ -192,18 +158,29 @@ def _read(
     if all(reader.zone for reader in timed):
         zone_at = []
     warnings, doubts = [sheet.note] if sheet.note else [], list[str]()
-    table = _one_pass(sheet, found, readers, zone_at)
+    others = _unread(sheet, found) if options.keep_others else {}
+    table = _one_pass(sheet, found, readers, zone_at, others)
     while settle(readers, sheet, warnings, doubts):
         del table  # Two copies of a large table would double the peak.
-        table = _one_pass(sheet, found, readers, zone_at)
+        table = _one_pass(sheet, found, readers, zone_at, others)
+    for reader in readers:
+        reader.traits.decimal_comma = reader.comma.second
+        reader.traits.day_first = reader.day_first.second
     table.names = {reader.column.key: list(reader.names) for reader in readers if reader.names}
     table.traits = {reader.column.key: reader.traits for reader in readers}
     table.warnings[:0] = warnings
     for doubt in doubts:
         table.doubt(doubt)
+    timed = [reader for reader in timed if not reader.column.evidence]
     _note_zones(table, timed)
     _drop_false_times(table, timed)
     return table
+
+
+def _unread(sheet: Sheet, found: dict[str, int]) -> dict[str, int]:
+    """The index of each other column that has a header."""
+    taken = {*found.values(), *sheet.nested}
+    return {header: i for i, header in enumerate(sheet.headers) if header and i not in taken}
 
 
 def _reader(column: Column, header: str, title: Sequence[str], options: ReadOptions) -> CellReader:
@@ -233,6 +210,7 @@ def _note_zones(table: Table, timed: Sequence[CellReader]) -> None:
             "if they share one zone, give --file-time-zone"
         )
     for reader in timed:
+        reader.traits.zone = None if reader.zone is None else zones.named(reader.zone)
         reader.traits.resolution = clocks.resolution(reader.clock_times)
         if line := reader.traits.repeated_hour:
             table.warnings.append(
@@ -273,17 +251,23 @@ def _drop_false_times(table: Table, timed: Sequence[CellReader]) -> None:
 
 
 def _one_pass(
-    sheet: Sheet, found: dict[str, int], readers: list[CellReader], zone_at: list[int]
+    sheet: Sheet,
+    found: dict[str, int],
+    readers: list[CellReader],
+    zone_at: list[int],
+    others: dict[str, int],
 ) -> Table:
     # These grow in place, where joining a list of arrays would need twice the memory.
     parts, lines = {key: bytearray() for key in found}, bytearray()
     texts = {r.column.key: pl.Series(dtype=pl.String) for r in readers if r.column.keep_text}
     bad_texts: dict[str, list[str | None]] = {key: [] for key in texts}
+    unread = {header: pl.Series(dtype=pl.String) for header in others}
     bad_rows, notes = BadRows(), list[str]()
     for reader in readers:
         reader.traits.bad = 0
     optional = {found[reader.column.key] for reader in readers if reader.column.blank_ok}
-    for batch in sheet.batches(sorted({*found.values(), *zone_at}), optional) if found else ():
+    wanted = sorted({*found.values(), *zone_at, *others.values()})
+    for batch in sheet.batches(wanted, optional) if found else ():
         row_zones = batch.cells[zone_at[0]] if zone_at else None
         values, good = _read_batch(batch, found, readers, row_zones, bad_rows)
         lines += batch.lines[good].data
@@ -294,6 +278,8 @@ def _one_pass(
             cells = batch.cells[found[key]].cast(pl.String)
             kept.append(cells.filter(good))
             bad_texts[key] += cells.filter(~good).to_list()
+        for header, kept in unread.items():
+            kept.append(batch.cells[others[header]].cast(pl.String, strict=False).filter(good))
     if len(notes) > _SHOWN:
         notes[_SHOWN:] = [f"left out {len(notes) - _SHOWN:,} more totals"]
     return Table(
@@ -305,6 +291,9 @@ def _one_pass(
         warnings=notes,
         texts=texts,
         bad_texts=bad_texts,
+        others=unread,
+        sheet=sheet.name,
+        separator=sheet.separator,
     )
 
 

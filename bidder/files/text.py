@@ -35,7 +35,7 @@ def find_encoding(stream: IO[bytes], given: str | None) -> str:
     if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start[:4096])) > 40:
-        raise InputError("found binary data; expected CSV, TSV, JSON Lines or Parquet")
+        raise InputError("found binary data; expected CSV, TSV, JSON, Excel or Parquet")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
@@ -66,7 +66,7 @@ codecs.register_error("gold-windows-1252", _as_windows_1252)
 def blocks(stream: IO[bytes], encoding: str, skip: int = 0) -> Iterator[tuple[int, str]]:
     """Yield each block's first line number and its lines, after the first `skip` lines."""
     number = 1
-    for block in _whole_lines(_decoded(stream, encoding)):
+    for block in _whole_lines(decoded(stream, encoding)):
         count = block.count("\n")
         if number + count - 1 > skip:
             extra = max(skip - number + 1, 0)
@@ -74,7 +74,7 @@ def blocks(stream: IO[bytes], encoding: str, skip: int = 0) -> Iterator[tuple[in
         number += count
 
 
-def _decoded(stream: IO[bytes], encoding: str) -> Iterator[str]:
+def decoded(stream: IO[bytes], encoding: str) -> Iterator[str]:
     stream.seek(0)
     errors = "gold-windows-1252" if encoding == "utf-8" else "replace"
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)

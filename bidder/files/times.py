@@ -24,7 +24,7 @@ _STAMP = (
 )
 _TO_THE_HOUR = (
     r"^(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d{8}|.*[a-z].* \d{4})"
-    r"(?:,? |[t_/-])(\d\d?)h?((?: ?[ap]\.?m\.?)?(?:z| ?[+-]\d\d:?\d\d| [a-z][a-z/_]+)?)$"
+    r"(?:,? |[t_/|-])(\d\d?)h?((?: ?[ap]\.?m\.?)?(?:z| ?[+-]\d\d:?\d\d| [a-z][a-z/_]+)?)$"
 )
 # Digits that also read as other numbers, so a whole batch must fit: what completes each to
 # yyyyMMddHHmmss. As Unix time, they would be after 2030 or before 1983.

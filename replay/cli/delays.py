@@ -49,6 +49,7 @@ def delays(
     encoding: reading.Encoding = None,
     time_unit: reading.TimeUnit = None,
     file_time_zone: reading.FileTimeZone = None,
+    sheet: reading.SheetName = None,
     skip_bad_rows: reading.SkipBadRows = False,
     ignore_doubts: reading.IgnoreDoubts = False,
 ) -> None:
@@ -64,7 +65,7 @@ def delays(
         end = None if until is None else _time(until)
         request = Request(clicked, converted, delay, unit, end, count, order)
         options = reading.read_options(
-            columns, day_first, decimal, encoding, skip_bad_rows, time_unit, file_time_zone
+            columns, day_first, decimal, encoding, skip_bad_rows, time_unit, file_time_zone, sheet
         )
         result, observed, curve = analyse(read_sample(file, request, options), ignore_doubts)
         if as_json:

@@ -88,6 +88,7 @@ def log(
     encoding: file_options.Encoding = None,
     time_unit: file_options.TimeUnit = None,
     file_time_zone: file_options.FileTimeZone = None,
+    sheet: file_options.SheetName = None,
     skip_bad_rows: file_options.SkipBadRows = False,
     ignore_doubts: file_options.IgnoreDoubts = False,
     report: Annotated[
@@ -106,7 +107,7 @@ def log(
 
     errors = console(stderr=True)
     options = file_options.read_options(
-        columns, day_first, decimal, encoding, skip_bad_rows, time_unit, file_time_zone
+        columns, day_first, decimal, encoding, skip_bad_rows, time_unit, file_time_zone, sheet
     )
     named = {
         "price": price_column,

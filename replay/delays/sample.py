@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from bidder.errors import InputError
 from bidder.files import BadRows, Column, ReadOptions, Table, clocks, names, read_table
+from bidder.files.columns import ORDER, TYPE, choose
 from bidder.files.headers import choice, listed
 from bidder.files.model import Floats, Mask, quote
 from bidder.files.orders import repeated, rows_meaning, why_money
@@ -53,8 +54,7 @@ _COUNTS = "count counts n frequency freq conversion_count num_conversions number
 COUNT = Column(
     "count", "flag", (), flag="--count", blank_ok=True, weak=names.SALES + names.listing(_COUNTS)
 )
-ORDER = Column("order", "id", names.ORDER, flag="--order", blank_ok=True)
-_TYPE = Column("type", "name", names.ROW_TYPE, blank_ok=True, evidence=True)
+_OTHERS = (COUNT, replace(ORDER, flag="--order"), replace(TYPE, evidence=True))
 
 
 @dataclass(frozen=True)
@@ -86,11 +86,8 @@ class Sample:
 
 
 def read_sample(path: Path, request: Request, options: ReadOptions) -> Sample:
-    columns = _time_columns(request) + [
-        replace(column, given=given)
-        for column, given in ((COUNT, request.count), (ORDER, request.order), (_TYPE, None))
-        if given != "none"
-    ]
+    named = {"count": request.count, "order": request.order}
+    columns = _time_columns(request) + choose(_OTHERS, named)
     table = read_table(path, columns, options, _review)
     seconds, no_sale = _seconds(path, table, request)
     table.headers.pop("type", None)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bidder.files import Column, Table, clocks, currencies, names
+from bidder.files.columns import ORDER, REFUND, STATUS, TYPE, choose
 from bidder.files.headers import is_among, listed, places
 from bidder.files.model import quote
 from bidder.files.names import listing
@@ -33,13 +34,13 @@ _REPORT_ONLY = listing(
 _COLUMNS = (
     Column("price", "money", _PRICE + names.COST, required=True, minimum=0, weak=("cpc",)),
     Column("sale", "flag", names.SALES, minimum=-1, blank_ok=True, weak=("results",)),
-    Column("click", "flag", (*names.CLICKS, "label"), blank_ok=True),
+    Column("click", "flag", (*names.CLICKS, "label"), flag="--sale-column", blank_ok=True),
     Column("rate", "number", _RATE, minimum=0),
     Column("value", "money", names.VALUE, blank_ok=True, weak=names.COUNT_OR_MONEY),
     Column("time", "time", _TIME, weak=names.CLICK_TIME + _PERIODS),
     Column("converted", "time", _CONVERTED, blank_ok=True, weak=names.SALE_TIME),
-    Column("order", "id", names.ORDER, blank_ok=True),
-    Column("refund", "money", (), blank_ok=True, weak=names.REFUNDED),
+    ORDER,
+    replace(REFUND, names=(), weak=REFUND.names),
     Column("channel", "name", _CHANNEL, blank_ok=True),
 )
 _EVIDENCE = (
@@ -49,8 +50,8 @@ _EVIDENCE = (
     Column("currency", "name", names.CURRENCY),
     Column("price currency", "name", names.COST_CURRENCY),
     Column("value currency", "name", names.VALUE_CURRENCY),
-    Column("type", "name", names.ROW_TYPE),
-    Column("status", "name", names.STATUS),
+    TYPE,
+    STATUS,
 )
 _SOME = 0.05  # of the rows: more than a few stray ones
 _SAMPLE = 200_000
@@ -58,14 +59,11 @@ _SAMPLE = 200_000
 
 def wanted(named: Mapping[str, str | None]) -> list[Column]:
     """`named` holds the headers that the user gave, or "none"."""
-    columns = []
-    for column in _COLUMNS:
-        given = named.get(column.key)
-        if given != "none" and (given or column.key != "channel"):
-            is_click = column.key == "click"
-            flag = f"--{'sale' if is_click else column.key}-column"
-            unused = is_click and named.get("sale") not in (None, "none")
-            columns.append(replace(column, flag=flag, given=given, evidence=unused))
+    has_sales = named.get("sale") not in (None, "none")
+    columns = [
+        replace(column, evidence=column.key == "click" and has_sales)
+        for column in choose(_COLUMNS, {**named, "channel": named.get("channel") or "none"})
+    ]
     return columns + [replace(column, blank_ok=True, evidence=True) for column in _EVIDENCE]
 
 

@@ -100,7 +100,7 @@ def test_parquet_times_keep_their_zone(read):
         (PARQUET[:-20], "cut short"),
         (zipped("[Content_Types].xml", ""), "save the sheet as CSV"),
         (bytes(range(256)) * 9, "binary"),
-        ('[{"price": 1}, {"price": 2}]', "one JSON object on each line"),
+        ('[{"price": 1}, {"price": 2', "one JSON object on each line"),
     ],
     ids=lambda value: value if isinstance(value, str) else "bytes",
 )
