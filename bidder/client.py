@@ -1,9 +1,10 @@
-"""The HTTP client of a running bidder, for `traffic`, `demo` and `send`."""
+"""The HTTP client of a running bidder, for the commands that work beside one."""
 
 import http.client
 import itertools
 import time
 from collections.abc import Iterable
+from typing import TypeVar
 
 import msgspec
 
@@ -11,12 +12,25 @@ from bidder.config import Config
 from bidder.errors import InputError, RunError
 from bidder.messages import Receipt
 
+Answer = TypeVar("Answer")
 NO_ANSWER = (OSError, http.client.HTTPException)
 _LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 class Unavailable(RunError):
     """The bidder was away or busy at every try."""
+
+
+class Refused(RunError):
+    """The bidder answered with an error that trying again will not mend."""
+
+    def __init__(self, url: str, status: int, reason: str) -> None:
+        super().__init__(f"{url} answered with HTTP {status}: {reason}")
+        self.status, self.reason = status, reason
+
+
+class _Error(msgspec.Struct):
+    error: str
 
 
 class Client:
@@ -48,27 +62,41 @@ class Client:
         return response.status, answer
 
     def post_events(self, events: object, pauses: Iterable[float]) -> Receipt:
+        return self.ask("POST", "/v1/events", Receipt, events, pauses)
+
+    def ask(
+        self,
+        method: str,
+        path: str,
+        kind: type[Answer],
+        content: object = None,
+        pauses: Iterable[float] = (),
+    ) -> Answer:
         """Try at once and, while the bidder is away or busy, again after each pause in seconds.
 
-        That is safe, since a repeated id counts once. Raises Unavailable when the pauses run out.
+        That is safe, since a repeat counts once. Raises Unavailable when the pauses run out.
         """
-        body = msgspec.json.encode(events)
+        body = None if content is None else msgspec.json.encode(content)
         for pause in itertools.chain([0], pauses):
             time.sleep(pause)
             try:
-                status, answer = self.request("POST", "/v1/events", body)
+                status, answer = self.request(method, path, body)
             except NO_ANSWER as error:
                 trouble = describe(error)
                 continue
             trouble = f"HTTP {status}: {answer[:200]!r}"
             if status < 500 and status != 429:
                 try:
-                    return msgspec.json.decode(answer, type=Receipt)
+                    if status >= 400:
+                        reason = msgspec.json.decode(answer, type=_Error).error
+                        raise Refused(self.url, status, reason)
+                    return msgspec.json.decode(answer, type=kind)
                 except msgspec.DecodeError:
                     raise RunError(
                         f"{self.url} gave no receipt ({trouble}); check `listen`"
                     ) from None
-        raise Unavailable(f"{self.url} did not take the events ({trouble})")
+        failed = "gave no answer" if body is None else "did not take the events"
+        raise Unavailable(f"{self.url} {failed} ({trouble})")
 
 
 def describe(error: Exception) -> str:

@@ -56,7 +56,8 @@ def documents() -> dict[str, Schema]:
         "config": _of(ConfigFile),
     }
     files = {f"{name}.schema.json": {"$schema": _DIALECT, **s} for name, s in schemas.items()}
-    return {**files, "asyncapi.json": _asyncapi(), "openapi.json": openapi()}
+    files |= {"asyncapi.json": _asyncapi(), "openapi.json": openapi()}
+    return dict(json.loads(json.dumps(files)))  # A default may be a tuple.
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 
 import typer
 
-from bidder.cli import audit, configure, control, data, run, send
+from bidder.cli import audit, configure, control, data, imports, run, send
 from bidder.cli.output import tolerate_any_locale
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -23,6 +23,7 @@ app.command()(control.resume)
 app.command()(control.reset)
 app.command()(control.restored)
 app.command()(send.send)
+app.command()(imports.imports)
 app.command()(audit.audit)
 app.command()(data.rejected)
 app.command()(data.prune)

@@ -22,6 +22,14 @@ from bidder.config.addresses import (
 from bidder.config.campaign import Settings, resolve
 from bidder.config.durations import DAY, duration, format_duration
 from bidder.config.kafka import KafkaConfig, read_kafka
+from bidder.config.layouts import (
+    Layout,
+    check_name,
+    read_layouts,
+    replace_file,
+    with_layout,
+    without_layout,
+)
 from bidder.config.tables import (
     CAMPAIGN_KEYS,
     KAFKA_KEYS,
@@ -48,6 +56,7 @@ class Config(Struct, frozen=True):
     campaigns: tuple[Settings, ...]  # of the file; the database may hold more
     read_token: str | None = None
     retention_given: bool = False
+    layouts: dict[str, Layout] = {}
 
     def resolve(self, keys: Mapping[str, Any]) -> Settings:
         """Check the keys of a campaign that is not in the file, as if it were."""
@@ -80,6 +89,22 @@ def load(path: str | os.PathLike[str]) -> Config:
         return _config(parse_toml(read_text(Path(path))))
     except ConfigError as error:
         raise ConfigError(f"{os.fspath(path)}: {error}") from None
+
+
+def save_layout(path: Path, name: str, layout: Layout) -> None:
+    """Add a layout to a file, or replace it. The rest of the text stays as it is."""
+    check_name(name)
+    old = read_text(path)
+    new = with_layout(old, name, layout)
+    try:
+        if without_layout(parse_toml(new), name) != without_layout(parse_toml(old), name):
+            raise ConfigError("other keys would change")
+        replace_file(path, new)
+    except (ConfigError, OSError) as error:
+        raise ConfigError(
+            f"{path}: cannot save the layout ({getattr(error, 'strerror', error)}); "
+            f"put this at the file's end yourself:{with_layout('', name, layout)}"
+        ) from None
 
 
 def load_database(path: str | os.PathLike[str]) -> str:
@@ -189,6 +214,7 @@ def _config(table: Mapping[str, Any]) -> Config:
         silence_limit_us=duration("silence_limit", table["silence_limit"]),
         kafka=kafka,
         campaigns=campaigns,
+        layouts=read_layouts(table.get("layout", {})),
     )
 
 

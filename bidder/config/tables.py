@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import NODEFAULT, UNSET, Meta, Struct, UnsetType
 
+from bidder.config.layouts import Layout
 from bidder.config.values import ConfigError, show, suggestion
 
 FOREVER = 2**40
@@ -160,6 +161,7 @@ class ConfigFile(Struct, forbid_unknown_fields=True):
         Duration, _doc("How long pivots are held when the whole feed falls silent.")
     ] = "6h"
     kafka: KafkaTable | UnsetType = UNSET
+    layout: Annotated[dict[str, Layout] | UnsetType, _doc("Saved layouts, by name.")] = UNSET
 
 
 TOP_KEYS = frozenset(ConfigFile.__struct_fields__)

@@ -1,5 +1,7 @@
 """Times that can't be believed: placeholders for "never", and stamps from a wrong clock."""
 
+import re
+
 import numpy as np
 
 from bidder.files.model import Floats, Mask
@@ -9,6 +11,9 @@ _FIRST, _LAST = 63_072_000, 3_786_912_000  # 1972 and 2090
 _LARGEST_INT32 = 2**31 - 1
 _FAR = 180 * DAY
 _FEWEST = 10  # times, to tell where the bulk of them lies
+_TIME_OF_DAY = re.compile(
+    r"(\d\d?)(?:[.,]0+|:([0-5]\d)(?::([0-5]\d)(?:\.\d+)?)?)?\s?(?:h|([ap])\.?m\.?)?(?:\s?[-\u2013]\s?\d.*)?"
+)
 _SAMPLE = 100_000
 
 
@@ -63,6 +68,17 @@ def resolution(times: Floats) -> float:
     if of_day.size == 1 and (of_day[0] == 0 or times.size >= _FEWEST):
         return DAY
     return 3600 if times.size >= _FEWEST and not (of_day % 3600).any() else 0
+
+
+def time_of_day(cell: str) -> int | None:
+    """The seconds since midnight in "14", "14:30", "2 PM" or "14:00:00 - 14:59:59"."""
+    if not (found := _TIME_OF_DAY.fullmatch(cell.strip(" '\"=").lower())):
+        return None
+    hour, minute, second = (int(each or 0) for each in found.groups()[:3])
+    if hour > (12 if found[4] else 23):
+        return None
+    hour = hour % 12 + 12 * (found[4] == "p") if found[4] else hour
+    return hour * 3600 + minute * 60 + second
 
 
 def format_time(time: float) -> str:

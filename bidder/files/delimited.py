@@ -13,6 +13,7 @@ from bidder.files.model import BadRow, Batch, Column, Sheet, consecutive, quote
 from bidder.files.text import LONGEST_RECORD, blocks
 
 _TOTAL = r'(?i)^[\s",;|]*(?:(?:grand |sub)?totals?|sum|summe|gesamt)\s*(?:[:",;|\t]| +\W?\d|$)'
+_PROSE = re.compile(r"©|[^\W\d]{2,}\W+[^\W\d]{2,}\W.*[^\W\d]{2}|^\W*[A-Z][a-z]+ ?[a-z]*: ").search
 _IS_TOTAL = re.compile(_TOTAL).match
 
 
@@ -31,15 +32,31 @@ def open_delimited(
             if layout.features:
                 head = rf"(?m)^([ \t]*\S+(?:[ \t]+\S+){{{len(layout.headers) - 1}}})[ \t].*$"
                 block = pl.Series([block]).str.replace_all(head, "$1").item()
-            yield _regular(first, block, layout, wanted) or _line_by_line(
+            block, notes = _without_footer(first, block, layout)
+            batch = _regular(first, block, layout, wanted) or _line_by_line(
                 first, block, layout, wanted, optional
             )
+            batch.notes += notes
+            yield batch
 
     above = start.split("\n", layout.skip)[: layout.skip]
     title = tuple(above[:-1] if above and len(split(above[-1], layout.separator)) > 1 else above)
     return Sheet(
         layout.headers, batches, layout.named, layout.separator, note=layout.note, title=title
     )
+
+
+def _without_footer(first: int, block: str, layout: Layout) -> tuple[str, list[str]]:
+    """Leave out last lines that are one cell of prose, such as a copyright under a report."""
+    notes: list[str] = []
+    while len(layout.headers) > 2 and layout.separator != SPACES:
+        above, _, line = block.rstrip(f"\n {layout.separator}").rpartition("\n")
+        cell, *others = split(line, layout.separator)
+        if not above or any(others) or line.count('"') % 2 or not _PROSE(cell[:200]):
+            break
+        block = above + "\n"
+        notes.insert(0, f"left out line {first + block.count(chr(10))}, a footer: {quote(cell)}")
+    return block, notes
 
 
 def _regular(first: int, block: str, layout: Layout, wanted: list[int]) -> Batch | None:

@@ -42,6 +42,13 @@ def words_as_counts(cells: pl.Series) -> pl.Series:
     return trimmed(cells).replace(_WORDS)
 
 
+def truths(cells: pl.Series) -> pl.Series:
+    """False for no, false and any spelling of zero; null if blank; true for all else, as a date."""
+    text = words_as_counts(cells)
+    nothing = rf"^(?:{CURRENCY})?[0:/., tz+\-]+(?:{CURRENCY})?$|^(?:never|not? .*|\[\]|\{{\}})$"
+    return (~text.str.contains(nothing)).set(pl.Series(blank(cells)), None)
+
+
 def readings(cells: pl.Series) -> tuple[Floats, Floats]:
     """Each cell's value if the decimal mark is a point, and if it is a comma."""
     text = cells.fill_null("")

@@ -17,12 +17,14 @@ Ints = NDArray[np.intp]
 Meaning = Literal["sale", "spend", "refund", "cancelled", "part refunded", "unpaid", "restated"]
 _WORDS: dict[Meaning, str] = {
     "sale": "sale conversion purchase order charge payment paid complete completed approved "
-    "confirmed fulfilled shipped delivered processing success succeeded captured ok",
+    "confirmed fulfilled shipped delivered processing success succeeded captured ok won closedwon",
     "spend": "spend cost click impression win",
     "refund": "refund return chargeback reversal partialrefund",
-    "cancelled": "refunded returned cancelled canceled void voided reversed retract retraction",
+    "cancelled": "refunded returned cancelled canceled void voided reversed retract retraction "
+    "deleted",
     "part refunded": "partiallyrefunded",
-    "unpaid": "pending unpaid failed declined rejected draft expired onhold",
+    "unpaid": "pending unpaid failed declined rejected draft expired onhold lost closedlost denied "
+    "disapproved fraud invalid authorized",
     "restated": "restate restatement",
 }
 MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}

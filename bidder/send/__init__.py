@@ -1,1 +1,1 @@
-"""Report a file of sales or spend to a running bidder."""
+"""From a file of sales or spend to the records that the bidder takes in."""

@@ -1,67 +1,63 @@
-"""The campaigns that a file may name: those in the config, and those that were put over HTTP."""
+"""The campaigns that a file may name, and what is known of each."""
 
 from collections.abc import Collection
 from contextlib import closing
 from functools import cached_property
 from itertools import count
-from typing import Any
 from urllib.parse import quote
 
-import msgspec
-
-from bidder.client import NO_ANSWER, Client, describe
+from bidder.client import Answer, Client, Refused
 from bidder.config import Config
 from bidder.errors import InputError, RunError
+from bidder.messages.imports import Norms
+from bidder.messages.status import CampaignList
 
 _PAGE = 10_000
+_TIMEOUT = 30
 
 
 class Campaigns:
-    """The bidder is asked only about a name that the config lacks."""
+    """They are as the bidder runs them or, if it cannot be asked, as the config has them."""
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._listed = frozenset(each.name for each in config.campaigns)
-        self._goals = {each.name: (each.goal, bool(each.target_cpa)) for each in config.campaigns}
-        self.trouble = ""  # why the bidder could not be asked, as the end of a sentence
+        self._listed = {each.name: each for each in config.campaigns}
+        self._norms: dict[str, Norms | None] = {}
+        self.trouble = ""  # why the bidder could not be asked
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._listed or name in self.names
+    def get(self, name: str) -> Norms | None:
+        if name not in self._norms:
+            known = name in self._listed or name in self.names
+            path = f"/v1/campaigns/{quote(name, safe='')}/norms"
+            found = self._ask(path, Norms) if known else None
+            listed = self._listed.get(name)
+            self._norms[name] = found or (Norms.of(listed) if listed else None)
+        return self._norms[name]
 
     @cached_property
     def names(self) -> Collection[str]:
         found = set(self._listed)
-        try:
-            for offset in count(0, _PAGE):
-                page = self._get(f"/v1/campaigns?offset={offset}&limit={_PAGE}")
-                found.update(each["campaign"] for each in page["campaigns"])
-                if offset + _PAGE >= page["total"]:
-                    break
-        except (InputError, RunError) as error:
-            self.trouble = f", and the bidder could not be asked: {error}"
+        for offset in count(0, _PAGE):
+            page = self._ask(f"/v1/campaigns?offset={offset}&limit={_PAGE}", CampaignList)
+            found.update(each.campaign for each in (page.campaigns if page else ()))
+            if page is None or offset + _PAGE >= page.total:
+                break
         return found
 
-    def needs_values(self, name: str) -> bool:
-        return self._goal(name)[0] != "conversions"
+    @property
+    def excuse(self) -> str:
+        """The end of a sentence which says that a campaign is unknown."""
+        return self.trouble and f", and the bidder could not be asked: {self.trouble}"
 
-    def counts_sales(self, name: str) -> bool:
-        goal, has_cpa = self._goal(name)
-        return goal == "conversions" or has_cpa
-
-    def _goal(self, name: str) -> tuple[str, bool]:
-        if name not in self._goals:
-            status = self._get(f"/v1/campaigns/{quote(name, safe='')}")
-            has_cpa = any(target["key"] == "target_cpa" for target in status["targets"])
-            self._goals[name] = status["goal"], has_cpa
-        return self._goals[name]
-
-    def _get(self, path: str) -> Any:
-        client = Client(self._config)
-        with closing(client.connection):
-            try:
-                status, answer = client.request("GET", path)
-                if status == 200:
-                    return msgspec.json.decode(answer, type=dict)
-            except (*NO_ANSWER, msgspec.DecodeError) as error:
-                raise RunError(f"{client.url} gave no answer ({describe(error)})") from None
-        raise RunError(f"{client.url} answered with HTTP {status}")
+    def _ask(self, path: str, kind: type[Answer]) -> Answer | None:
+        if self.trouble:
+            return None
+        try:
+            client = Client(self._config, _TIMEOUT)
+            with closing(client.connection):
+                return client.ask("GET", path, kind)
+        except Refused:
+            return None
+        except (InputError, RunError) as error:
+            self.trouble = str(error)
+            return None

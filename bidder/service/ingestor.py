@@ -2,15 +2,18 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from bidder.clock import Clock
 from bidder.config import Config
 from bidder.messages import Receipt, Rejection
 from bidder.messages.feed import Position
+from bidder.messages.imports import UndoReceipt, Upload, UploadReceipt
 from bidder.metrics import Metrics
 from bidder.store.events import feed
 from bidder.store.events.intake import Batch, Intake, Outcome
+from bidder.store.imports.importer import Importer
 from bidder.store.recovery import Recovering, Witness
 from bidder.store.sql.database import Database
 from bidder.store.sql.transaction import Transaction
@@ -42,6 +45,31 @@ class Ingestor:
         ignored = sorted((outcome.conflicts | outcome.superseded).items())
         conflicts = [Rejection(*each) for each in ignored]
         return Receipt(outcome.accepted, outcome.duplicates, rejected, conflicts)
+
+    def upload(self, upload: Upload) -> UploadReceipt:
+        with self._importer() as importer, self._database.write() as tx:
+            receipt = importer.upload(tx, upload, self._clock())
+        self._metrics.events.labels("duplicate").inc(receipt.duplicates)
+        return receipt
+
+    def undo(self, number: int) -> UndoReceipt:
+        with self._importer() as importer:
+            receipt = importer.undo(self._database.write, number, self._clock())
+        log.info("Took back import %d, as asked over HTTP", number)
+        return receipt
+
+    @contextmanager
+    def _importer(self) -> Iterator[Importer]:
+        """Its events are reported once the block has committed them."""
+        outcomes: list[Outcome] = []
+
+        def take(tx: Transaction, batch: Batch) -> Outcome:
+            outcomes.append(self._take(tx, batch))
+            return outcomes[-1]
+
+        yield Importer(self._intake.find, take)
+        for outcome in outcomes:
+            self._report(outcome)
 
     def positions(self, partitions: int) -> dict[int, Position]:
         with self._database.write() as tx:

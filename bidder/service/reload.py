@@ -12,7 +12,7 @@ from bidder.store.campaigns.definitions import apply_config
 from bidder.store.sql.database import StoreError
 
 log = logging.getLogger(__name__)
-_LIVE = ("campaigns", "seed")
+_LIVE = ("campaigns", "seed", "layouts")
 _KEYS = {"host": "listen", "port": "listen", "retention_given": "retention"}
 
 

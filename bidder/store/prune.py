@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from sqlalchemy import delete, exists, func, select
+from sqlalchemy import delete, exists, func, select, update
 
 from bidder.rewards.entries import HISTORY
 from bidder.rewards.timeline import Timeline
@@ -58,6 +58,12 @@ def prune(database: Database, now: int, retention_us: int) -> Iterator[Counter[s
         with database.write() as tx:
             count, after = _clear_events(tx, after, cutoff, targets)
         yield Counter(events=count)
+    count = BATCH
+    while count == BATCH:
+        with database.write() as tx:
+            count = _clear_imports(tx, cutoff)
+        if count:
+            yield Counter(import_subjects=count)
     with database.write() as tx:
         counts = _clear_leftovers(tx, cutoff)
     yield counts
@@ -147,6 +153,15 @@ def _clear_events(
     old = [row for row in rows if row[2] < cutoff]
     gone = [(row[0],) for row in old if row[3] <= targets.get(row[1], 0) and not row[4]]
     return tx.delete(events, "seq", gone), rows[-1][0] if old else None
+
+
+def _clear_imports(tx: Transaction, cutoff: int) -> int:
+    """An import stays in the list, but can no longer be taken back."""
+    imports, subjects = tables.imports, tables.import_subjects
+    old = imports.c.sent_at < cutoff, imports.c.state == "counted"
+    tx.execute(update(imports).where(*old).values(state="pruned"))
+    stale = select(*subjects.c["campaign_id", "key"]).where(subjects.c.touched_at < cutoff)
+    return tx.delete(subjects, "campaign_id key", tx.fetch(stale.limit(BATCH)))
 
 
 def _clear_leftovers(tx: Transaction, cutoff: int) -> Counter[str]:

@@ -356,6 +356,30 @@ single_sums = Table(
 # The campaigns that have had totals for a tick. Only they pay for keeping `single_sums`.
 summed_campaigns = Table("summed_campaigns", metadata, _key("campaign_id", Integer))
 
+# Each file that was sent. `as_of` and `ordered_at` say which of two is the later export.
+imports = Table(
+    "imports",
+    metadata,
+    _key("id", Integer),
+    *(_required(name, Text) for name in ("file", "digest", "state", "totals")),
+    *(_required(name, BigInteger) for name in ("sent_at", "saved_at", "ordered_at", "as_of")),
+    _required("row_count", BigInteger),
+)
+
+# What the imports have said of each order, spend and tick, as JSON.
+import_subjects = Table(
+    "import_subjects",
+    metadata,
+    _key("campaign_id", Integer),
+    _key("key", Name),
+    Column("event_id", Name),
+    _required("first_import", Integer),
+    _required("last_import", Integer),
+    _required("touched_at", BigInteger),
+    _required("document", Text),
+    Index("import_subjects_event", "campaign_id", "event_id"),
+)
+
 rejected = Table(
     "rejected",
     metadata,

@@ -14,6 +14,7 @@ from bidder.store.views.overview import list_campaigns
 from bidder.web.answers import Liveness, Readiness, json_response
 from bidder.web.backend import Backend
 from bidder.web.control import VerbRoute, control_routes, delete_campaign, put_campaign
+from bidder.web.imports import import_routes
 from bidder.web.inputs import read_body, read_listing
 from bidder.web.openapi import openapi
 
@@ -28,6 +29,7 @@ class Api:
             Route("/v1/bids/{campaign:path}", self.bid),
             Route("/v1/events", self.events, methods=["POST"]),
             *control_routes(self._backend),
+            *import_routes(self._backend),
             Route("/v1/campaigns", self.campaigns),
             VerbRoute("/v1/campaigns/{campaign:path}/forecast", self.forecast),
             Route("/v1/campaigns/{campaign:path}", self.campaign, methods=["GET", "PUT", "DELETE"]),

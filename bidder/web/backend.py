@@ -5,6 +5,7 @@ from typing import Protocol
 
 from bidder.config import Config
 from bidder.messages import Receipt
+from bidder.messages.imports import UndoReceipt, Upload, UploadReceipt
 from bidder.metrics import Metrics
 from bidder.store.sql.database import Database
 
@@ -12,6 +13,12 @@ from bidder.store.sql.database import Database
 class EventSink(Protocol):
     def post(self, payloads: Sequence[bytes]) -> Receipt:
         """Store events. Blocks until the commit; raises StoreError."""
+
+    def upload(self, upload: Upload) -> UploadReceipt:
+        """The same for some of a file's records."""
+
+    def undo(self, number: int) -> UndoReceipt:
+        """Take an import back."""
 
 
 class Backend(Protocol):

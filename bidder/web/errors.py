@@ -13,6 +13,7 @@ from bidder.config import ConfigError
 from bidder.messages import InvalidBody
 from bidder.store.campaigns.definitions import NameTaken
 from bidder.store.campaigns.registry import UnknownCampaign
+from bidder.store.imports.catalog import CannotUndo
 from bidder.store.recovery import Recovering
 from bidder.store.sql.database import StoreError
 from bidder.web.access import PROTECTIVE
@@ -31,7 +32,14 @@ class Errors:
         self._logged_at = -math.inf
 
     def handlers(self) -> dict[Any, Any]:
-        refused = (HTTPException, UnknownCampaign, InvalidBody, ConfigError, ClientDisconnect)
+        refused = (
+            HTTPException,
+            UnknownCampaign,
+            InvalidBody,
+            ConfigError,
+            ClientDisconnect,
+            CannotUndo,
+        )
         return {**dict.fromkeys(refused, _refused), StoreError: self._database, Exception: _bug}
 
     async def _database(self, _: Request, error: StoreError) -> Response:

@@ -9,6 +9,7 @@ from bidder.config.tables import MAX_NAME_LENGTH, CampaignTable
 from bidder.messages import MAX_BATCH, Bid, Receipt
 from bidder.messages.bids import Bids
 from bidder.messages.event_schema import Schema, event_schema
+from bidder.messages.imports import ImportList, Norms, UndoReceipt, Upload, UploadReceipt
 from bidder.messages.status import CampaignList, CampaignStatus, Forecast
 from bidder.web.answers import OPEN_PATHS, CampaignReceipt, Error, Liveness, PauseReceipt, Readiness
 from bidder.web.inputs import Listing
@@ -23,6 +24,11 @@ _TYPES = (
     CampaignStatus,
     Forecast,
     PauseReceipt,
+    Upload,
+    UploadReceipt,
+    ImportList,
+    UndoReceipt,
+    Norms,
     Liveness,
     Readiness,
     Error,
@@ -31,7 +37,7 @@ _ERRORS = {
     400: "The query or the body can't be used. Nothing was changed.",
     401: "The token is missing or wrong.",
     403: "The read_token cannot change anything; or the request came from another site.",
-    404: "No campaign has this name.",
+    404: "There is no such campaign or import.",
     409: "The campaign is in the configuration file. Nothing was changed.",
     413: "The body is past a limit. Nothing was changed.",
     503: "The database is failing, or the campaign has not made its first bid. Try again.",
@@ -127,12 +133,28 @@ def _operations() -> dict[str, Schema]:
         "GET /v1/campaigns/{campaign}/forecast": _operation(
             "getForecast", "What other bids would cost and earn in a day", _json(Forecast), [503]
         ),
+        **_imports(),
         **_control("pause", "Bid zero from the next tick"),
         **_control("resume", "Bid again from the next tick"),
         "GET /metrics": _operation("getMetrics", "Prometheus metrics", text),
         "GET /openapi.json": _operation("getOpenApi", "This document", document),
         "GET /healthz": _operation("getLiveness", "Whether the process answers", _json(Liveness)),
         "GET /readyz": ready | {"parameters": [_EXCLUDE]},
+    }
+
+
+def _imports() -> dict[str, Schema]:
+    upload = _operation("postImport", "Take in a file's records", _json(UploadReceipt), _WRITING)
+    undo = _operation("undoImport", "Take an import back", _json(UndoReceipt), [404, 503])
+    number = {"name": "id", "in": "path", "required": True}
+    return {
+        "GET /v1/imports": _operation("listImports", "The files sent", _json(ImportList), [503]),
+        "POST /v1/imports": upload | {"requestBody": {"required": True, "content": _json(Upload)}},
+        "POST /v1/imports/{id}/undo": undo
+        | {"parameters": [number | {"schema": {"type": "integer", "minimum": 1}}]},
+        "GET /v1/campaigns/{campaign}/norms": _operation(
+            "getNorms", "What a file's amounts are checked against", _json(Norms), [503]
+        ),
     }
 
 

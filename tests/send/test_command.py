@@ -98,11 +98,14 @@ def test_a_bidder_that_is_away_is_a_failure(tmp_path, monkeypatch):
 
 
 def test_a_busy_bidder_is_asked_again_and_conflicts_are_listed_by_line(tmp_path, monkeypatch):
-    conflicts = [{"index": index, "reason": "other contents"} for index in (0, 1)]
-    receipt = {"accepted": 0, "duplicates": 2, "rejected": [], "conflicts": conflicts}
+    receipt = {"id": 1, "duplicates": 2, "conflicts": [{"index": 0, "reason": "other contents"}]}
     answers = iter([(503, b""), (200, json.dumps(receipt).encode())])
+    away = (404, b'{"error": "Not Found"}')
     monkeypatch.setattr("bidder.send.post.PAUSES", (0,))
-    monkeypatch.setattr("bidder.client.Client.request", lambda *_: next(answers))
+    monkeypatch.setattr(
+        "bidder.client.Client.request",
+        lambda _, verb, *__: next(answers) if verb == "POST" else away,
+    )
     with dead_address() as address:
         ran = run(tmp_path, address, ORDERS + SALE + FIRST, "--json")
     assert ran.exit_code == 1

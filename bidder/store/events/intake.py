@@ -3,7 +3,7 @@
 import secrets
 import threading
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from operator import attrgetter
@@ -47,11 +47,20 @@ class Outcome:
 
 
 class Batch:
-    """Payloads and when each was received, decoded before any transaction is open."""
+    """Payloads and when each was received, decoded before any transaction is open.
+
+    With `owners`, the events that share one are all stored or all rejected. They are not kept for
+    a retry then, since whoever made them must know what counts.
+    """
 
     @collector_paused()
-    def __init__(self, payloads: Sequence[bytes | None], heard_at: Sequence[int]) -> None:
-        self.payloads, self.heard_at = payloads, heard_at
+    def __init__(
+        self,
+        payloads: Sequence[bytes | None],
+        heard_at: Sequence[int],
+        owners: Sequence[Hashable] = (),
+    ) -> None:
+        self.payloads, self.heard_at, self.owners = payloads, heard_at, owners
         self.events: dict[int, Event] = {}
         self.unreadable: dict[int, str] = {}
         for index, payload in enumerate(payloads):
@@ -74,13 +83,21 @@ class Intake:
         self._directory = Directory()
         self._turn = threading.Lock()
 
+    def find(self, tx: Transaction, names: Iterable[str]) -> dict[str, Listing]:
+        with self._turn:
+            return self._find(tx, names)
+
+    def _find(self, tx: Transaction, names: Iterable[str]) -> dict[str, Listing]:
+        listings = self._directory.find(tx, names)
+        if any(each.recovering and not each.damaged for each in listings.values()):
+            raise Recovering
+        return listings
+
     @collector_paused()
     def take(self, tx: Transaction, batch: Batch) -> Outcome:
         """Store the good events once each, and keep the others with their reasons."""
         with self._turn:
-            listings = self._directory.find(tx, {e.campaign for e in batch.events.values()})
-            if any(each.recovering and not each.damaged for each in listings.values()):
-                raise Recovering
+            listings = self._find(tx, {e.campaign for e in batch.events.values()})
             work = _Admission(tx, batch, listings)
             work.judge()
         work.store()
@@ -113,6 +130,10 @@ class _Admission:
         if self._naming:
             self._refuse_mismatches()
             self._refuse_overflow()
+        if owners := self._batch.owners:
+            spoiled = {owners[index]: why for index, why in self.outcome.rejected.items()}
+            for index in [index for index in self._rows if owners[index] in spoiled]:
+                self._refuse(index, spoiled[owners[index]])
 
     def store(self) -> None:
         outcome, batch = self.outcome, self._batch
@@ -123,7 +144,7 @@ class _Admission:
         self._find_repeats(left_over)
         self._find_superseded()
         self._note_currencies()
-        refused = sorted((outcome.rejected | outcome.conflicts).items())
+        refused = [] if batch.owners else sorted((outcome.rejected | outcome.conflicts).items())
         refusals = [
             rejected.Refusal(batch.payloads[i], batch.heard_at[i], why) for i, why in refused
         ]

@@ -14,7 +14,7 @@ from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, fun
 
 from bidder.store.sql.transaction import Rows, Transaction, as_datetime
 
-_REGISTRY_LOCK, _SEQUENCE_LOCK, _CLICKS_LOCK = range(0x676F6C64, 0x676F6C67)
+_REGISTRY_LOCK, _SEQUENCE_LOCK, _CLICKS_LOCK, _IMPORTS_LOCK = range(0x676F6C64, 0x676F6C68)
 _WRITER = "gold-bidder"
 _TYPES = {
     "BIGINT": "int8",
@@ -114,6 +114,9 @@ class PostgresTransaction(Transaction):
 
     def lock_clicks(self, *, exclusive: bool) -> None:
         self._lock(_CLICKS_LOCK, exclusive)
+
+    def lock_imports(self) -> None:
+        self._lock(_IMPORTS_LOCK, True)
 
     def _cursor(self) -> Any:
         return self.connection.connection.cursor(binary=True)

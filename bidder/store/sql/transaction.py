@@ -65,6 +65,9 @@ class Transaction:
     def lock_clicks(self, *, exclusive: bool) -> None:
         """Order this transaction against sales that begin to wait. Clicks share the lock."""
 
+    def lock_imports(self) -> None:
+        """Order this transaction against others that take in a file, or take one back."""
+
     def overlapping(self) -> AbstractContextManager[object]:
         """A block whose bulk changes the server may work on while Python goes on.
 

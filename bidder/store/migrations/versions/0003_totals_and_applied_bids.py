@@ -1,4 +1,4 @@
-"""Totals, applied bids and history.
+"""Totals, applied bids, history and imports.
 
 No table is rewritten. `single_sums` starts empty: a campaign's first totals fill it from `events`.
 """
@@ -47,6 +47,27 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_table("summed_campaigns", _key("campaign_id", sa.Integer()))
+    _add_imports()
+
+
+def _add_imports() -> None:
+    op.create_table(
+        "imports",
+        _key("id", sa.Integer()),
+        *(sa.Column(n, sa.Text(), nullable=False) for n in ("file", "digest", "state", "totals")),
+        *map(_whole, ("sent_at", "saved_at", "ordered_at", "as_of", "row_count")),
+    )
+    op.create_table(
+        "import_subjects",
+        _key("campaign_id", sa.Integer()),
+        _key("key", NAME),
+        sa.Column("event_id", NAME, nullable=True),
+        sa.Column("first_import", sa.Integer(), nullable=False),
+        sa.Column("last_import", sa.Integer(), nullable=False),
+        _whole("touched_at"),
+        sa.Column("document", sa.Text(), nullable=False),
+    )
+    op.create_index("import_subjects_event", "import_subjects", ["campaign_id", "event_id"])
 
 
 def _add_periods() -> None:
