@@ -209,7 +209,7 @@ def send(
             reading = read(path, chosen, campaigns, loaded.tick_us / 1e6, allow_unusual)
         _refuse_doubts(reading)
         result, failure = _send(reading, loaded, exported_at, dry_run)
-        if dry_run and campaigns.trouble and loaded.port and result.totals.sales:
+        if campaigns.trouble and loaded.port and result.totals.sales and not failure:
             result.warnings.append(
                 f"the sales were not checked against the usual{campaigns.excuse}"
             )

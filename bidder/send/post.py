@@ -14,7 +14,7 @@ from bidder.messages import Rejection
 from bidder.messages.imports import Export, Totals, Upload, UploadReceipt
 from bidder.send.rows import Outgoing
 
-BATCH = 2000
+BATCH = 2000  # lines of the file
 PAUSES = (0.5, 1.0, 2.0, 4.0)  # seconds before each further try
 _TIMEOUT = 120
 
@@ -91,13 +91,16 @@ def post(
 
 def _batches(outgoing: Sequence[Outgoing]) -> Iterator[Sequence[Outgoing]]:
     """An order's records follow one another, and are never parted."""
-    start = 0
-    for end in range(1, len(outgoing) + 1):
-        is_last = end == len(outgoing)
-        parts = is_last or outgoing[end].record.key != outgoing[end - 1].record.key
-        if is_last or (parts and end - start >= BATCH):
-            yield outgoing[start:end]
-            start = end
+    batch: list[Outgoing] = []
+    lines = 0
+    for each in outgoing:
+        if lines >= BATCH and each.record.key != batch[-1].record.key:
+            yield batch
+            batch, lines = [], 0
+        batch.append(each)
+        lines += len(each.lines)
+    if batch:
+        yield batch
 
 
 def _by_line(refusals: Sequence[Rejection], batch: Sequence[Outgoing]) -> list[LineFault]:

@@ -14,6 +14,7 @@ from bidder.files import Table, clocks
 from bidder.files.headers import is_among
 from bidder.messages.imports import Export, Totals
 from bidder.messages.records import Message
+from bidder.rewards.attribution import FAR_OFF
 from bidder.send import money, sizes, unread
 from bidder.send.campaigns import Campaigns
 from bidder.send.columns import ORDER_ID
@@ -42,14 +43,16 @@ class Reading:
         """`as_of` is when the file was exported, if the user has said."""
         table = self.found.table
         status = self.path.stat()
-        saved_at = status.st_mtime_ns // 1000 if stat.S_ISREG(status.st_mode) else wall_clock()
+        saved_at = status.st_mtime_ns // 1000
+        if not (stat.S_ISREG(status.st_mode) and 0 < saved_at < wall_clock() + FAR_OFF):
+            saved_at = wall_clock()
         stamped = any(
             np.isfinite(table.values.get(key, ())).any() for key in ("updated", "adjusted")
         )
         return Export(
             name=self.path.name.encode(errors="replace").decode()[-200:] or "-",
             digest=digest(self.outgoing),
-            saved_at=as_of or min(max(saved_at, 0), wall_clock()),
+            saved_at=as_of or saved_at,
             newest=as_of or self._newest(),
             dated=bool(as_of or stamped),
             rows=self.rows,

@@ -14,17 +14,19 @@ from bidder.send.campaigns import Campaigns
 from bidder.send.rows import Row, labels
 from bidder.send.sums import breakdown_columns
 
+Names = dict[int, tuple[object, ...]]  # all that labels each row, by its index
+
 # Platforms raise a bid by placement and by device, so a click may cost more than max_bid.
 _ONE_CLICK, _ALL_CLICKS = 10, 3  # times max_bid
 _ONE_SALE, _ALL_SALES = 100, 30  # times the usual value
 _FEWEST_PARTS = 4  # for a row to be their sum by its amount alone
 _TOTAL = re.compile(r"(?i)(?:grand |sub)?totals?(?::.*| of \d+.*| -.*)?|gesamt|summe")
 _ALL = re.compile(r"(?i)\(?all\b.*|overall")  # This may also be a device, or an audience.
-# What a row may be the sum of, smallest first: spend's period in one campaign and in all; a
-# campaign; the file.
+# What a row may be the sum of: a period of one campaign or of all, a day, a campaign, or the file.
 _GROUPINGS: tuple[Callable[[Row], Hashable], ...] = (
     lambda row: (row.campaign, row.tick, row.served_at) if row.kind == "spend" else row.index,
     lambda row: (row.tick, row.served_at) if row.kind == "spend" else row.index,
+    lambda row: row.day_at if row.kind == "spend" else row.index,
     lambda row: (row.kind, row.campaign),
     lambda row: row.kind,
 )
@@ -34,24 +36,27 @@ _ADVICE = (
 
 
 def summary_rows(table: Table, rows: Sequence[Row]) -> list[Row]:
-    """Rows that are the sum of others: of the whole file, of one campaign or of one time."""
+    """Rows that are the sum of others."""
     cells = [labels(table.others[header]) for header in breakdown_columns(table).values()]
-    if "campaign" in table.values:
-        seen = table.names["campaign"]
-        cells.append([seen[place] or None for place in table.values["campaign"].astype(int)])
-
-    def names_of(row: Row) -> list[object]:
-        own = row.id, row.click_id, row.channel, row.tick or row.served_at, row.occurred_at
-        return [*own, *(each[row.index] for each in cells)]
-
-    found = {row.index: row for row in rows if any(_is(_TOTAL, name) for name in names_of(row))}
+    for key in {"campaign", "hour"} & table.values.keys():
+        seen = [name if name.strip("- ") else None for name in table.names[key]]
+        cells.append([seen[place] for place in table.values[key].astype(int).tolist()])
+    names: Names = {
+        row.index: (
+            *(row.id, row.click_id, row.channel, row.tick or row.served_at, row.occurred_at),
+            *(each[row.index] for each in cells),
+        )
+        for row in rows
+    }
+    found = {row.index: row for row in rows if any(_is(_TOTAL, n) for n in names[row.index])}
     for group_of in _GROUPINGS:
         groups: dict[Hashable, list[Row]] = {}
         for row in rows:
             if row.amount and row.index not in found:
                 groups.setdefault(group_of(row), []).append(row)
-        sums = (_sum_among(each, names_of, len(groups) == 1) for each in groups.values())
-        found |= {row.index: row for row in sums if row}
+        for group in (each for each in groups.values() if len(each) > 1):
+            sums = _unnamed_sums(group, names) or (_sum_by_size(group) if len(groups) == 1 else [])
+            found |= {row.index: row for row in sums}
     return [found[index] for index in sorted(found)]
 
 
@@ -59,31 +64,43 @@ def _is(word: re.Pattern[str], name: object) -> bool:
     return isinstance(name, str) and bool(word.fullmatch(name))
 
 
-def _sum_among(
-    rows: Sequence[Row], names_of: Callable[[Row], list[object]], is_whole_file: bool
-) -> Row | None:
-    """Equal amounts happen by chance, so something else must set the row apart too."""
-    if len(rows) < (2 if rows[0].kind == "spend" else 3):
-        return None
-    half = math.fsum(row.amount or 0 for row in rows) / 2
-    rounding = min(0.0025 * len(rows) + 1e-9, abs(half) / 1000)
-    for row in (row for row in rows if abs((row.amount or 0) - half) <= rounding):
-        others = [other for other in rows if other is not row]
-        if row.id and any(other.id == row.id for other in others):
+def _are_half(some: Sequence[Row], total: float, count: int) -> bool:
+    """Of a total of `count` rows, each of which may have been rounded."""
+    gap = math.fsum(row.amount or 0 for row in some) - total / 2
+    return abs(gap) <= min(0.0025 * count + 1e-9, abs(total) / 2000)
+
+
+def _unnamed_sums(rows: Sequence[Row], names: Names) -> list[Row]:
+    """Rows that leave blank a cell that the others fill, and come to as much as those."""
+    total = math.fsum(row.amount or 0 for row in rows)
+    for column in zip(*(names[row.index] for row in rows), strict=True):
+        pairs = zip(rows, column, strict=True)
+        blank = [row for row, name in pairs if name is None or _is(_ALL, name)]
+        if not blank or not _are_half(blank, total, len(rows)):
             continue
-        columns = zip(names_of(row), *map(names_of, others), strict=True)
-        unnamed = any(
-            (own is None or _is(_ALL, own)) and all(rest) and own not in rest
-            for own, *rest in columns
-        )
-        clicks = [other.clicks or 0 for other in others]
-        by_clicks = len(others) > 1 and (row.clicks or 0) > 1 and row.clicks == sum(clicks)
+        if rows[0].kind == "spend" or (
+            len(blank) == 1 < len(rows) - 1 and _is_alone(blank[0], rows)
+        ):
+            return blank
+    return []
+
+
+def _sum_by_size(rows: Sequence[Row]) -> list[Row]:
+    """A file's first or last row, if more than chance makes it the sum of all others."""
+    total = math.fsum(row.amount or 0 for row in rows)
+    for row, others in ((rows[0], rows[1:]), (rows[-1], rows[:-1])):
+        if row.click_id or not _are_half([row], total, len(rows)) or not _is_alone(row, rows):
+            continue
+        by_clicks = len(others) > 1 and row.clicks == sum(each.clicks or 0 for each in others) > 0
         in_proportion = len({round((r.amount or 0) / (r.clicks or 1), 6) for r in rows}) == 1
-        at_an_end = is_whole_file and row.index in (rows[0].index, rows[-1].index)
-        by_amount = at_an_end and len(others) >= _FEWEST_PARTS and not row.click_id
-        if unnamed or by_amount or (by_clicks and not in_proportion):
-            return row
-    return None
+        if len(others) >= _FEWEST_PARTS or (by_clicks and not in_proportion):
+            return [row]
+    return []
+
+
+def _is_alone(row: Row, rows: Sequence[Row]) -> bool:
+    """An order's total beside its line items is another matter."""
+    return row.id is None or sum(other.id == row.id for other in rows) == 1
 
 
 def summary_doubt(found: Sequence[Row]) -> str:

@@ -97,7 +97,8 @@ def grouped(rows: Sequence[Row]) -> list[list[Row]]:
         groups.setdefault((row.campaign, row.id, row.tick, row.served_at, row.channel), []).append(
             row
         )
-    return list(groups.values())
+    # A period's sums go together, so that the bidder adds each tick up only once.
+    return sorted(groups.values(), key=lambda rows: rows[0].tick or rows[0].served_at or 0)
 
 
 def records(table: Table, layout: Layout, rows: list[Row], _: Norms) -> Iterator[Outgoing]:

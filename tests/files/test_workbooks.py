@@ -78,6 +78,27 @@ def test_long_ids_stay_exact_as_text_and_as_numbers(read):
     ]
 
 
+@pytest.mark.parametrize("cell", [b' t="e"><v>#REF!</v>', b"><f>A2*2</f><v></v>"])
+def test_an_error_or_an_unworked_formula_is_no_blank(read, cell):
+    content = edited(workbook(A=[["price", "time"], [5, 42]]), b"><v>42</v>", cell)
+    with pytest.raises(InputError, match=r"row 2: found '(#REF!|a formula)"):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("style", "marks"),
+    [("$#,##0.00", ["$"]), ("#,##0.00 [$€-407]", ["€"]), ('0 "CHF"', ["CHF"]), ("[$-409]0.0", [])],
+)
+def test_the_currency_that_a_cell_shows_is_noted(read, style, marks):
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content) as book:
+        sheet = book.add_worksheet()
+        sheet.write_column(0, 0, ["price", 1.125, -3], book.add_format({"num_format": style}))
+    table = read(content.getvalue(), [Column("price", "money", ("price",))])
+    assert table.values["price"].tolist() == [1.125, -3]
+    assert (list(table.traits["price"].currencies), table.doubts) == (marks, [])
+
+
 def test_a_stray_far_cell_is_refused_before_memory_is_set_aside_for_it(read):
     with pytest.raises(InputError, match="stray cells"):
         read(edited(workbook(A=PRICES), b'r="B3"', b'r="XFD1048576"'))
@@ -96,7 +117,7 @@ def test_a_gzipped_json_array_is_a_table(read, indent, wrapped):
 @pytest.mark.parametrize(
     ("limit", "content"),
     [
-        ("workbook.MAX_BYTES", workbook(A=PRICES)),
+        ("xlsx.MAX_BYTES", workbook(A=PRICES)),
         ("json_rows.MAX_DOCUMENT", gzip.compress(json.dumps([{"price": 1}] * 200).encode())),
     ],
     ids=["workbook", "array"],

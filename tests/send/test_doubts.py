@@ -75,6 +75,11 @@ DOUBTS = {
         "--summary-rows skip",
         2,
     ),
+    "subtotals": (
+        f"hour,ad_group,keyword,cost\n{AT},a,x,1\n{AT},a,y,2\n{AT},a,,3\n{AT},b,z,5\n{AT},b,,5\n",
+        "--summary-rows skip",
+        8,
+    ),
     "a named sum": (f"{SPEND}\n{AT},a,3,2\n{AT},b,4,3\n{AT},c,7,5\n", "--summary-rows keep", 10),
     "a sum of orders": (f"{SALES}\n7,k,2\n8,k,3\n,,5\n", "--summary-rows skip", 5),
     "joined reports": (f"{SPEND}\n{AT},a,3,2\n{AT},a,4,2.5\n", "--order-rows once", 2.5),
