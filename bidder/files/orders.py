@@ -17,9 +17,10 @@ Ints = NDArray[np.intp]
 Meaning = Literal["sale", "spend", "refund", "cancelled", "part refunded", "unpaid", "restated"]
 _WORDS: dict[Meaning, str] = {
     "sale": "sale conversion purchase order charge payment paid complete completed approved "
-    "confirmed fulfilled shipped delivered processing success succeeded captured ok won closedwon",
+    "confirmed fulfilled shipped delivered processing success succeeded captured ok won closedwon "
+    "invoice",
     "spend": "spend cost click impression win",
-    "refund": "refund return chargeback reversal partialrefund",
+    "refund": "refund return chargeback reversal partialrefund creditnote creditmemo",
     "cancelled": "refunded returned cancelled canceled void voided reversed retract retraction "
     "deleted",
     "part refunded": "partiallyrefunded",
@@ -54,6 +55,11 @@ def why_money(table: Table, key: str, most: Floats | float | None = _MOST_SALES)
     if 2 * odd.sum() > amounts.size:
         return f"amounts such as {amounts[odd][0]:g} look like money"
     return None
+
+
+def why_flags(table: Table, key: str) -> str | None:
+    """Why a column is no money, if it only says yes or no."""
+    return "it holds flags, not amounts" if np.nanmax(table.values[key], initial=0) == 1 else None
 
 
 def amounts_are(header: str) -> Literal["sum", "once"] | None:

@@ -15,7 +15,7 @@ from bidder.files.headers import choice, is_among, listed, places, plain
 from bidder.files.model import quote
 from bidder.files.names import listing
 from bidder.files.numbers import identifiers
-from bidder.files.orders import MEANINGS, why_money
+from bidder.files.orders import MEANINGS, why_flags, why_money
 from bidder.messages import MAX_AMOUNT
 from bidder.send.campaigns import Campaigns
 from bidder.send.money import in_subunits, unit_in
@@ -27,18 +27,18 @@ CLICK_ID = listing(
 )
 ORDER_ID = (*names.ORDER, *listing("name deal_id opportunity_id"))
 PLAIN_ID = (*names.ORDER, "order", "event_id", "id")  # A row's former id is read from these.
-CHANGE_ID = listing("idempotency_id idempotency_key")
+CHANGE_ID = listing("idempotency_id idempotency_key message_id change_id delta_id")
 _ANY_TIME = listing(
     "time timestamp event_time created_at datetime ts date day hour paid_at time_window_start "
     "time_period period_start reporting_starts"
 )
 _ANY_AMOUNT = ("total", "amount", *in_subunits(("total", "amount")))
-_VALUE = (*names.VALUE, *listing("adjusted_value line_total item_total"))
+_VALUE = (*names.VALUE, *listing("adjusted_value adjustment_value line_total item_total"))
 _UPDATED = listing(
     "updated_at updated last_updated modified_at last_modified date_modified last_modified_date "
     "modified update_time updated_date last_updated_date last_updated_at"
 )
-_HOUR = listing("hour_of_day hour_of_the_day hour time_of_day start_time time")
+_HOUR = listing("hour_of_day hour_of_the_day hour hr stunde heure hora time_of_day start_time time")
 DELETED = listing("deleted is_deleted deleted_at cancelled_at canceled_at voided_at is_test")
 _COLUMNS = (
     replace(
@@ -158,6 +158,8 @@ def review(table: Table) -> dict[str, str]:
     faults = {}
     if "sale" in table.values and (reason := why_money(table, "sale", 1)):
         faults["sale"] = reason
+    if "refund" in table.values and (reason := why_flags(table, "refund")):
+        faults["refund"] = reason
     return faults
 
 

@@ -55,6 +55,11 @@ def unit_doubts(table: Table, key: str, codes: set[str], layout: Layout) -> Iter
             f"column {quote(header)} is in cents, but {without_cents[0]} has none, and shops "
             "differ in what they write then; give --amount-unit whole, cents or thousandths"
         )
+    if key == "value" and unit_in(other := table.headers.get("refund", header)) != unit_in(header):
+        yield (
+            f"only one of the columns {quote(header)} and {quote(other)} names its unit; "
+            "give --amount-unit for both, or name it in both headers"
+        )
     if re.search(r"(?i)thousands?\b|millions?\b|[$€£'(]000s?\b|\(k\)", header):
         yield f"column {quote(header)} is in thousands or more; export it in whole units"
     amounts = np.abs(table.values[key][np.nan_to_num(table.values[key]) != 0])

@@ -23,17 +23,17 @@ _REFUND_OF = re.compile(
 )
 
 
-def grouped(rows: Sequence[Row]) -> list[list[Row]]:
+def grouped(rows: Sequence[Row], layout: Layout) -> list[list[Row]]:
     """Rows by order. A refund that is numbered 4410-R-1 belongs to the order 4410."""
     orders: dict[tuple[str, str, str | None], list[Row]] = {}
     for row in rows:
         if row.gives_back and row.kind == "sales" and (own := _REFUND_OF.fullmatch(row.id or "")):
             row.refund_id, row.id = row.id, own[1] or own[2]
         orders.setdefault((row.campaign, row.kind, row.id), []).append(row)
-    return [_current(rows) if len(rows) > 1 else rows for rows in orders.values()]
+    return [_current(rows, layout) if len(rows) > 1 else rows for rows in orders.values()]
 
 
-def _current(rows: list[Row]) -> list[Row]:
+def _current(rows: list[Row], layout: Layout) -> list[Row]:
     """Without rows that a later one replaces, or that failed or were deleted beside a good one."""
     own = [row for row in rows if not row.gives_back and row.state != "restated"]
     latest: dict[str | None, float] = {}
@@ -41,11 +41,25 @@ def _current(rows: list[Row]) -> list[Row]:
         latest[row.item] = max(latest.get(row.item, 0), row.updated_at or 0)
     kept = [row for row in own if row.updated_at in (None, latest[row.item])]
     # Later lines often leave the order's own cells blank, so they do not show that it stands.
-    heads = [row for row in kept if row.state] or kept
-    if not all(row.is_unpaid or row.is_deleted for row in heads):
-        kept = [row for row in kept if not (row.is_unpaid or row.is_deleted)]
+    heads = [row for row in kept if row.state] or [row for row in kept if row.amount] or kept
+    if good := [row for row in heads if not (row.is_unpaid or row.is_deleted)]:
+        withdrawn = [row for row in heads if _may_withdraw(row, good)]
+        if withdrawn and layout.order_rows is None:
+            raise InputError(
+                f"{_where([good[0], withdrawn[0]])}, and the second is unpaid or deleted. If it "
+                "replaces the first, give --order-rows once; if not, give --order-rows sum"
+            )
+        replaces = withdrawn and layout.order_rows == "once"
+        kept = withdrawn if replaces else [r for r in kept if not (r.is_unpaid or r.is_deleted)]
     dropped = {row.index for row in own} - {row.index for row in kept}
     return [row for row in rows if row.index not in dropped]
+
+
+def _may_withdraw(row: Row, good: Sequence[Row]) -> bool:
+    """An attempt that failed before the payment is harmless. A later row may be a new status."""
+    times = [(each.occurred_at or 0, each.line) for each in good if each.item == row.item]
+    is_last = bool(times) and max(times) < (row.occurred_at or 0, row.line)
+    return is_last and (row.state == "unpaid" or row.is_deleted)
 
 
 class Rule(NamedTuple):
@@ -129,7 +143,8 @@ def _state(rows: list[Row], rule: Rule, has_refunds: bool) -> Outgoing:
     cancelled = [row for row in stated if row.state == "cancelled"]
     if any(row.is_unpaid or row.is_deleted for row in rows) or 0 < len(cancelled) == len(stated):
         return rows[0].outgoing(rows, void=True, former_ids=former)
-    refunded = rule.total([replace(row, amount=row.refunded) for row in rows]) or 0.0
+    back = [replace(row, amount=row.refunded) for row in rows if row.refunded]
+    refunded = (rule.total(back) or 0.0) if back else 0.0
     in_part = cancelled or any(row.state == "part refunded" for row in rows)
     if in_part and not refunded and not has_refunds:
         raise InputError(

@@ -34,7 +34,7 @@ def make_records(found: Rows, layout: Layout, campaigns: Campaigns) -> Records:
     ids.name_former(found.rows)
     summed, single = sums.split(found, layout)
     _name_unnamed(single, found)
-    grouped = orders.grouped(single)
+    grouped = orders.grouped(single, layout)
     if found.torn and any(len(rows) > 1 for rows in grouped):
         raise InputError(
             f"line {found.torn.line}: {found.torn.reason}. It may belong to an order on other "

@@ -45,6 +45,9 @@ _BREAKDOWNS = tuple(
         ),
     )
 )
+_OTHER_BREAKDOWN = re.compile(
+    "(.*(?:group|keyword|term|segment|asset|category|placement|channel)|target|app|video)(?:id|name)?"
+)
 _PERIOD = re.compile("hour|day|date(?!time)|window|period|interval|reporting")
 _COUNTS = IMPRESSIONS + SALES
 _DECIMAL = re.compile(r"\W*\d*[.,]\d+\W*")
@@ -58,7 +61,11 @@ def breakdown_columns(table: Table) -> dict[str, str]:
         fitting = (h for name in names for h in table.others if is_among(h, (name,)))
         if header := next(fitting, None):
             found[plain(next(name for name in names if is_among(header, (name,))))] = header
-    return found
+    known = tuple(name for names in _BREAKDOWNS for name in names)
+    for header in sorted(table.others, key=lambda header: not plain(header).endswith("id")):
+        if (other := _OTHER_BREAKDOWN.fullmatch(plain(header))) and not is_among(header, known):
+            found.setdefault(other[1], header)
+    return dict(sorted(found.items()))
 
 
 def split(found: Rows, layout: Layout) -> tuple[list[Row], list[Row]]:
@@ -71,11 +78,11 @@ def split(found: Rows, layout: Layout) -> tuple[list[Row], list[Row]]:
     summed = [row for row in found.rows if row.kind == "spend"]
     periodic = all(row.tick or (row.served_at or 0) % 900 == 0 for row in summed)
     of_clicks = "click-id" in headers or any(is_among(each, ORDER) for each in table.all_headers)
-    by_period = "clicks" in headers and bool(_PERIOD.search(plain(headers.get("time", ""))))
+    columns, time = breakdown_columns(table), plain(headers.get("time", ""))
+    by_period = "clicks" in headers and bool(_PERIOD.search(time) or (time and columns))
     of_sums = "id" not in headers or is_among(headers["id"], CHANGE_ID) or by_period
     if not (layout.differences or (periodic and of_sums and not of_clicks)):
         return [], found.rows
-    columns = breakdown_columns(table)
     cells = [labels(table.others[header]) for header in columns.values()]
     breakdown = " ".join([*columns, *(key for key in ("channel", "item") if key in headers)])
     which = {row.index: [each[row.index] for each in cells] for row in summed}

@@ -35,6 +35,10 @@ _OTHER_MONEY = {
     "sales": re.compile("cost|spend|bid|tax|ship|fee|presentment|payout"),
     "spend": re.compile("conversion|revenue|value|order"),
 }
+_FURTHER = {
+    "status": ", with --sale-status for each word that is a sale",
+    "refund": ", or --deleted-column if it marks whole orders",
+}
 _AGAINST = ("refund", "cancelled", "part refunded", "unpaid")
 _MOST_WORDS = 30  # that a status has
 
@@ -71,7 +75,7 @@ def doubts(table: Table, rows: Sequence[Row], codes: set[str], layout: Layout) -
                 odd := check(plain(header), own := cells.gather(places[key]))
             ) is not None and odd.any():
                 at = int(odd.arg_true()[0])
-                further = ", with --sale-status for each word that is a sale" * (key == "status")
+                further = _FURTHER.get(key, "")
                 yield (
                     f"line {some[at].line}: column {quote(header)} is not read, and its "
                     f"{quote(own[at])} may mean that the row does not count in full. To read it, "

@@ -11,7 +11,7 @@ from bidder.files.columns import ORDER, REFUND, STATUS, TYPE, choose
 from bidder.files.headers import is_among, listed, places
 from bidder.files.model import quote
 from bidder.files.names import listing
-from bidder.files.orders import why_money
+from bidder.files.orders import why_flags, why_money
 
 _PRICE = listing(
     "price payprice market_price paying_price clearing_price winning_price win_price "
@@ -84,8 +84,8 @@ def review(table: Table) -> dict[str, str]:
         faults["sale"] = _why_money(table, "sale")
     if "value" in columns and is_among(table.headers["value"], names.COUNT_OR_MONEY):
         faults["value"] = None if _why_money(table, "value") else "it looks like a count"
-    if "refund" in columns and np.nanmax(columns["refund"], initial=0) == 1:
-        faults["refund"] = "it holds flags, not amounts"
+    if "refund" in columns:
+        faults["refund"] = why_flags(table, "refund")
     if "rate" in columns:
         faults["rate"] = _why_observed(table)
     if table.traits["price"].rivals:

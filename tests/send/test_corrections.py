@@ -116,6 +116,12 @@ def test_sums_replace_each_other_by_ad_group_and_hour(desk):
     assert desk.by_tick("clicks") == {1: 14, 2: 2}
 
 
+def test_a_column_that_names_a_group_of_any_kind_tells_sums_apart(desk):
+    for row in ("spring,4,3", "autumn,1,1", "spring,5,3.5"):
+        desk.send(f"hour,Asset group,clicks,cost\n{NINE},{row}\n")
+    assert desk.total("cost") == 4.5
+
+
 def test_a_report_with_another_breakdown_replaces_the_hour(desk):
     desk.send(f"{HOURS}{NINE},clogs,4,3\n{NINE},mules,9,5\n")
     assert "another way" in desk.send(f"hour,device,clicks,cost\n{NINE},phone,13,8.5\n")

@@ -88,8 +88,19 @@ DOUBTS = {
         "--status-column none --refund-column none",
         11,
     ),
+    "a status that changes within the file": (
+        f"{SALES},status\n7,k,30,approved\n8,k,2,approved\n7,k,30,rejected\n",
+        "--order-rows once",
+        2,
+    ),
     "dear clicks": (f"{SPEND}\n{AT},a,10,850\n", "--amount-unit cents", 8.5),
     "one dear click": (f"{SPEND}\n{AT},a,100,90\n{AT},b,1,25\n", "--allow-unusual", 115),
+    "a unit in one header of two": (
+        "order_id,gclid,total_cents,refund\n7,k,5000,20\n",
+        "--amount-unit cents",
+        49.8,
+    ),
+    "refunds as flags": (f"{SALES},refund\n7,k,3,0\n8,k,9,1\n", "--deleted-column refund", 3),
     "bare micros": (f"hour,cost\n{AT},4250000\n", "--amount-unit micros", 4.25),
     "bare cents": (
         '{"order_id": "a", "gclid": "k", "amount": 2599, "amount_refunded": 99, "currency": "eur"}',
