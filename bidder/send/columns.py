@@ -183,7 +183,7 @@ def _kind(table: Table, layout: Layout) -> Kind | None:
         )
     if "cost" in found:
         return "spend"
-    if of_sales or layout.value is not None or is_named(layout, "value"):
+    if of_sales or layout.sale_statuses or layout.value is not None or is_named(layout, "value"):
         return "sales"
     if "value" in found:
         raise InputError(

@@ -34,6 +34,12 @@ def test_every_row_is_a_sale_no_sale_or_unknown(run):
     assert [result[key] for key in keys] == [3, 1, 1, 600]
 
 
+def test_the_line_items_of_a_shop_export_are_one_sale(run):
+    times = "2026-03-01 10:00:00,2026-03-01 10:01:00"
+    content = f"Name,Lineitem sku,seen,bought\n#1,x,{times}\n#1,y,{times}\n#2,x,{times}\n"
+    assert json.loads(run(content, *NAMED, "--json").stdout)["conversions"] == 2
+
+
 @pytest.mark.parametrize(
     ("header", "flags", "median"),
     [
