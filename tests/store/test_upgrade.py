@@ -7,6 +7,7 @@ import pytest
 from sqlalchemy import text
 
 from bidder import Agent, saved_agent
+from bidder.audit import recompute
 from bidder.engine import engine
 from bidder.engine.fitting import as_rows
 from bidder.engine.state import LEARNER_VERSION
@@ -14,7 +15,6 @@ from bidder.gold.auto.params import Params
 from bidder.store.campaigns import definitions, registry
 from bidder.store.sql.database import StoreError
 from bidder.store.ticks import checkpoints
-from replay.audit import recompute
 from tests.deployment import PAPER, Deployment
 from tests.releases.make import bid_on
 from tests.trading import audited, buy_clicks
