@@ -77,7 +77,9 @@ def evidence_of(channels=1, series=0, **terms):
 
 def linear_market(count=1, **fields):
     """Volume is the bid, and cost its square: second price against evenly spread rivals."""
-    channels = some(ChannelEstimate, count, spend=100, price=0.5, outcome=BIDS, highest=5, **fields)
+    channels = some(
+        ChannelEstimate, count, spend=100, price=0.5, outcome=BIDS, lowest=-5, highest=5, **fields
+    )
     channels["hoped"] = channels["worth"]
     channels["curve"]["volume"], channels["curve"]["cost"] = BIDS, BIDS**2
     channels["curve"]["volume_slope"], channels["curve"]["cost_slope"] = 1, 2

@@ -23,6 +23,7 @@ from bidder.gold.space import Channel
 
 HALVINGS = 15
 BELOW, ABOVE = 8.0, 4.0  # logs around the average return, between which a marginal one is sought
+MOST_MARGINAL = 1.25  # over a target
 GAIN_STEP = 0.4  # the log of the change in worth, either way, over which the gain is measured
 
 
@@ -62,7 +63,8 @@ def offset_at(channel: ChannelEstimate, wanted: float) -> float:
 @kernel
 def _best_offset(channel: ChannelEstimate, marginal_return: float) -> float:
     offset = offset_at(channel, channel.hoped / channel.price / marginal_return)
-    return min(offset, channel.highest - channel.curve.centre)
+    centre = channel.curve.centre
+    return clip(offset, channel.lowest - centre, channel.highest - centre)
 
 
 @procedure
@@ -169,7 +171,9 @@ def choose(
     highest = outcome / spend * math.exp(ABOVE)
     goal = 1 / terms.margin if terms.for_profit else outcome / spend / math.exp(BELOW)
     if wanted:
-        for_target = _solve(channels, bounds, goal, highest, Limit(wanted, -1.0, 0.0, 0.0))
+        # A marginal return is under the average one, so a curve that asks for far more is wrong.
+        most = max(MOST_MARGINAL * wanted, goal)
+        for_target = _solve(channels, bounds, goal, most, Limit(wanted, -1.0, 0.0, 0.0))
         goal, summary.progress.binds = for_target, for_target > goal or not terms.for_profit
     # A budget scales all bids alike, so they are split as they should be at its level.
     split = goal

@@ -67,7 +67,8 @@ class ChannelEstimate:
     worth: float  # the outcome of a unit of volume
     hoped: float  # the same, with optimism
     outcome: Annotated[Floats, KNOTS]  # over that at the centre
-    highest: float  # the log of the highest bid that the evidence speaks for
+    lowest: float  # the logs of the bids between which the evidence speaks
+    highest: float
     bid: float  # the best, before limits
     radius: float  # of its own probes
 

@@ -87,11 +87,14 @@ def _estimate(
         worth.fit_worth(evidence, table, sales, prior, params, summary)
         trust = params.target_trust if terms.roas or terms.cpa else params.trust
         worth.trust_prediction(table, prior.mean, trust, params, summary)
+        if terms.for_sales:  # It predicts sales only as well as their mean value is known.
+            summary.worth_variance += summary.trust * sales.unevenness / (sales.seen + 1)
     else:
         prior = _start_prior(evidence, table, sales, params, current)
         worth.fit_worth(evidence, table, sales, prior, params, summary)
     for row in range(len(rows)):
         rows[row].highest = table.rows[row].here + params.step_up
+        rows[row].lowest = table.rows[row].floor - params.step_down
     return readings
 
 
@@ -152,6 +155,7 @@ def _share_out(
         channels[index].spend *= share
         channels[index].curve.centre += shift
         channels[index].highest += shift + params.step_up / 2
+        channels[index].lowest += shift - params.step_down / 2
     noise = readings.noises[TRAFFIC].unit if table.volume_kind == PREDICTED else summary.sale_size
     fit_contrasts(evidence, table, summary, noise, params, channels)
 

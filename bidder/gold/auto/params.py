@@ -128,7 +128,8 @@ class Params(NamedTuple):
     optimism: float = 1.0  # lift in worth, per variance of its log and elasticity of the outcome
     most_optimism: float = 1.5  # in standard deviations
     channel_optimism: float = 0.3
-    step_up: float = 0.7  # log of the most that a best bid is above the latest that was seen
+    step_up: float = 0.7  # log of the most that a best bid is above the latest that was seen,
+    step_down: float = 0.95  # and that it is below the lowest that has won
     catch_up_days: float = 6.0  # in which a target's shortfall is worked off
     catch_up_sales: float = 350.0  # at which the results so far weigh as much as the model
     catch_up_memory: float = 20.0  # days, after which a shortfall or a surplus fades

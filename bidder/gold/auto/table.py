@@ -52,6 +52,7 @@ class Pair:
 
 class Row:
     here: float  # the log of its latest bids, in an average hour
+    floor: float  # the log of the lowest that has paid a price; minus infinity for none
     start: float  # the log of the bid that the priors take to be right
 
 
@@ -214,9 +215,11 @@ def _fill_row(table: Table, place: int, evidence: Evidence, params: Params) -> N
             row.here = log_bids / both(pair.days) - period.log_factors / span.days
         if not table.reported and period.first == 0:
             span.cost += both(pair.cost)
+    row.floor = lowest if table.reported and lowest < math.inf else -math.inf
+    row.here = max(row.here, row.floor)  # Further down, there is no price to centre a curve on.
     if place >= len(channels):  # a former channel
         row.start = row.here
-    elif table.reported and row.start < lowest < math.inf:
+    elif row.start < row.floor:
         # A start that is under the market was wrong by this much. While it wins next to nothing,
         # the start was probably wrong by more.
         beyond = 0.0 if table.named else min(lowest - row.start, params.most_under_market)
