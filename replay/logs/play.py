@@ -73,8 +73,10 @@ def play(
     new_days, objective = set(budget_periods(ticks, settings[0])), Objective.of(settings[0])
     sampled = np.unique(np.linspace(1, len(ticks), _SAMPLES).round().astype(np.int64))
     accounts, scores, pivots = books.accounts, list[Floats](), list[Floats]()
-    engine.tick_all(int(ticks.opens[0]))
-    for index, time in enumerate(np.append(ticks.opens[1:], ticks.closes[-1])):
+    # Rows that are missing must not age the evidence. A budget needs the real dates.
+    clock = ticks.clock(not (settings[0].daily_budget or settings[0].total_budget))
+    engine.tick_all(int(clock[0]))
+    for index, time in enumerate(clock[1:]):
         if index in new_days:
             accounts["today"][:] = 0
         books.amounts[:seeds] = engine.amounts.reshape(seeds, -1)

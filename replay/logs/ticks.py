@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidder.config import parse_duration
-from bidder.engine.days import day_around
+from bidder.engine.days import DAY, day_around
 from bidder.gold.compiled import Floats, Ints
 from replay.logs.auctions import Auctions
 
 MINUTE = 60_000_000
 ENOUGH_TICKS = 300
+LONG_GAP_DAYS = 28
 _LONGER = [parse_duration(text) for text in ("5m", "15m", "30m", "1h", "3h", "6h", "1d")]
 _SHORTER = [parse_duration(text) for text in ("30s", "10s", "5s", "1s", "250ms", "50ms")]
 _ENOUGH_ROWS = 20  # in a tick
@@ -33,6 +34,12 @@ class Ticks:
     def of_rows(self, rows: Ints) -> Ints:
         """The index of each row's tick."""
         return np.searchsorted(self.edges, rows, side="right") - 1
+
+    def clock(self, close_gaps: bool) -> Ints:
+        """When each tick opens, and the last one closes. A long gap can lose its whole days."""
+        times = np.append(self.opens, self.closes[-1])
+        days = np.append(0, (times[1:] - self.closes) // DAY)
+        return times - np.cumsum(days * (days >= LONG_GAP_DAYS)) * DAY if close_gaps else times
 
     def first_of_each_day(self, time_zone: str) -> Ints:
         firsts, index = [], 0

@@ -102,17 +102,15 @@ def test_one_cheap_click_does_not_make_a_start_far_under_the_market_look_right(s
     assert agent.pivot[0] == pytest.approx(1, rel=0.15)
 
 
-@pytest.mark.parametrize("max_bid", [3, 30, 300])
 @pytest.mark.parametrize("target", [{"target_cpa": 10}, {"target_roas": 2}])
-def test_a_campaign_with_a_target_keeps_near_it_from_the_start_whatever_its_max_bid(
-    target, max_bid
-):
-    """It is told no start. At a bid of 0.7 a click costs 0.5, which meets either target."""
-    costs, values = 0.0, 0.0
-    for seed in SEEDS:
-        keys = {"learn_after": 12, "window": 30 * DAY, "ticks_per_day": DAY, "seed": seed}
-        bids, cost = play(
-            Agent(max_bid=max_bid, pricing="reported", **keys, **target), 7 * DAY, seed
-        )
-        costs, values = costs + cost.sum(), values + 10 * ((bids - 0.3) / 1.7).clip(0, 1).sum()
-    assert values / costs == pytest.approx(2, rel=0.15)
+def test_a_campaign_with_a_target_and_no_start_does_as_well_whatever_its_max_bid(target):
+    """At a bid of 0.7 a click costs 0.5, which meets either target."""
+
+    def first_week(**keys):
+        keys |= {"learn_after": 12, "window": 30 * DAY, "ticks_per_day": DAY, **target}
+        runs = [play(Agent(pricing="reported", seed=each, **keys), 7 * DAY, each) for each in SEEDS]
+        bids, costs = np.hstack(runs)
+        return 10 * ((bids - 0.3) / 1.7).clip(0, 1).sum() / costs.sum()
+
+    returns = [first_week(max_bid=most) for most in (3, 30, 300)]
+    assert returns == pytest.approx([first_week(max_bid=3, start_bid=0.7)] * 3, rel=0.1)

@@ -161,10 +161,10 @@ def test_a_learner_that_would_have_bid_otherwise_keeps_the_evidence_and_pivots(d
     buy_clicks(shop, 40)
     before = restored(shop)
     raise_version(monkeypatch)
-    monkeypatch.setattr(engine, "PARAMS", as_rows(Params(optimism=0.0, channel_radius=0.1)))
+    monkeypatch.setattr(engine, "PARAMS", as_rows(Params(optimism=0.0, channel_radius=0.03)))
     shop.restart()
     after = restored(shop)
-    assert after.channels["radius"].tolist() == [0.1, 0.1] != before.channels["radius"].tolist()
+    assert after.channels["radius"].tolist() == [0.03, 0.03] != before.channels["radius"].tolist()
     assert after.channels["best"] == pytest.approx(before.channels["best"])
     assert after.campaign["auto"]["past"] == before.campaign["auto"]["past"]
     assert (after.series == before.series).all()

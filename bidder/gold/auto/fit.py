@@ -22,7 +22,7 @@ from bidder.gold.auto.params import Params
 from bidder.gold.auto.radii import size_probes
 from bidder.gold.auto.readings import OUTCOME, TRAFFIC, Readings, read
 from bidder.gold.auto.slopes import SALES, VALUE
-from bidder.gold.auto.table import PREDICTED, Table, both, new_spans, table_of
+from bidder.gold.auto.table import CLICKS, PREDICTED, Table, both, new_spans, table_of
 from bidder.gold.auto.terms import Evidence
 from bidder.gold.auto.worth import Sales
 from bidder.gold.compiled import Rows, allocating, allocator, clip, procedure
@@ -94,7 +94,9 @@ def _estimate(
         worth.fit_worth(evidence, table, sales, prior, params, summary)
     for row in range(len(rows)):
         rows[row].highest = table.rows[row].here + params.step_up
-        rows[row].lowest = table.rows[row].floor - params.step_down
+        # A bid near the price that it pays would win too.
+        paid = math.log(rows[row].price) if table.volume_kind == CLICKS else math.inf
+        rows[row].lowest = min(table.rows[row].floor, paid) - params.step_down
     return readings
 
 

@@ -73,7 +73,7 @@ class Params(NamedTuple):
     tempering: float = 0.7  # the weight of a channel's evidence on the shape
     own_shape: float = 0.05  # the odds that a channel has a shape of its own
     quality: float = 0.02  # A click's worth follows its price to this power.
-    adverse: float = 0.1  # The same over a prediction: what rivals leave cheap is worth less.
+    adverse: float = 0.075  # The same over a prediction: what rivals leave cheap is worth less.
     quality_spread: float = 0.15
 
     # The landscape, where a bid is its own cost
