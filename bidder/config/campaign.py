@@ -17,6 +17,7 @@ from bidder.config.bounds import (
 )
 from bidder.config.durations import LONGEST
 from bidder.config.goals import Goal, read_aims, read_flight
+from bidder.config.spells import Clock, Exclusion, Promotion, read_exclusions, read_promotions
 from bidder.config.tables import (
     CAMPAIGN_DEFAULTS,
     CAMPAIGN_KEYS,
@@ -41,7 +42,7 @@ from bidder.gold.ball import inner_ball
 
 _PAPER_KEYS = ("step", "radius", "delay_growth", "step_decay", "radius_decay")
 _GUIDES = ("start_bid", "target_roas", "target_cpa")
-_AUTO_KEYS = ("groups", "bid_increment", "max_change", "margin")
+_AUTO_KEYS = ("groups", "bid_increment", "max_change", "margin", "promotions", "exclusions")
 
 
 class Settings(Struct, frozen=True, gc=False):
@@ -79,6 +80,8 @@ class Settings(Struct, frozen=True, gc=False):
     bid_increment: float | None = None
     max_change: float | None = None
     margin: float = 1.0
+    promotions: tuple[Promotion, ...] = ()  # in order of time
+    exclusions: tuple[Exclusion, ...] = ()  # in order of their starts
     starts_blind: bool = False  # It has a target_roas, and only max_bid to guess a start from.
     resets: int = 0  # so far; the store counts them
     start_problem: str | None = None  # It holds up only a campaign that has yet to start.
@@ -130,6 +133,7 @@ def _settings(keys: Mapping[str, Any], tick_us: int, seed: int, dated: bool) -> 
     prior = read_delay_prior(keys["delay_prior"], tick_us) if "delay_prior" in keys else ()
     time_zone = _time_zone(keys["time_zone"])
     starts, ends = read_flight(keys, time_zone, tick_us, dated)
+    clock = Clock(tick_us, dated, time_zone, keys.get("starts"))
     return Settings(
         name=read_name("name", keys.get("name", "default")),
         seed=seed,
@@ -162,6 +166,8 @@ def _settings(keys: Mapping[str, Any], tick_us: int, seed: int, dated: bool) -> 
         if "max_change" in keys
         else None,
         margin=share("margin", keys["margin"], 1),
+        promotions=read_promotions(keys.get("promotions", ()), clock),
+        exclusions=read_exclusions(keys.get("exclusions", ()), clock),
         starts_blind=keys["pricing"] == "reported" and {"target_roas"} == keys.keys() & _GUIDES,
         start_problem=start_problem,
     )

@@ -11,7 +11,7 @@ from bidder.config.values import ConfigError, choice, number, plain, whole, wron
 Goal = Literal["profit", "value", "conversions"]
 GOALS: tuple[Goal, ...] = ("profit", "value", "conversions")
 _MOST_ROAS = 1e6
-_LATEST = 2**62
+LATEST = 2**62
 _WHEN = 'a date such as "2027-03-01", or a date and time such as "2027-03-01 18:00"'
 
 
@@ -53,7 +53,7 @@ def read_flight(
     """
     starts, ends = (plain(keys.get(key)) for key in ("starts", "ends"))
     if not dated and all(each is None or isinstance(each, int | float) for each in (starts, ends)):
-        most = min(FOREVER, _LATEST // tick_us)
+        most = min(FOREVER, LATEST // tick_us)
         step = tick_us - 1  # The length of a tick may have been rounded up.
         start = None if starts is None else (whole("starts", starts, 1, most) - 1) * step
         end = None if ends is None else whole("ends", ends, 1, most) * step
@@ -61,8 +61,8 @@ def read_flight(
             raise wrong("ends", ends, f"a tick from starts ({starts}) on")
         return start, end
     zone = ZoneInfo(time_zone)
-    start = None if starts is None else _moment("starts", starts, zone)
-    end = None if ends is None else _moment("ends", ends, zone)
+    start = None if starts is None else read_moment("starts", starts, zone)
+    end = None if ends is None else read_moment("ends", ends, zone)
     if start is not None and end is not None and end <= start:
         raise wrong("ends", ends, f"a time after starts ({starts})")
     if dated:
@@ -72,7 +72,7 @@ def read_flight(
     return None, None if end is None else end - start
 
 
-def _moment(key: str, given: Any, zone: ZoneInfo) -> int:
+def read_moment(key: str, given: Any, zone: ZoneInfo) -> int:
     """A date alone means its whole day: `starts` is when it begins, and `ends` when it is over."""
     value = given
     try:

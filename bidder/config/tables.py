@@ -15,6 +15,8 @@ MAX_CAMPAIGNS = 100_000  # in all, for the API to add one
 MAX_CHANNELS = 10_000
 MAX_MONEY = 1e15
 MAX_CHANGE = 4
+MAX_SPELLS = 1000  # promotions of one campaign, and exclusions
+MIN_CONVERSION_RATE, MAX_CONVERSION_RATE = 0.01, 10
 MAX_SEED = 2**63 - 1
 MAX_PARTITIONS = 10_000
 MAX_REPLICAS = 100
@@ -30,6 +32,25 @@ Ticks = Annotated[int, Meta(ge=0, le=FOREVER)]
 
 def _doc(description: str) -> Meta:
     return Meta(description=description)
+
+
+class PromotionTable(Struct, forbid_unknown_fields=True):
+    """A time in which clicks are expected to sell better, or worse."""
+
+    starts: Annotated[str, _doc("Its first day, or a date and time.")]
+    ends: Annotated[str, _doc("Its last day, or a date and time.")]
+    conversion_rate: Annotated[
+        float,
+        Meta(ge=MIN_CONVERSION_RATE, le=MAX_CONVERSION_RATE),
+        _doc("Over the usual one: 2 means that clicks sell twice as well."),
+    ]
+
+
+class ExclusionTable(Struct, forbid_unknown_fields=True):
+    """A time whose clicks had their sales tracked wrongly."""
+
+    starts: Annotated[str, _doc("Its first day, or a date and time.")]
+    ends: Annotated[str, _doc("Its last day, or a date and time.")]
 
 
 class CampaignTable(Struct, forbid_unknown_fields=True):
@@ -70,6 +91,14 @@ class CampaignTable(Struct, forbid_unknown_fields=True):
     target_cpa: Annotated[Positive | UnsetType, _doc("The most cost per sale.")] = UNSET
     starts: Annotated[str | UnsetType, _doc("The flight's first day, or a date and time.")] = UNSET
     ends: Annotated[str | UnsetType, _doc("The flight's last day, or a date and time.")] = UNSET
+    promotions: Annotated[
+        Annotated[list[PromotionTable], Meta(max_length=MAX_SPELLS)] | UnsetType,
+        _doc("When clicks are expected to sell better, or worse. They may not overlap."),
+    ] = UNSET
+    exclusions: Annotated[
+        Annotated[list[ExclusionTable], Meta(max_length=MAX_SPELLS)] | UnsetType,
+        _doc("When sales were tracked wrongly. Those clicks teach prices, but not worth."),
+    ] = UNSET
     total_budget: Annotated[Positive | UnsetType, _doc("Cap on the flight's whole cost.")] = UNSET
     tick_budget: Annotated[Positive | UnsetType, _doc("Cap on the sum of one bid.")] = UNSET
     daily_budget: Annotated[Positive | UnsetType, _doc("Cap on one day's cost.")] = UNSET
