@@ -12,7 +12,8 @@ import numpy as np
 from bidder import saved_agent
 from bidder.agent_books import Books
 from bidder.config import FOREVER, ConfigError, resolve
-from bidder.engine import Engine
+from bidder.config.spells import Clock, read_exclusions, read_promotions
+from bidder.engine import Engine, carry_over
 from bidder.engine.days import DAY
 from bidder.engine.engine import NO_ENTRIES
 from bidder.engine.tick import CLOSE, OPEN
@@ -85,7 +86,7 @@ class Agent:
         self._attach(Engine([saved.snapshot()]), saved.ticks_per_day)
         self._tick, self._open, self._unsettled = saved.tick, saved.open, saved.unsettled
         self._books = {tick: Books(plain) for tick, plain in saved.books.items()}
-        self._time[0] = max(self._tick - 1, 0) * DAY // self._ticks_per_day
+        self._set_time()
         vars(self).update(added)
 
     def _attach(self, engine: Engine, ticks_per_day: int) -> None:
@@ -99,6 +100,9 @@ class Agent:
         self._input, self._entry = Engine.blank_inputs(np.zeros(1, np.int64)), rows(Entry, 1)
         self._time, self._directions = self._input["time"], self._engine.directions
         self._radius, self._used = campaigns["radius"], campaigns["used"]
+
+    def _set_time(self) -> None:
+        self._time[0] = max(self._tick - 1, 0) * DAY // self._ticks_per_day
 
     @property
     def pivot(self) -> Sequence[float]:
@@ -205,6 +209,33 @@ class Agent:
             entries["channel"][:], entries["amount"][:] = range(1, len(each) + 1), each
             self._engine.run(self._input, entries, 0)
         books.applied = applied
+
+    def add_promotion(self, starts: int, ends: int, conversion_rate: float) -> None:
+        """Announce that clicks will sell this many times as well, from one tick through another.
+
+        The ticks may be past ones, and count as in `set_totals`. Promotions may not overlap.
+        """
+        settings = self._engine.settings[0]
+        table = {"starts": starts, "ends": ends, "conversion_rate": conversion_rate}
+        clock = Clock(settings.tick_us)
+        self._edit("promotions", read_promotions([table], clock, settings.promotions))
+
+    def add_exclusion(self, starts: int, ends: int) -> None:
+        """Declare that the sales of the ticks from one through another were tracked wrongly.
+
+        They teach prices and count toward budgets, but teach no worth and count toward no target.
+        """
+        settings = self._engine.settings[0]
+        table, clock = {"starts": starts, "ends": ends}, Clock(settings.tick_us)
+        self._edit("exclusions", read_exclusions([table], clock, settings.exclusions))
+
+    def _edit(self, key: str, value: object) -> None:
+        old = self._engine.snapshot(0)
+        if old.settings.tuning == "paper":
+            raise ConfigError(f'tuning = "paper" takes no {key}')
+        settings = msgspec.structs.replace(old.settings, **{key: value})
+        self._attach(Engine([carry_over(old, settings)]), self._ticks_per_day)
+        self._set_time()
 
     def update(self) -> int | None:
         """Close the tick. Returns the past tick that it learned from, or None.

@@ -6,9 +6,10 @@ flight's, the one that allows less sets the bid.
 
 import math
 
-from bidder.engine import learner, pacer, pacing, traffic
+from bidder.engine import learner, pacer, pacing, promoting, traffic
 from bidder.engine.state import Campaign, TickInput
 from bidder.gold.auto.evidence import DAY, HOUR
+from bidder.gold.auto.spells import Spell
 from bidder.gold.compiled import Rows, clip, kernel
 from bidder.gold.space import Channel, total_pivot
 from bidder.rewards.entries import LOST, Entry
@@ -82,7 +83,9 @@ def allow_for_lost_bids(campaign: Campaign, channels: Rows[Channel], tick_input:
 
 
 @kernel
-def allowance(campaign: Campaign, channels: Rows[Channel], tick_input: TickInput) -> float:
+def allowance(
+    campaign: Campaign, spells: Rows[Spell], channels: Rows[Channel], tick_input: TickInput
+) -> float:
     """The most that this tick's amounts may add up to: 0 outside the flight, or with none left."""
     flight, time = campaign.flight, tick_input.time
     campaign.time, campaign.paced_rate = time, math.inf
@@ -103,9 +106,14 @@ def allowance(campaign: Campaign, channels: Rows[Channel], tick_input: TickInput
         campaign.paced_rate, flight.binds = 0.0, in_all < today
         return 0.0
     rate = today / traffic.ticks_until(week, time, min(day.end, flight.ends), tick_us)
+    if len(spells):
+        rate *= promoting.budget_share(campaign, spells, time, min(day.end, flight.ends), math.inf)
     flight.binds = False
     if flight.ends < NEVER:
         of_flight = in_all / traffic.ticks_until(week, time, flight.ends, tick_us)
+        if len(spells):  # Money that the daily budget won't let a promotion spend is not kept back.
+            most = campaign.daily_budget * tick_us / DAY / of_flight
+            of_flight *= promoting.budget_share(campaign, spells, time, flight.ends, most)
         rate, flight.binds = min(rate, of_flight), of_flight < rate
     campaign.paced_rate = rate
     if not campaign.reported:

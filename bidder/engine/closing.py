@@ -13,6 +13,7 @@ from bidder.engine.state import (
     channels_of,
     series_of,
     slots_of,
+    spells_of,
 )
 from bidder.gold import pool
 from bidder.gold.compiled import kernel
@@ -47,7 +48,7 @@ def _mature(state: State, campaign: Campaign, tick_input: TickInput, journal: Jo
         incomplete = overdue < tick_input.behind or slot.tick <= campaign.blind_until
         if slot.state == VOID or (slot.state == WAITING and incomplete):
             campaign.retired += 1
-            learner.retire(campaign, series_of(state, campaign), slot)
+            learner.retire(campaign, series_of(state, campaign), spells_of(state, campaign), slot)
             note(journal, tick_input.campaign, slot, RETIRED)
             pool.remove(queue, slot)
         elif slot.state == WAITING:
@@ -74,7 +75,9 @@ def update(state: State, campaign: Campaign, tick_input: TickInput, journal: Jou
         overdue = campaign.tick - slot.tick - campaign.learn_after - tick_input.behind
         if taken and (slot.state == SETTLED or overdue < USUAL_SLACK):
             break
-        learner.learn(campaign, series_of(state, campaign), channels, slot)
+        learner.learn(
+            campaign, series_of(state, campaign), spells_of(state, campaign), channels, slot
+        )
         campaign.used = campaign.used or slot.tick
         campaign.folded += taken > 0
         note(journal, tick_input.campaign, slot, FOLDED if taken else USED)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidder.config import ConfigError, Settings, format_duration
-from bidder.engine import delay_curves
+from bidder.engine import calendar, delay_curves
 from bidder.engine.snapshot import (
     Snapshot,
     configure,
@@ -79,6 +79,8 @@ def carry_over(old: Snapshot, settings: Settings) -> Snapshot:
     configure(new)
     if retuned:  # Only now is a pivot of zero within `auto`'s limits.
         new.channels["best"][:] = new.channels["in_force"][:] = new.channels["pivot"]
+    if campaign.auto.summary.modelled and not campaign.paper:
+        campaign.auto.must_fit |= calendar.differ_before(before, settings, was.time + was.tick_us)
     campaign.flight.begun &= before.starts == settings.starts
     if not (before.daily_budget or before.total_budget):  # No amounts were set against its costs.
         clear(campaign.forecast)

@@ -7,6 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from bidder.config import Settings
+from bidder.engine.calendar import spells_from
 from bidder.engine.days import DAY, day_around
 from bidder.engine.fitting import PARAMS, as_rows, fit_each
 from bidder.engine.journal import Journal
@@ -16,6 +17,7 @@ from bidder.engine.tick import CLOSE, CROWDED, OPEN, UNFITTED, run
 from bidder.gold.auto.estimates import Estimates
 from bidder.gold.auto.evidence import Series
 from bidder.gold.auto.params import Params
+from bidder.gold.auto.spells import Spell
 from bidder.gold.compiled import Floats, Ints, Rows, copy_of, dtype_of, rows
 from bidder.gold.directions import key_of
 from bidder.gold.pool import GONE, Slot
@@ -52,7 +54,10 @@ class Engine:
         slots = self._place_slots()
         _scatter([s.slots for s in snapshots], slots, place["slots_at"])
         series = _join(Series, [s.series for s in snapshots])
-        self.state = State(self.campaigns, channels, slots, series)
+        spells = [spells_from(settings) for settings in self.settings]
+        place["spells"] = [len(each) for each in spells]
+        place["spells_at"] = _starts(place["spells"])
+        self.state = State(self.campaigns, channels, slots, series, _join(Spell, spells))
 
     @classmethod
     def start(cls, settings: Sequence[Settings]) -> Self:
@@ -136,11 +141,11 @@ class Engine:
     def snapshot(self, campaign: int) -> Snapshot:
         """A copy of one campaign's state."""
         record = copy_of(self.campaigns[campaign : campaign + 1])
-        channels_at, width, slots_at, _, series_at, count = record["place"].item()
+        channels_at, width, slots_at, _, series_at, count, *_ = record["place"].item()
         pool = record[0].pool
         slots = self.state.slots[slots_at : slots_at + pool.length]
         pool.length, pool.oldest, pool.ripening = pool.unused, 0, 0
-        record["place"][0] = (0, 0, 0, 0, 0, 0)
+        record["place"][0] = (0, 0, 0, 0, 0, 0, 0, 0)
         return Snapshot(
             self.settings[campaign],
             record,
@@ -195,9 +200,9 @@ class Engine:
 
 def estimates_of(snapshot: Snapshot, params: Params | None = None) -> Estimates:
     """Fit a campaign's evidence as it stands. It must have some."""
-    state = State(snapshot.campaign, snapshot.channels, snapshot.slots, snapshot.series)
-    state = state._replace(campaigns=copy_of(snapshot.campaign))
-    state.campaigns["place"][0] = (0, len(snapshot.channels), 0, 0, 0, len(snapshot.series))
+    settings, campaign, channels, slots, series = snapshot
+    state = State(copy_of(campaign), channels, slots, series, spells_from(settings))
+    state.campaigns["place"][0] = (0, len(channels), 0, 0, 0, len(series), 0, len(state.spells))
     tick_inputs = Engine.blank_inputs(np.zeros(1, np.int64))
     tick_inputs["time"][:] = snapshot.campaign["time"]
     found = fit_each(state, tick_inputs, PARAMS if params is None else as_rows(params), False)

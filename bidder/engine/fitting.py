@@ -6,7 +6,7 @@ It is compiled apart from the tick, which is small, and which runs far more ofte
 import math
 
 from bidder.engine import learner
-from bidder.engine.state import State, TickInput, channels_of, series_of
+from bidder.engine.state import State, TickInput, channels_of, series_of, spells_of
 from bidder.gold.auto import climb, guards
 from bidder.gold.auto.estimates import Estimates
 from bidder.gold.auto.fit import fit, no_estimates
@@ -44,6 +44,7 @@ def fit_each(
         auto, channels = campaign.auto, channels_of(state, campaign)
         past, behind = auto.past, tick_input.behind * campaign.tick_us
         now = max(tick_input.time, past.periods[past.count - 1].ends) - behind
+        spells = spells_of(state, campaign)
         evidence = Evidence(
             past,
             series_of(state, campaign),
@@ -52,7 +53,8 @@ def fit_each(
             now,
             auto.shadow_price > 0,
             auto.factor,
-            outliers(past),
+            outliers(past, spells),
+            spells,
         )
         estimates = fit(evidence, params[0])
         if adopt:
@@ -69,6 +71,7 @@ def _is_finite(estimates: Estimates) -> bool:
     summary = estimates.summaries[0]
     total = summary.radius + summary.gain + summary.cost_slope + summary.worth_variance
     total += summary.seasonality.hours[0] + summary.seasonality.weekdays[0]
+    total += summary.promotion_surprise
     for channel in estimates.channels:
         total += channel.bid + channel.radius + channel.spend
     return math.isfinite(total)
@@ -81,7 +84,9 @@ def _adopt(auto: Learner, channels: Rows[Channel], estimates: Estimates) -> None
     auto.summary = summary
     if not summary.modelled:
         auto.factor, auto.log_factor = 1.0, 0.0
-        auto.radius = climb.climb(auto.past, channels, auto.radius)
+        auto.radius = climb.climb(
+            auto.past, estimates.periods, channels, auto.radius, auto.promotion_factor
+        )
         return
     shared, auto.search.ramp, auto.factor_until = auto.radius, 0.0, auto.factor_from
     auto.radius = min(summary.radius, widening * (shared or channels[0].radius or math.inf))

@@ -7,13 +7,14 @@ from bidder.gold import paper
 from bidder.gold.auto import evidence, guards, probe
 from bidder.gold.auto import learner as auto
 from bidder.gold.auto.evidence import DAY, HOUR, Report, Series
+from bidder.gold.auto.spells import Spell
 from bidder.gold.auto.table import PREDICTED
 from bidder.gold.compiled import Rows, kernel, procedure
 from bidder.gold.pool import VOID, Slot
 from bidder.gold.space import Channel, fit_budget, total_pivot
 from bidder.rewards import curve
 from bidder.rewards.calibration import calibrate
-from bidder.rewards.entries import APPLIED, CHANGE, HISTORY, Entry
+from bidder.rewards.entries import APPLIED, CHANGE, HISTORY, SETTLEMENT, Entry
 
 MAX_FOLDED = 8  # per update
 
@@ -30,9 +31,17 @@ def perturb(campaign: Campaign, series: Rows[Series], channels: Rows[Channel], s
 
 
 @kernel
-def note_bid(campaign: Campaign, series: Rows[Series], channels: Rows[Channel], slot: Slot) -> None:
+def note_bid(
+    campaign: Campaign,
+    series: Rows[Series],
+    spells: Rows[Spell],
+    channels: Rows[Channel],
+    slot: Slot,
+) -> None:
     if not campaign.paper:
-        auto.note_bid(campaign.auto, series, channels, slot, campaign.tick_us, campaign.day.start)
+        auto.note_bid(
+            campaign.auto, series, spells, channels, slot, campaign.tick_us, campaign.day.start
+        )
         for channel in channels:
             channel.in_force = channel.amount or channel.in_force
 
@@ -64,7 +73,12 @@ def follow_season(campaign: Campaign, channels: Rows[Channel], time: int) -> Non
 
 @kernel
 def receive(
-    campaign: Campaign, series: Rows[Series], entry: Entry, cost: float, late: bool
+    campaign: Campaign,
+    series: Rows[Series],
+    spells: Rows[Spell],
+    entry: Entry,
+    cost: float,
+    late: bool,
 ) -> None:
     """See an entry as it arrives. It is `late` if its tick has left the pool."""
     if campaign.paper:
@@ -75,8 +89,8 @@ def receive(
             return
     learner, sales = campaign.auto, entry.sales if entry.kind == CHANGE else 0.0
     report = Report(cost, entry.clicks, entry.expected, sales, entry.value)
-    if campaign.learn_after < campaign.window and evidence.find(learner.past, entry.tick) >= 0:
-        evidence.add_delay(learner.past.delays, entry.tick, entry.age, report)
+    if campaign.learn_after < campaign.window:
+        auto.note_delay(learner, spells, entry.tick, entry.age, report, entry.kind == SETTLEMENT)
     if cost > 0:
         guards.note_payment(learner.search, entry.tick, campaign.tick_us / DAY)
     place = _place_of(campaign, series, entry)
@@ -96,7 +110,12 @@ def _place_of(campaign: Campaign, series: Rows[Series], entry: Entry) -> int:
 
 @procedure
 def receive_outside_pool(
-    campaign: Campaign, series: Rows[Series], channels: Rows[Channel], entry: Entry, time: int
+    campaign: Campaign,
+    series: Rows[Series],
+    spells: Rows[Spell],
+    channels: Rows[Channel],
+    entry: Entry,
+    time: int,
 ) -> None:
     """History, and the bids that were applied. The paper's method has no use for either."""
     learner, place = campaign.auto, _place_of(campaign, series, entry)
@@ -111,7 +130,9 @@ def receive_outside_pool(
     if entry.tick != HISTORY:
         auto.receive_applied(learner, series, place, entry.tick, entry.amount, sign)
         return
-    index = auto.history_period(learner, series, entry.starts, entry.ends, campaign.day.start)
+    index = auto.history_period(
+        learner, series, spells, entry.starts, entry.ends, campaign.day.start
+    )
     period = learner.past.periods[index]
     if is_bid:
         cell = series[place].periods[index].sides[0] if place >= 0 else period.sides[0]
@@ -156,19 +177,25 @@ def ticks_per_update(campaign: Campaign) -> int:
 
 
 @kernel
-def learn(campaign: Campaign, series: Rows[Series], channels: Rows[Channel], slot: Slot) -> None:
+def learn(
+    campaign: Campaign,
+    series: Rows[Series],
+    spells: Rows[Spell],
+    channels: Rows[Channel],
+    slot: Slot,
+) -> None:
     """Take in a tick from the pool."""
     if campaign.paper:
         paper.update(campaign.schedule, channels, slot, campaign.tick, campaign.tick_budget)
     else:
-        auto.learn(campaign.auto, series, slot, campaign.tick_us)
+        auto.learn(campaign.auto, series, spells, slot, campaign.tick_us)
 
 
 @kernel
-def retire(campaign: Campaign, series: Rows[Series], slot: Slot) -> None:
+def retire(campaign: Campaign, series: Rows[Series], spells: Rows[Spell], slot: Slot) -> None:
     """A tick that `auto` bid before a change to `paper` stays evidence, as its late sales will."""
     if slot.state == VOID and evidence.find(campaign.auto.past, slot.tick) >= 0:
-        auto.learn(campaign.auto, series, slot, campaign.tick_us)
+        auto.learn(campaign.auto, series, spells, slot, campaign.tick_us)
         campaign.auto.must_fit &= not campaign.paper
     else:
         auto.release(campaign.auto, slot)
@@ -185,6 +212,15 @@ def end_update(campaign: Campaign, channels: Rows[Channel]) -> None:
 def move_within(campaign: Campaign, channels: Rows[Channel], ceiling: float) -> None:
     """Move as near the best bids as a ceiling on the channels' weighted sum allows."""
     probe.move(campaign.auto, channels, campaign.tick_budget, ceiling)
+
+
+@procedure
+def move_at_once(campaign: Campaign, channels: Rows[Channel], budget: float) -> None:
+    """Where a bid is its own cost, move within this tick's allowance, and not the last one's."""
+    if campaign.reported:
+        end_update(campaign, channels)
+    else:
+        probe.move(campaign.auto, channels, budget or campaign.allowance, math.inf)
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Opening a tick: a perturbed pivot, within the budgets."""
 
-from bidder.engine import budgets, learner
+from bidder.engine import budgets, learner, promoting
 from bidder.engine.state import (
     Campaign,
     State,
@@ -8,6 +8,7 @@ from bidder.engine.state import (
     channels_of,
     series_of,
     slots_of,
+    spells_of,
 )
 from bidder.gold import pool
 from bidder.gold.compiled import Rows, kernel
@@ -23,7 +24,11 @@ def open_tick(state: State, campaign: Campaign, tick_input: TickInput, is_given:
         budgets.allow_for_lost_bids(campaign, channels, tick_input)
     campaign.tick += 1 + tick_input.skipped
     learner.follow_season(campaign, channels, tick_input.time)
-    budget = budgets.allowance(campaign, channels, tick_input)
+    spells = spells_of(state, campaign)
+    has_moved = promoting.follow(campaign, spells, tick_input.time)
+    budget = budgets.allowance(campaign, spells, channels, tick_input)
+    if has_moved:
+        learner.move_at_once(campaign, channels, budget)
     campaign.held_by_budget = (
         learner.is_held_back(campaign) or total_pivot(channels) > 0.99 * budget
     )
@@ -65,7 +70,9 @@ def _bid(state: State, campaign: Campaign, time: int, is_given: bool) -> float:
         pool.remove(campaign.pool, slot)
         return amount
     slot.cost = slot.total_cost = 0.0 if campaign.reported else amount
-    learner.note_bid(campaign, series_of(state, campaign), channels, slot)
+    learner.note_bid(
+        campaign, series_of(state, campaign), spells_of(state, campaign), channels, slot
+    )
     return amount
 
 

@@ -11,6 +11,7 @@ from bidder.engine.state import (
     channels_of,
     series_of,
     slots_of,
+    spells_of,
 )
 from bidder.gold import pool
 from bidder.gold.compiled import kernel
@@ -21,8 +22,9 @@ from bidder.rewards.entries import APPLIED, HISTORY, LOST, SETTLEMENT, Entry
 @kernel
 def receive(state: State, campaign: Campaign, entry: Entry, time: int, journal: Journal) -> None:
     series, channels = series_of(state, campaign), channels_of(state, campaign)
+    spells = spells_of(state, campaign)
     if entry.tick == HISTORY or entry.kind >= APPLIED:
-        learner.receive_outside_pool(campaign, series, channels, entry, time)
+        learner.receive_outside_pool(campaign, series, spells, channels, entry, time)
         return
     cost = 0.0 if math.isnan(entry.cost) else entry.cost
     paid = cost if campaign.reported else 0.0
@@ -33,7 +35,7 @@ def receive(state: State, campaign: Campaign, entry: Entry, time: int, journal: 
     index = pool.find(campaign.pool, slots, entry.tick)
     # A sale that was stuck in a broken feed says nothing about the usual delay.
     if not campaign.blind_from <= entry.tick <= campaign.blind_until:
-        learner.receive(campaign, series, entry, paid, index < 0)
+        learner.receive(campaign, series, spells, entry, paid, index < 0)
     if index < 0:
         return
     slot = slots[index]

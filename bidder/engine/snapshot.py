@@ -41,6 +41,7 @@ def fresh(settings: Settings) -> Snapshot:
     configure(snapshot)
     campaign.paced_rate, campaign.auto.past.key = math.inf, campaign.key
     campaign.auto.radius, campaign.auto.factor = probe.FIRST_RADIUS, 1.0
+    campaign.auto.promotion_factor = 1.0
     channels["start"][:] = channels["in_force"][:] = channels["best"][:] = channels["pivot"]
     channels["start"][:] = np.maximum(channels["start"], channels["high"] * TINY_FLOOR)
     channels["weight"][:], channels["in_force_until"][:] = 1.0, -NEVER

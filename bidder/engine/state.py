@@ -9,6 +9,7 @@ from bidder.engine.pacing import Forecast
 from bidder.engine.traffic import Week
 from bidder.gold.auto.evidence import Series
 from bidder.gold.auto.learner import Learner
+from bidder.gold.auto.spells import Spell
 from bidder.gold.compiled import Rows, view
 from bidder.gold.paper import Schedule
 from bidder.gold.pool import Pool, Slot
@@ -30,6 +31,8 @@ class Place:
     capacity: int
     series_at: int
     series: int
+    spells_at: int
+    spells: int
 
 
 class Day:
@@ -94,6 +97,7 @@ class State(NamedTuple):
     channels: Rows[Channel]
     slots: Rows[Slot]
     series: Rows[Series]
+    spells: Rows[Spell]  # from the settings, so no checkpoint holds them
 
 
 class TickInput:
@@ -138,3 +142,13 @@ def slots_of(state: State, campaign: Campaign) -> Rows[Slot]:
 def series_of(state: State, campaign: Campaign) -> Rows[Series]:
     place = campaign.place
     return state.series[place.series_at : place.series_at + place.series]
+
+
+@view
+def spells_of(state: State, campaign: Campaign) -> Rows[Spell]:
+    place = campaign.place
+    # Most campaigns have none, and a slice with known ends costs nothing.
+    spells = state.spells[:0]
+    if place.spells:
+        spells = state.spells[place.spells_at : place.spells_at + place.spells]
+    return spells

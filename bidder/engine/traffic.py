@@ -86,6 +86,18 @@ def ticks_until(week: Week, time: int, end: int, tick_us: int) -> float:
     return ticks * (_hours_until(week, end) - _hours_until(week, time)) * HOUR / (end - time)
 
 
+@procedure
+def share_of(week: Week, starts: int, ends: int, time: int, end: int) -> float:
+    """Of the shares from `time` to `end`, the part that is from `starts` to `ends`."""
+    starts, ends = max(starts, time), min(ends, end)
+    if ends <= starts:
+        return 0.0
+    if not week.shares[0]:
+        return (ends - starts) / (end - time)
+    part = _hours_until(week, ends) - _hours_until(week, starts)
+    return part / (_hours_until(week, end) - _hours_until(week, time))
+
+
 @kernel
 def _hours_until(week: Week, time: int) -> float:
     """The shares since the start of today, in average hours."""

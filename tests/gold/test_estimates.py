@@ -30,12 +30,14 @@ from bidder.gold.auto.estimates import ChannelEstimate, Summary
 from bidder.gold.auto.evidence import DAY, PERIODS, Cell, Past, Period, Report, Series
 from bidder.gold.auto.markets import BIDS, MARKETS, MIDDLE, WIDTHS
 from bidder.gold.auto.params import Params
+from bidder.gold.auto.spells import Spell
 from bidder.gold.auto.table import CLICKS, UNCOUNTED, Pair, Row, Span, Table
 from bidder.gold.auto.terms import Evidence, Terms
 from bidder.gold.compiled import rows
 from bidder.gold.space import Channel
 
 STILL = Params(drift=0, young_drift=0, jump_days=math.inf, young_jumps=0)
+NO_SPELLS = rows(Spell, 0)
 
 
 @pytest.fixture(autouse=True)
@@ -72,7 +74,7 @@ def table_of(count, kind=CLICKS, **cells):
 def evidence_of(channels=1, series=0, **terms):
     bounds = some(Channel, channels, pivot=1, low=0.01, high=100)
     terms = one(Terms, **{"margin": 1, "tick_budget": math.inf, "reported": True} | terms)
-    return Evidence(one(Past), rows(Series, series), bounds, terms, 0, False, 1.0, 0)
+    return Evidence(one(Past), rows(Series, series), bounds, terms, 0, False, 1.0, 0, NO_SPELLS)
 
 
 def linear_market(count=1, **fields):
@@ -108,7 +110,7 @@ def test_an_applied_bid_replaces_the_bidders_own_for_its_days():
 def test_merging_keeps_every_sum_and_the_latest_days_apart():
     past, series = one(Past), rows(Series, 0)
     for day in range(100):
-        period = past.periods[periods.open_period(past, series, day + 1, day * DAY, 0)]
+        period = past.periods[periods.open_period(past, series, NO_SPELLS, day + 1, day * DAY, 0)]
         period.ends, period.days, period.ticks = (day + 1) * DAY, 1, 1
         evidence.add_to_period(period, day % 2, day * DAY, 1, 0, Report(day, 0, 0, 0, 0))
     assert past.count == PERIODS
@@ -332,11 +334,11 @@ def test_one_amount_that_dwarfs_the_noise_sets_its_period_aside_and_two_do_not()
     past.periods["first"], past.periods["ticks"] = 1, 100
     sums = past.periods["sides"]["sums"]
     sums["days"], sums["cost"], sums["value"] = 0.5, [50, 51], [100, 120]
-    assert outliers.outliers(past) == 0
+    assert outliers.outliers(past, NO_SPELLS) == 0
     sums["value"][3, 0] = 5000
-    assert outliers.outliers(past) == 1 << 3
+    assert outliers.outliers(past, NO_SPELLS) == 1 << 3
     sums["value"][7, 1] = 4000
-    assert outliers.outliers(past) == 0
+    assert outliers.outliers(past, NO_SPELLS) == 0
 
 
 def test_a_stop_to_all_sales_is_an_outage_from_twice_the_longest_run_until_half_a_day():

@@ -122,7 +122,7 @@ def wanted_return(evidence: Evidence, spans: Rows[Span], params: Params, summary
     for index in range(len(spans) if progress.least_return else 0):
         period, span = evidence.past.periods[index], spans[index]
         since = (period.last + 1 - terms.targets_since) / (period.last + 1 - period.first)
-        weight = span.used * math.exp(-span.age / params.catch_up_memory)
+        weight = (span.used and not span.excluded) * math.exp(-span.age / params.catch_up_memory)
         due = span.units * span.season * summary.worth
         unseen += weight * due * (1 - span.maturity)
         whole += weight * due

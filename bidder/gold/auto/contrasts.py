@@ -110,6 +110,8 @@ def _read(
         high_days, high_bid = in_force(own.sides[1])
         if not (span.used and y > 0 and span.cost > 0 and low_days and high_days and days):
             continue
+        if span.excluded:
+            continue
         bids = math.exp((low.log_bids + high.log_bids) / days) * (width if table.reported else 1)
         down, up = math.exp(low_bid) / bids, math.exp(high_bid) / bids
         uneven = own.contrast.days / days

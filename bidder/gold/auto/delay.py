@@ -124,6 +124,7 @@ def received(bins: Rows[Bin], young: float, old: float) -> float:
 def _find_reach(evidence: Evidence, spans: Rows[Span], sales: Rows[Bin], costs: Rows[Bin]) -> None:
     """The exposure of sales is cost, and that of cost is time. History's reports are no delays."""
     all_cost = all_days = 1e-300
+    sale_cost = _cost_of_a_sale(spans)
     for index in range(len(spans)):
         period, span = evidence.past.periods[index], spans[index]
         if period.first == 0 or evidence.set_aside >> index & 1:
@@ -131,7 +132,8 @@ def _find_reach(evidence: Evidence, spans: Rows[Span], sales: Rows[Bin], costs: 
         young, old = _spans_of(period, evidence)
         kept = math.exp(-(young + old) / 2 / evidence.past.delays.memory)
         # Ticks that wait have sent their sales, but their cost is not yet in the sums.
-        cost = span.cost * period.ticks / max(period.ticks - period.waiting, 1.0)
+        cost = _timed_cost(period, span, sale_cost) * period.ticks
+        cost /= max(period.ticks - period.waiting, 1.0)
         all_cost += kept * cost
         all_days += kept * span.days
         for j in range(len(sales)):
@@ -143,6 +145,29 @@ def _find_reach(evidence: Evidence, spans: Rows[Span], sales: Rows[Bin], costs: 
     for j in range(len(sales)):
         sales[j].reached /= all_cost
         costs[j].reached /= all_days
+
+
+@kernel
+def _cost_of_a_sale(spans: Rows[Span]) -> float:
+    cost = sales = 0.0
+    for span in spans:
+        if span.used and not span.excluded:
+            cost += span.cost
+            sales += span.sales
+    return (cost or 1.0) / max(sales, 1.0)
+
+
+@kernel
+def _timed_cost(period: Period, span: Span, sale_cost: float) -> float:
+    """The cost that stands for those of a period's sales whose ages were counted.
+
+    Ages are not kept by period, so those counted before an exclusion was declared stay counted.
+    """
+    sales = period.sides[0].sums.sales + period.sides[1].sums.sales
+    timed = max(sales - period.untimed_sales, 0.0)
+    if span.excluded:
+        return timed * sale_cost
+    return span.cost * timed / sales if min(period.untimed_sales, sales) > 0 else span.cost
 
 
 @procedure

@@ -50,6 +50,8 @@ class Summary:
     early_share: float  # of the outcome, received by learn_after
     early_cost_share: float
     progress: Progress
+    promotion: int  # the number of the latest that has evidence; 0 for none
+    promotion_surprise: float  # the log of its fitted rate over the announced one
     seasonality: Seasonality
     delay_shares: Annotated[Floats, AGES]  # of the outcome, by bin of age
 

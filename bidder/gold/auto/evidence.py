@@ -6,7 +6,7 @@ it lasted, the mean log of its bids, and what they cost and earned.
 
 Every sum is linear in the reports, and a report's cell follows from its tick and channel alone. So
 a sale counts the same however late it comes, and taking a report back leaves no trace of it.
-Nothing here depends on a setting or on a fit.
+No sum of a period depends on a setting or on a fit.
 """
 
 import math
@@ -59,13 +59,14 @@ class Period:
     midnight: int  # any local one
     days: float  # in which it bid
     held_days: float  # in which a budget set the bid
-    log_factors: float  # days x log(the factor by which the season moved its bids)
+    log_factors: float  # days x log(the factor by which season and promotions moved its bids)
     ticks: float
     waiting: float  # ticks that have yet to leave the pool. The sums lack them.
     settled: float
     sides: Annotated[Rows[Cell], 2]
     parts: Annotated[Rows[Sums], PARTS]
     weekdays: Annotated[Rows[Sums], 7]
+    untimed_sales: float  # that came while it was excluded, and so are not among the delays
 
 
 class Delays:

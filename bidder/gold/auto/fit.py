@@ -4,6 +4,7 @@
     readings    how volume, price and sales respond to the bid
     curves      what each bid would win and cost
     worth       what a unit of volume earns: by channel, by hour and weekday, and now
+    promotions  how much more it earns in each of those
     choice      the bids at which one more unit of cost earns the same everywhere
 
 docs/learning.md gives the equations, and an example to check by hand.
@@ -11,7 +12,7 @@ docs/learning.md gives the equations, and an example to check by hand.
 
 import math
 
-from bidder.gold.auto import choice, units, worth
+from bidder.gold.auto import choice, promotions, units, worth
 from bidder.gold.auto.contrasts import fit_contrasts
 from bidder.gold.auto.curves import fit_curves
 from bidder.gold.auto.delay import fit_delays
@@ -43,6 +44,7 @@ def fit(evidence: Evidence, params: Params) -> Estimates:
     channels = _new_channels(max(len(table.rows), width))
     summary.named, summary.volume_kind = table.named, table.volume_kind
     summary.modelled = _has_a_return(evidence, table)
+    promotions.announce(evidence, table.spans)
     fit_delays(evidence, table.spans, params, summary)
     if summary.modelled:
         readings = _estimate(evidence, table, params, summary, channels[: len(table.rows)])
@@ -80,6 +82,7 @@ def _estimate(
     units.carry(table, params, rows)
     worth.fit_channels(evidence, table, sales, params, rows)
     units.add_up(table, rows)
+    promotions.discount(table.spans, params)
     worth.fit_seasons(evidence, table, sales, params, summary)
     terms = evidence.terms
     if table.volume_kind == PREDICTED and (sales.order or not terms.for_sales):
@@ -92,6 +95,7 @@ def _estimate(
     else:
         prior = _start_prior(evidence, table, sales, params, current)
         worth.fit_worth(evidence, table, sales, prior, params, summary)
+    promotions.fit_promotions(table.spans, sales, terms.for_sales, params, summary)
     for row in range(len(rows)):
         rows[row].highest = table.rows[row].here + params.step_up
         # A bid near the price that it pays would win too.
@@ -131,8 +135,8 @@ def _start_prior(
         return Prior(least * price, params.target_prior_sales)
     if evidence.terms.for_sales:  # With no target, the start says nothing of the cost of a sale.
         for span in table.spans:
-            spent += span.used * span.cost
-        return Prior((sales.seen + 1) / spent * price, 1.0)
+            spent += (span.used and not span.excluded) * span.cost
+        return Prior((sales.seen + 1) / (spent or cost) * price, 1.0)
     marginal = clip(
         more_cost / max(more_bought, 1e-12 * bought), price, params.most_marginal * price
     )

@@ -12,6 +12,7 @@ from bidder.gold.auto.evidence import (
     Series,
     add_applied,
     add_contrasts,
+    add_delay,
     add_report,
     add_time,
     add_to_period,
@@ -23,6 +24,7 @@ from bidder.gold.auto.evidence import (
 )
 from bidder.gold.auto.guards import Outage, Search
 from bidder.gold.auto.periods import history_at, open_period
+from bidder.gold.auto.spells import EXCLUDED, Spell, kind_of, kind_of_period
 from bidder.gold.auto.terms import Terms
 from bidder.gold.compiled import Rows, kernel, procedure
 from bidder.gold.directions import probe_side
@@ -46,6 +48,7 @@ class Learner:
     log_factor: float
     factor_from: int  # for ticks from this time on,
     factor_until: int  # and before this one
+    promotion_factor: float  # by which a promotion moves them too
     period_due: int  # the tick from which a new period may start
     period_tick_us: int
     search: Search
@@ -65,6 +68,7 @@ def _interval(ticks: int, tick_us: int) -> int:
 def note_bid(
     learner: Learner,
     series: Rows[Series],
+    spells: Rows[Spell],
     channels: Rows[Channel],
     slot: Slot,
     tick_us: int,
@@ -73,8 +77,8 @@ def note_bid(
     """Count the time of a tick that has just been bid."""
     past, tick, time = learner.past, slot.tick, slot.issued_at
     index = past.count - 1
-    if index < 0 or _is_over(learner, tick, time, tick_us):
-        index = open_period(past, series, tick, time, midnight)
+    if index < 0 or _is_over(learner, spells, tick, time, tick_us):
+        index = open_period(past, series, spells, tick, time, midnight)
         fade_delays(past.delays, tick)
         length = max(_interval(tick, tick_us), min(tick // 50, HOUR // tick_us))
         learner.period_due, learner.period_tick_us = tick + length, tick_us
@@ -83,6 +87,8 @@ def note_bid(
     period.days += days
     period.held_days += days * (learner.shadow_price > 0 and learner.terms.reported)
     period.log_factors += days * learner.log_factor
+    if learner.promotion_factor != 1 and not learner.shadow_price:
+        period.log_factors += days * math.log(learner.promotion_factor)
     period.ticks += 1
     period.waiting += 1
     for channel in channels:
@@ -95,16 +101,25 @@ def note_bid(
 
 
 @kernel
-def _is_over(learner: Learner, tick: int, time: int, tick_us: int) -> bool:
-    """A period has evenly spaced ticks, and holds whole pairs of probes unless ticks are long."""
+def _is_over(learner: Learner, spells: Rows[Spell], tick: int, time: int, tick_us: int) -> bool:
+    """A period has evenly spaced ticks, and holds whole pairs of probes unless ticks are long.
+
+    It also ends where a spell starts or ends.
+    """
     period = learner.past.periods[learner.past.count - 1]
+    if len(spells) and kind_of_period(spells, period) != kind_of(
+        spells, time, time + tick_us, float(tick_us)
+    ):
+        return True
     is_next = period.first > 0 and tick == period.last + 1 and abs(time - period.ends) <= MOST_LATE
     is_due = tick >= learner.period_due and (tick % 2 == 1 or tick_us > LONG_TICK)
     return is_due or not is_next or tick_us != learner.period_tick_us
 
 
 @kernel
-def learn(learner: Learner, series: Rows[Series], slot: Slot, tick_us: int) -> None:
+def learn(
+    learner: Learner, series: Rows[Series], spells: Rows[Spell], slot: Slot, tick_us: int
+) -> None:
     """Take in a tick from the pool, with all that has been reported for it so far."""
     past, index = learner.past, release(learner, slot)
     learner.ticks += 1
@@ -117,7 +132,8 @@ def learn(learner: Learner, series: Rows[Series], slot: Slot, tick_us: int) -> N
     days = slot.tick_us / DAY
     if slot.total_cost == 0 and not sold:
         guards.note_idle(learner.search, slot.tick, days)
-    if guards.is_outage(learner.outage, slot.tick, days, slot.total_cost, sold):
+    is_tracked = kind_of_period(spells, period) != EXCLUDED
+    if is_tracked and guards.is_outage(learner.outage, slot.tick, days, slot.total_cost, sold):
         return
     period.settled += slot.state == SETTLED
     report = Report(
@@ -151,6 +167,21 @@ def _add_whole(
     )
     if not learner.summary.named:
         add_contrasts(past, series, index, tick, days, report)
+
+
+@kernel
+def note_delay(
+    learner: Learner, spells: Rows[Spell], tick: int, age: int, report: Report, settles: bool
+) -> None:
+    """Count a report by its age. Sales that are known to be tracked wrongly are left out."""
+    past = learner.past
+    index = find(past, tick)
+    if index < 0:
+        return
+    if kind_of_period(spells, past.periods[index]) == EXCLUDED:
+        past.periods[index].untimed_sales += 1.0 if settles and report.value > 0 else report.sales
+        report = Report(report.cost, report.clicks, report.expected, 0.0, 0.0)
+    add_delay(past.delays, tick, age, report)
 
 
 @kernel
@@ -190,12 +221,17 @@ def receive_applied(
 
 @procedure
 def history_period(
-    learner: Learner, series: Rows[Series], starts: int, ends: int, midnight: int
+    learner: Learner,
+    series: Rows[Series],
+    spells: Rows[Spell],
+    starts: int,
+    ends: int,
+    midnight: int,
 ) -> int:
     past = learner.past
     index = history_at(past, starts)
     if index < 0:
-        index = open_period(past, series, 0, starts, midnight)
+        index = open_period(past, series, spells, 0, starts, midnight)
     period = past.periods[index]
     period.ends = max(period.ends, ends)
     period.days = (period.ends - period.starts) / DAY

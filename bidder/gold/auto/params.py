@@ -124,6 +124,10 @@ class Params(NamedTuple):
     pattern_noise: float = 0.15  # of one part of one day or week, by chance
     pattern_days: float = 150.0  # after which a block counts a quarter
 
+    # Promotions
+    promotion_spread: float = 0.4  # of the true rate of sales over the announced one
+    promotion_order_spread: float = 0.15  # of the mean order in one, over the usual one
+
     # From estimates to bids
     optimism: float = 1.0  # lift in worth, per variance of its log and elasticity of the outcome
     most_optimism: float = 1.5  # in standard deviations

@@ -1,7 +1,8 @@
 """Opening and merging periods, so that any length of past fits a fixed size.
 
 When all are in use, the two neighbours merge that lose the least by it. That keeps the recent past
-sharp and the distant past coarse. The choice depends on times and bids, and never on reports.
+sharp and the distant past coarse. The choice depends on times, bids and the calendar, and never on
+reports.
 """
 
 import math
@@ -18,17 +19,23 @@ from bidder.gold.auto.evidence import (
     Sums,
     in_force,
 )
+from bidder.gold.auto.spells import Spell, kind_of_period
 from bidder.gold.compiled import Rows, kernel, procedure
 
 ALIKE = 0.15  # Bids that differ by this much, in logs, count as twice as long a period.
 COMPARED = 64  # channels, at most
+# Merging across the start or end of a spell blurs this many times as much, and more while it is
+# under so many days old. A calendar with more edges than there are periods loses its oldest.
+EDGE, EDGE_DAYS = 3.0, 20.0
 
 
 @procedure
-def open_period(past: Past, series: Rows[Series], tick: int, time: int, midnight: int) -> int:
+def open_period(
+    past: Past, series: Rows[Series], spells: Rows[Spell], tick: int, time: int, midnight: int
+) -> int:
     """Make room for a period that starts at `time`, and return its place. Tick 0 is history."""
     if past.count == PERIODS:
-        _merge(past, series, _most_alike(past, series, time))
+        _merge(past, series, _most_alike(past, series, spells, time))
     index = past.count
     while (
         tick == 0
@@ -62,7 +69,7 @@ def history_at(past: Past, time: int) -> int:
 
 
 @procedure
-def _most_alike(past: Past, series: Rows[Series], time: int) -> int:
+def _most_alike(past: Past, series: Rows[Series], spells: Rows[Spell], time: int) -> int:
     """The first of the two neighbours that are shortest for their age, and alike in their bids."""
     now = max(time, past.periods[PERIODS - 1].ends)
     youth = min((now - past.periods[0].starts) / 30, DAY)  # No need to be sharper than this.
@@ -75,7 +82,10 @@ def _most_alike(past: Past, series: Rows[Series], time: int) -> int:
         gap = abs(newer.starts - older.ends - skipped)  # Downtime would blur the ticks' times.
         blur = (abs(newer.ends - older.starts) + 24 * gap) / (max(now - newer.ends, 0) + youth + 1)
         if blur < least and (older.first == 0) == (newer.first == 0):
-            blur *= 1 + _moved(past, series, index) / ALIKE**2
+            if kind_of_period(spells, older) == kind_of_period(spells, newer):
+                blur *= 1 + _moved(past, series, index) / ALIKE**2
+            else:
+                blur = EDGE * blur + EDGE_DAYS / (1 + max(now - newer.starts, 0) / DAY)
             if blur < least:
                 best, least = index, blur
     return best
@@ -134,6 +144,7 @@ def _add_period(total: Period, other: Period, sign: float) -> None:
     total.ticks += sign * other.ticks
     total.waiting += sign * other.waiting
     total.settled += sign * other.settled
+    total.untimed_sales += sign * other.untimed_sales
     for side in range(2):
         _add_cell(total.sides[side], other.sides[side], sign)
     for part in range(PARTS):

@@ -17,12 +17,12 @@ HELD_RADIUS = 0.02  # in place of the first, where a budget holds the bid anyway
 
 @kernel
 def move(learner: Learner, channels: Rows[Channel], budget: float, ceiling: float) -> None:
-    """Set the pivot to the best bids, all scaled alike: by the season, while idle, and to limits.
+    """Set the pivot to the best bids, all scaled alike: by the calendar, while idle, to limits.
 
     `budget` limits the plain sum of the channels, and `ceiling` their weighted sum.
     """
     summary = learner.summary
-    wished = scale = learner.factor
+    wished = scale = learner.factor * learner.promotion_factor
     if learner.search.idle or learner.search.ramp:
         age = learner.ticks * learner.terms.tick_days
         lift = guards.lift(learner.search, summary.modelled, age, summary.worth_variance)

@@ -19,6 +19,7 @@ from bidder.gold.compiled import Floats, Rows, allocating, allocator, clip, proc
 
 ROUNDS = 3
 WHOLE = 0.95  # of a cycle, that a block must cover
+MOST_PROMOTED = 0.05  # of a period's sales. Beyond that, a promotion would pass for a pattern.
 EMPTY = 0.3  # sales that are added to each part's count and to its due
 
 
@@ -102,6 +103,8 @@ def _cut(spans: Rows[Span], periods: Rows[Block], days: float, blocks: Rows[Bloc
     """Add the periods up into blocks, newest first. Returns how many are whole and have sales."""
     count, sold = 0, 0.0
     for index in range(len(spans) - 1, -1, -1):
+        if spans[index].excluded or spans[index].promoted > MOST_PROMOTED:
+            continue
         period, block = periods[index], blocks[count]
         for place in range(PARTS):
             if period.exposures[place] > 0:

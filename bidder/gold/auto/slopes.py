@@ -101,6 +101,7 @@ def fit_slopes(
             span.used and span.named and (span.counted or VOLUME not in (data.y, data.exposure))
         )
         period.used &= data.exposure != DAYS or span.cost_maturity > 1 - MOST_COST_MISSING
+        period.used &= data.y < SALES or not span.excluded
         period.factor = 1.0
     noise.unit = data.unit or _first_unit(table, data, periods, readings)
     noise.tick, noise.between = data.tick_noise, 1.0

@@ -10,6 +10,7 @@ from typing import Annotated, NamedTuple
 
 from bidder.gold.auto.evidence import DAY, Cell, Period, Sums, in_force, periods_of
 from bidder.gold.auto.params import Params
+from bidder.gold.auto.spells import EXCLUDED, kind_of_period
 from bidder.gold.auto.terms import Evidence
 from bidder.gold.compiled import Floats, Rows, allocating, allocator, kernel, procedure
 
@@ -20,19 +21,23 @@ class Span:
     """What the fit knows of one period, for the whole campaign."""
 
     used: bool
+    excluded: bool  # Its sales were tracked wrongly. It has none here, and no units.
     counted: bool  # Its spend events told their volume.
     named: bool  # They named their channels, or the campaign is fitted as a whole.
     age: float  # in days, of its middle
     days: float
     tick_days: float
-    free: float  # the share of it in which no budget set the bid
+    free: float  # the share of it in which no budget or promotion set the bid
     cost: float
     sales: float
     value: float
     maturity: float  # the share of its value that should have come, over that of its cost
     maturity_variance: float  # of the log of that
     cost_maturity: float
-    season: float  # the mean factor of its hours and weekdays
+    season: float  # the mean factor of its hours, weekdays and promotions
+    promotion: int  # the number of the one that has the most of it; 0 for none
+    promoted: float  # the share of its sales that should be in promotions
+    promotion_variance: float  # that their rates add to the log of its season
     units: float  # volume as it would sell at the curves' centres, times the channels' worths
     units_variance: float  # of the log of that
 
@@ -92,6 +97,9 @@ def table_of(evidence: Evidence, params: Params) -> Table:
     for index in range(len(periods)):
         _describe(periods[index], evidence.time, spans[index])
         spans[index].used &= not evidence.set_aside >> index & 1
+        if kind_of_period(evidence.spells, periods[index]) == EXCLUDED:
+            spans[index].excluded = True
+            spans[index].sales = spans[index].value = 0.0
     kind = _volume_kind(periods, spans, params)
     costs_named, sales_named = _are_named(evidence, spans, params)
     named = costs_named if reported else sales_named
@@ -196,6 +204,8 @@ def _fill_row(table: Table, place: int, evidence: Evidence, params: Params) -> N
         cells = evidence.series[place].periods[index].sides if table.named else period.sides
         for side in range(2):
             _fill_cell(pair, side, cells[side], table.volume_kind)
+            if span.excluded:
+                pair.sales[side] = pair.value[side] = 0.0
         pair.known = 1.0
         if period.first == 0:  # What no applied bids cover is taken to be like the rest.
             if not pair.days[0]:

@@ -3,6 +3,7 @@
 from typing import Annotated, NamedTuple
 
 from bidder.gold.auto.evidence import AGES, Past, Series
+from bidder.gold.auto.spells import Spell
 from bidder.gold.compiled import Floats, Rows
 from bidder.gold.space import Channel
 
@@ -34,3 +35,4 @@ class Evidence(NamedTuple):
     held: bool  # A daily or total budget keeps the pivots under the best bids.
     factor: float  # by which the season has moved the pivots
     set_aside: int  # a bit for each period that a guard keeps out of the fit
+    spells: Rows[Spell]

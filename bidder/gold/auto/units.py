@@ -75,3 +75,5 @@ def add_up(table: Table, channels: Rows[ChannelEstimate]) -> None:
         all_cost += cost
     for span in table.spans:
         span.units = span.units or span.used * span.cost * all_units / all_cost
+        if span.excluded:
+            span.units = 0.0

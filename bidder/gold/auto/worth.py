@@ -12,13 +12,13 @@ import numpy as np
 from bidder.gold.auto import seasonality
 from bidder.gold.auto.estimates import ChannelEstimate, Summary
 from bidder.gold.auto.evidence import Sums
-from bidder.gold.auto.level import Prior, fit_level, new_counts
+from bidder.gold.auto.level import Count, Prior, fit_level, new_counts
 from bidder.gold.auto.params import Params
 from bidder.gold.auto.seasonality import Block, Cycle, fit_cycle, new_blocks
 from bidder.gold.auto.shrinkage import Variety, fit_relative, new_members
-from bidder.gold.auto.table import CLICKS, UNCOUNTED, Table, both, pair_of, volume_of
+from bidder.gold.auto.table import CLICKS, UNCOUNTED, Span, Table, both, pair_of, volume_of
 from bidder.gold.auto.terms import Evidence
-from bidder.gold.compiled import Rows, allocating, procedure
+from bidder.gold.compiled import Rows, allocating, kernel, procedure
 
 
 class Sales(NamedTuple):
@@ -34,7 +34,7 @@ class Sales(NamedTuple):
 
 @procedure
 def sales_of(evidence: Evidence, table: Table, params: Params) -> Sales:
-    sales = value = cost = clicks = noise = settled = ticks = tick_cost = 0.0
+    sales = value = cost = clicks = noise = settled = ticks = tick_cost = tracked_cost = 0.0
     for index in range(len(table.spans)):
         span, period = table.spans[index], evidence.past.periods[index]
         low, high = period.sides[0].sums, period.sides[1].sums
@@ -42,6 +42,7 @@ def sales_of(evidence: Evidence, table: Table, params: Params) -> Sales:
             sales += span.sales
             value += span.value
             cost += span.cost
+            tracked_cost += 0.0 if span.excluded else span.cost
             clicks += low.clicks + high.clicks
             noise += (high.cost - low.cost) ** 2
             settled += period.settled
@@ -52,7 +53,7 @@ def sales_of(evidence: Evidence, table: Table, params: Params) -> Sales:
     guess = params.clicks_per_sale * click * max(evidence.terms.roas, 1.0) + 1e-9 * cost
     sales, order = max(sales, 0.0), value / sales if value > 0 and sales > 0 else 0.0
     if value <= 0:  # The longer it takes, the likelier it is that sales are few and large.
-        guess *= math.sqrt(1 + cost / guess / 5)
+        guess *= math.sqrt(1 + tracked_cost / guess / 5)
     unseen = guess / (1 + max(sales, value / guess)) ** 1.5
     unevenness = _unevenness(evidence, table, order, params)
     # A settlement counts as one sale, however many it holds.
@@ -175,7 +176,7 @@ def fit_worth(
             span, count = spans[index], counts[index]
             if span.used and span.sales > 0:
                 count.seen, count.exposure = span.value / noise, span.sales / noise
-                count.variance = params.period_spread**2
+                count.variance = params.period_spread**2 + span.promotion_variance
         summary.order = fit_level(
             spans, counts, Prior(sales.order, 1.0), params.order_pace, params
         ).mean
@@ -185,17 +186,20 @@ def fit_worth(
         summary.worth_variance = sales.unevenness / (sales.seen + prior.strength * per_sale)
         prior = Prior(prior.mean / order, prior.strength * (per_sale + sales.unseen / order))
     for index in range(len(spans)):
-        span, count = spans[index], counts[index]
-        count.seen = (
-            (span.sales if sales.by_count else span.value) / sales.unit if span.units else 0.0
-        )
-        count.exposure = span.units * span.season * span.maturity / sales.unit
-        count.variance = (
-            span.units_variance + span.maturity_variance + params.period_spread**2 / (1 + span.days)
-        )
+        count_sales(spans[index], sales, params, counts[index])
+        counts[index].variance += spans[index].promotion_variance
     level = fit_level(spans, counts, prior, 1.0, params)
     summary.worth = level.mean * order
     summary.worth_variance += level.variance
+
+
+@kernel
+def count_sales(span: Span, sales: Sales, params: Params, count: Count) -> None:
+    count.seen = (span.sales if sales.by_count else span.value) / sales.unit if span.units else 0.0
+    count.exposure = span.units * span.season * span.maturity / sales.unit
+    count.variance = (
+        span.units_variance + span.maturity_variance + params.period_spread**2 / (1 + span.days)
+    )
 
 
 @procedure
@@ -211,7 +215,7 @@ def trust_prediction(
         units += span.units
         to_come += span.units * (1 - span.maturity)
     gap = math.log(summary.worth / predicted)
-    variance = summary.worth_variance + (to_come / units) ** 4 / 3
+    variance = summary.worth_variance + (to_come / (units or 1.0)) ** 4 / 3
     odds = trust / (1 - trust) * math.sqrt(1 + params.bias_spread**2 / variance)
     odds *= math.exp(-(gap**2) / variance / 2)
     summary.trust = odds / (1 + odds)
