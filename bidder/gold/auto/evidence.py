@@ -59,13 +59,14 @@ class Period:
     midnight: int  # any local one
     days: float  # in which it bid
     held_days: float  # in which a budget set the bid
-    log_factors: float  # days x log(the factor by which season and promotions moved its bids)
+    log_factors: float  # days x log(the factor by which the season moved its bids)
     ticks: float
     waiting: float  # ticks that have yet to leave the pool. The sums lack them.
     settled: float
     sides: Annotated[Rows[Cell], 2]
     parts: Annotated[Rows[Sums], PARTS]
     weekdays: Annotated[Rows[Sums], 7]
+    log_promotions: float  # days x log(the factor by which promotions would move its bids)
     untimed_sales: float  # that came while it was excluded, and so are not among the delays
 
 

@@ -87,8 +87,8 @@ def note_bid(
     period.days += days
     period.held_days += days * (learner.shadow_price > 0 and learner.terms.reported)
     period.log_factors += days * learner.log_factor
-    if learner.promotion_factor != 1 and not learner.shadow_price:
-        period.log_factors += days * math.log(learner.promotion_factor)
+    if learner.promotion_factor != 1:
+        period.log_promotions += days * math.log(learner.promotion_factor)
     period.ticks += 1
     period.waiting += 1
     for channel in channels:

@@ -141,6 +141,7 @@ def _add_period(total: Period, other: Period, sign: float) -> None:
     total.days += sign * other.days
     total.held_days += sign * other.held_days
     total.log_factors += sign * other.log_factors
+    total.log_promotions += sign * other.log_promotions
     total.ticks += sign * other.ticks
     total.waiting += sign * other.waiting
     total.settled += sign * other.settled

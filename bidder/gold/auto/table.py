@@ -12,7 +12,7 @@ from bidder.gold.auto.evidence import DAY, Cell, Period, Sums, in_force, periods
 from bidder.gold.auto.params import Params
 from bidder.gold.auto.spells import EXCLUDED, kind_of_period
 from bidder.gold.auto.terms import Evidence
-from bidder.gold.compiled import Floats, Rows, allocating, allocator, kernel, procedure
+from bidder.gold.compiled import Floats, Rows, allocating, allocator, clip, kernel, procedure
 
 UNCOUNTED, CLICKS, PREDICTED = range(3)  # what volume is
 
@@ -222,7 +222,10 @@ def _fill_row(table: Table, place: int, evidence: Evidence, params: Params) -> N
                 clicks += cells[side].sums.clicks or pair.cost[side] / math.exp(pair.log_bid[side])
         if both(pair.days):
             log_bids = pair.days[0] * pair.log_bid[0] + pair.days[1] * pair.log_bid[1]
-            row.here = log_bids / both(pair.days) - period.log_factors / span.days
+            here = log_bids / both(pair.days) - period.log_factors / span.days
+            # Limits and budgets may have kept any part of a promotion's factor from the bids.
+            ordinary = here - period.log_promotions / span.days
+            row.here = clip(row.here, min(here, ordinary), max(here, ordinary))
         if not table.reported and period.first == 0:
             span.cost += both(pair.cost)
     row.floor = lowest if table.reported and lowest < math.inf else -math.inf
