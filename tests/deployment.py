@@ -29,6 +29,8 @@ PAPER = {"tuning": "paper", "step": 0.5, "radius": 2}
 def _toml(value):
     if isinstance(value, dict):
         return f"{{{', '.join(f'{_toml(key)} = {_toml(each)}' for key, each in value.items())}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
     return json.dumps(value, ensure_ascii=False)
 
 
