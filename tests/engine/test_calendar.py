@@ -53,7 +53,7 @@ class Shop:
         return fit(evidence_of(self.agent))
 
 
-@pytest.mark.parametrize("day", [24, 1])
+@pytest.mark.parametrize("day", [6, 1])
 @pytest.mark.parametrize("keys", [{}, {"target_roas": 2}, {"channels": ["a", "b"]}])
 @pytest.mark.parametrize("rate", [2, 0.5])
 def test_the_bid_moves_with_a_promotions_first_tick_and_returns_after_its_last(day, keys, rate):
@@ -194,6 +194,13 @@ def test_excluded_clicks_teach_prices_and_count_toward_a_budget():
     (channel,) = shop.estimates.channels
     assert channel.price == pytest.approx(np.exp(channel.curve.centre) / 2, rel=0.05)
     assert sum(shop.costs[-24:]) == pytest.approx(600, rel=0.05)
+
+
+def test_a_campaign_that_has_tracked_nothing_yet_keeps_to_its_start():
+    shop = Shop(target_roas=2)
+    shop.exclude(0, 30)
+    shop.play(2, tracked=0)
+    assert shop.play(2, tracked=0) == pytest.approx(1, rel=0.05)
 
 
 def test_history_can_be_excluded_or_promoted():

@@ -174,7 +174,8 @@ def _decide(
     summary: Summary,
     channels: Rows[ChannelEstimate],
 ) -> None:
-    optimism = choice.optimism(summary, params)
+    # Optimism buys evidence of the worth, and an exclusion's clicks bring none.
+    optimism = 1.0 if table.spans[-1].excluded else choice.optimism(summary, params)
     for channel in channels:
         channel.worth = summary.worth * channel.relative_worth
         channel.hoped = (
