@@ -4,16 +4,14 @@ from collections import Counter
 from itertools import accumulate, pairwise
 
 from bidder.config import Settings
-from bidder.gold.auto.spells import Spell
+from bidder.gold.auto.spells import NO_SPELLS, Spell
 from bidder.gold.compiled import Rows, rows
-
-_NO_SPELLS = rows(Spell, 0)
 
 
 def spells_from(settings: Settings) -> Rows[Spell]:
     """Time is cut wherever a promotion or an exclusion starts or ends."""
     if not (settings.promotions or settings.exclusions):
-        return _NO_SPELLS
+        return NO_SPELLS
     # By time, the change in the number of the running promotion, and in the count of exclusions.
     numbers, counts = Counter[int](), Counter[int]()
     for number, promotion in enumerate(settings.promotions, 1):

@@ -11,6 +11,7 @@ from bidder.engine.state import (
     spells_of,
 )
 from bidder.gold import pool
+from bidder.gold.auto.spells import Spell
 from bidder.gold.compiled import Rows, kernel
 from bidder.gold.space import Channel, total_amount, total_pivot
 
@@ -42,7 +43,7 @@ def open_tick(state: State, campaign: Campaign, tick_input: TickInput, is_given:
             channel.amount = channel.direction = 0.0
     else:
         campaign.allowance = budget or campaign.tick_budget
-        amount = _bid(state, campaign, tick_input.time, is_given)
+        amount = _bid(state, campaign, spells, tick_input.time, is_given)
     budgets.note_bid(campaign, channels, amount)
 
 
@@ -55,7 +56,7 @@ def _total_given(channels: Rows[Channel]) -> float:
 
 
 @kernel
-def _bid(state: State, campaign: Campaign, time: int, is_given: bool) -> float:
+def _bid(state: State, campaign: Campaign, spells: Rows[Spell], time: int, is_given: bool) -> float:
     """Perturb the pivot into a new slot, and return the sum of the amounts."""
     slots, channels = slots_of(state, campaign), channels_of(state, campaign)
     index = pool.append(campaign.pool, slots, campaign.tick, time)
@@ -70,9 +71,7 @@ def _bid(state: State, campaign: Campaign, time: int, is_given: bool) -> float:
         pool.remove(campaign.pool, slot)
         return amount
     slot.cost = slot.total_cost = 0.0 if campaign.reported else amount
-    learner.note_bid(
-        campaign, series_of(state, campaign), spells_of(state, campaign), channels, slot
-    )
+    learner.note_bid(campaign, series_of(state, campaign), spells, channels, slot)
     return amount
 
 

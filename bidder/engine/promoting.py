@@ -12,9 +12,14 @@ MOST_WEIGHT = 4.0  # of a promotion's tick in a budget, so that a wrong rate sta
 @kernel
 def follow(campaign: Campaign, spells: Rows[Spell], time: int) -> bool:
     """Set the promotions' factor for a tick that is about to open, and say if it has changed."""
-    auto = campaign.auto
-    if len(spells) == 0 and auto.promotion_factor == 1:
+    if len(spells) == 0 and campaign.auto.promotion_factor == 1:
         return False
+    return _set_factor(campaign, spells, time)
+
+
+@procedure
+def _set_factor(campaign: Campaign, spells: Rows[Spell], time: int) -> bool:
+    auto = campaign.auto
     factor = mean_rate(spells, auto.summary, time, time + campaign.tick_us) ** _gain(campaign)
     changed, auto.promotion_factor = factor != auto.promotion_factor, factor
     return changed and not campaign.paper

@@ -9,7 +9,7 @@ from bidder.engine.pacing import Forecast
 from bidder.engine.traffic import Week
 from bidder.gold.auto.evidence import Series
 from bidder.gold.auto.learner import Learner
-from bidder.gold.auto.spells import Spell
+from bidder.gold.auto.spells import NO_SPELLS, Spell
 from bidder.gold.compiled import Rows, view
 from bidder.gold.paper import Schedule
 from bidder.gold.pool import Pool, Slot
@@ -97,7 +97,8 @@ class State(NamedTuple):
     channels: Rows[Channel]
     slots: Rows[Slot]
     series: Rows[Series]
-    spells: Rows[Spell]  # from the settings, so no checkpoint holds them
+    # From the settings, so no checkpoint holds them. The oldest pickled Agents have no such field.
+    spells: Rows[Spell] = NO_SPELLS
 
 
 class TickInput:

@@ -4,7 +4,7 @@ They come from the settings and are not stored in the evidence, so an edit appli
 """
 
 from bidder.gold.auto.evidence import Period
-from bidder.gold.compiled import Rows, kernel, procedure
+from bidder.gold.compiled import Rows, kernel, procedure, rows
 
 EXCLUDED, ORDINARY = -1, 0  # kinds of time. Any other is the number of a promotion.
 SLACK = 0.05  # of a tick, that may lie in an exclusion, since ticks are not exactly on time
@@ -18,6 +18,9 @@ class Spell:
     promotion: int  # its number, from 1; 0 for none
     rate: float  # of sales over the usual one, as announced
     excluded: bool
+
+
+NO_SPELLS = rows(Spell, 0)
 
 
 @kernel
@@ -56,7 +59,10 @@ def kind_of(spells: Rows[Spell], starts: int, ends: int, tick_us: float) -> int:
 
 @kernel
 def kind_of_period(spells: Rows[Spell], period: Period) -> int:
-    if len(spells) == 0:
-        return ORDINARY
+    return _kind_of_period(spells, period) if len(spells) else ORDINARY
+
+
+@procedure
+def _kind_of_period(spells: Rows[Spell], period: Period) -> int:
     tick_us = (period.ends - period.starts) / max(period.ticks, 1.0)
     return kind_of(spells, period.starts, period.ends, tick_us)
