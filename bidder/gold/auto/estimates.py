@@ -28,6 +28,18 @@ class Progress:
     binds: bool
 
 
+class Drought:
+    """The latest time in which sales were far under those due."""
+
+    found: bool
+    is_over: bool
+    by_count: bool  # `seen` and `due` are sales, and not their value.
+    starts: int  # Unix microseconds
+    ends: int  # the time of the fit, until it is over
+    seen: float
+    due: float
+
+
 class Summary:
     """Of the campaign as a whole. Its *outcome* is value, or sales where it counts those."""
 
@@ -54,6 +66,7 @@ class Summary:
     promotion_surprise: float  # the log of its fitted rate over the announced one
     seasonality: Seasonality
     delay_shares: Annotated[Floats, AGES]  # of the outcome, by bin of age
+    drought: Drought
 
 
 class ChannelEstimate:

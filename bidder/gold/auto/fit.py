@@ -16,6 +16,7 @@ from bidder.gold.auto import choice, promotions, units, worth
 from bidder.gold.auto.contrasts import fit_contrasts
 from bidder.gold.auto.curves import fit_curves
 from bidder.gold.auto.delay import fit_delays
+from bidder.gold.auto.drought import find_drought
 from bidder.gold.auto.estimates import ChannelEstimate, Estimates, Summary
 from bidder.gold.auto.level import Prior
 from bidder.gold.auto.markets import OFFSETS, at, place_of
@@ -101,6 +102,7 @@ def _estimate(
         # A bid near the price that it pays would win too.
         paid = math.log(rows[row].price) if table.volume_kind == CLICKS else math.inf
         rows[row].lowest = min(table.rows[row].floor, paid) - params.step_down
+    find_drought(evidence, table.spans, sales, summary.drought)
     return readings
 
 
