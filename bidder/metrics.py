@@ -105,6 +105,12 @@ class Metrics:
         self.missed_targets = self._gauge(
             "missed_target_campaigns", "Campaigns that are bidding and missing a target."
         )
+        self.droughts = self._gauge(
+            "drought_campaigns", "Campaigns that are bidding and selling far less than expected."
+        )
+        self.drought_start = self._gauge(
+            "drought_start_timestamp_seconds", "When the first of those fell short; 0 if none."
+        )
         self.bids = self._gauge("bid_amount", "The bids in force, summed over all campaigns.")
         self.pivots = self._gauge("pivot_amount", "The pivots, summed over all campaigns.")
         self.capped = self._gauge("capped_campaigns", "Campaigns with a pivot at its max_bid.")

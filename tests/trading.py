@@ -1,7 +1,11 @@
 """Keeping a Deployment busy with a steady market."""
 
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
 from bidder.audit.recompute import audit
 from tests.deployment import settlement
+from tests.statements import totals
 
 
 def trade(shop, ticks):
@@ -49,3 +53,15 @@ def buy_clicks(shop, ticks, order=40.0):
             events.append({"id": name} | spend | where)
             events += [{"id": f"{name}-{n}", "value": order} | where for n in range(int(sales))]
         assert not shop.post(*events).rejected
+
+
+def sell_by_the_clock(shop, ticks, factor):
+    """Tick where a bid of b wins 400·b clicks at b/2 each, and factor(local time) in 20 sell."""
+    zone = ZoneInfo(shop.config.campaigns[0].time_zone)
+    for _ in range(ticks):
+        shop.tick()
+        bid = shop.bid()
+        (amount,), middle = bid["amounts"], shop.now + shop.config.tick_us / 2
+        sales = round(20 * amount * factor(datetime.fromtimestamp(middle / 1e6, zone)))
+        figures = {"clicks": 400 * amount, "cost": 200 * amount**2, "sales": sales}
+        assert not shop.post(totals(bid["tick"], value=20 * sales, **figures)).rejected

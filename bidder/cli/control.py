@@ -130,6 +130,8 @@ def _show_one(report: "Report", tick_us: int) -> None:
     }
     more = [("goal", describe_goal(settings)), ("limit", one.limit_text)]
     more += [("target", f"{each.verdict}: {progress_text(each)}") for each in one.targets]
+    if one.seasonality:
+        more.append(("pattern", one.seasonality.text))
     if one.waiting_for_click:
         more.append(("waiting", f"{one.waiting_for_click:,} sale(s), for the click that they name"))
     if plan := one.plan:

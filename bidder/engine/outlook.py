@@ -13,6 +13,7 @@ from bidder.engine.forecast import WhatIf as WhatIf
 from bidder.engine.forecast import forecast
 from bidder.engine.snapshot import Snapshot
 from bidder.engine.state import Campaign
+from bidder.gold.auto.estimates import Drought, Seasonality
 from bidder.gold.auto.evidence import DAY, HOUR
 from bidder.gold.auto.learner import Learner
 from bidder.gold.compiled import Floats, Rows
@@ -58,12 +59,16 @@ class Outlook(NamedTuple):
     spent_in_flight: float
     channels: list[ChannelOutlook]
     forecast: list[WhatIf]  # by rising bid; empty until there is a day of evidence
+    seasonality: Seasonality | None  # None without a model
+    drought: Drought | None
 
 
 def outlook_of(snapshot: Snapshot, time: int) -> Outlook:
     """`time` is that of the campaign's last bid."""
     campaign = snapshot.campaign[0]
     planned, by_hour, by_now = _plan(snapshot, time)
+    summary = campaign.auto.summary
+    modelled = summary.modelled and not campaign.paper
     return Outlook(
         limit=_limit(snapshot, time),
         targets=_progress(snapshot),
@@ -73,6 +78,8 @@ def outlook_of(snapshot: Snapshot, time: int) -> Outlook:
         spent_in_flight=float(campaign.flight.spent),
         channels=_channels(snapshot),
         forecast=forecast(snapshot),
+        seasonality=summary.seasonality if modelled else None,
+        drought=summary.drought if modelled and summary.drought.found else None,
     )
 
 
@@ -86,6 +93,11 @@ def return_over_target(campaigns: Rows[Campaign]) -> Floats:
 def missed_targets(campaigns: Rows[Campaign]) -> NDArray[np.bool_]:
     goal = campaigns["auto"]["summary"]["progress"]
     return np.asarray(_is_missed(return_over_target(campaigns), goal["achieved_sd"], goal["days"]))
+
+
+def in_drought(campaigns: Rows[Campaign]) -> NDArray[np.bool_]:
+    drought = campaigns["auto"]["summary"]["drought"]
+    return np.asarray(drought["found"] & ~drought["is_over"] & ~campaigns["paper"])
 
 
 def _is_missed(share: Any, sd: Any, days: Any) -> Any:

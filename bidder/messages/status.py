@@ -46,6 +46,34 @@ class Flight(Struct):
     spent: float
 
 
+class Seasonality(Struct):
+    """A click's worth over its average, by local time. A list is empty until it can be told."""
+
+    time_zone: str
+    hours: list[Estimate]  # from 00:00
+    weekdays: list[Estimate]  # from Monday
+    text: str
+
+
+class Days(Struct):
+    """A first and a last day in the campaign's time zone, as its `exclusions` take them."""
+
+    starts: str
+    ends: str
+
+
+class Drought(Struct):
+    """A time whose clicks sold a third of what was expected, or less. While it lasts, no `ends`."""
+
+    starts: str
+    ends: str | None
+    measure: Literal["sales", "value"]  # of the next two
+    received: float
+    expected: float
+    exclusion: Days
+    text: str
+
+
 class ChannelFigures(Struct):
     """A channel's bid, and the learner's totals of the events that named it."""
 
@@ -130,3 +158,5 @@ class CampaignStatus(CampaignSummary):
     by_channel: list[ChannelFigures]
     currency: str | None
     waiting_for_click: int  # sales, which are not yet in the totals
+    seasonality: Seasonality | None
+    drought: Drought | None

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidder.engine import Engine
-from bidder.engine.outlook import missed_targets, return_over_target
+from bidder.engine.outlook import in_drought, missed_targets, return_over_target
 from bidder.engine.state import FATES, TickInput
 from bidder.engine.summary import STATES, states_of
 from bidder.gold.compiled import Floats, Ints, Rows
@@ -24,7 +24,7 @@ NEAR_CAP = 0.98  # of max_bid
 # The alerts cannot name a campaign, so the log does, by the time that they fire.
 OVERSPENT, STUCK_TICKS, NAMES_LOGGED = 1.05, 10, 10
 _IDLE = ("paused", "not started", "ended")
-_REMEMBERED = ("id", "behind", "hold", "capped", "overspent", "missed")
+_REMEMBERED = ("id", "behind", "hold", "capped", "overspent", "missed", "dry")
 _MEMORY = np.dtype([(name, np.int64) for name in _REMEMBERED])
 
 
@@ -72,6 +72,7 @@ class Measures:
         metrics, engine = self._metrics, fleet.engine
         states = self._count_states(fleet)
         self._count_missed(fleet, states)
+        self._count_droughts(fleet, states)
         self._time_next_tick(fleet, now)
         self._count_capped(fleet, ticked)
         pools, used = engine.campaigns["pool"]["entered"].copy(), self._budgets_used(fleet)
@@ -104,6 +105,17 @@ class Measures:
         _warn(fleet, np.flatnonzero(missed > self._memory["missed"]), "missing a target")
         self._memory["missed"] = missed
         self._metrics.missed_targets.set(missed.sum())
+
+    def _count_droughts(self, fleet: Fleet, states: NDArray[Any]) -> None:
+        """A campaign that does not bid cannot show that its sales are back."""
+        campaigns = fleet.engine.campaigns
+        dry = np.array(in_drought(campaigns))
+        dry[dry] = [state not in _IDLE for state in states[dry]]
+        _warn(fleet, np.flatnonzero(dry > self._memory["dry"]), "selling far less than expected")
+        self._memory["dry"] = dry
+        starts = campaigns["auto"]["summary"]["drought"]["starts"][dry]
+        self._metrics.droughts.set(len(starts))
+        self._metrics.drought_start.set(starts.min() // 60_000_000 * 60 if len(starts) else 0)
 
     def _time_next_tick(self, fleet: Fleet, now: int) -> None:
         """A new campaign is due from when it was first seen, however often its tick is retried."""

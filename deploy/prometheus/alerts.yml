@@ -102,6 +102,15 @@ groups:
         annotations:
           summary: "{{ $value }} campaign(s) are missing a target ROAS or CPA."
 
+      - alert: GoldSalesDrought
+        expr: min by (job) (gold_drought_start_timestamp_seconds > 0)
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: A campaign's sales have been far under what was expected since about {{ $value | humanizeTimestamp }}.
+          description: The log names it. If tracking is at fault, its status has the exclusion to paste.
+
   - name: gold-bidder-kafka
     rules:
       # Averaged, so that a failure which clears for a moment still counts.

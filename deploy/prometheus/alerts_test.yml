@@ -307,6 +307,27 @@ tests:
               summary: 3 campaign(s) are missing a target ROAS or CPA.
       - {alertname: GoldTargetMissed, eval_time: 190m, exp_alerts: []}
 
+  - name: sales fall short for a moment, and later on two of three instances
+    interval: 1m
+    input_series:
+      - series: gold_drought_start_timestamp_seconds{job="gold-bidder", instance="a"}
+        values: 0x9 1798000000x4 0x14 1798761600x39 0x10
+      - series: gold_drought_start_timestamp_seconds{job="gold-bidder", instance="b"}
+        values: 0x39 1798720200x29 0x10
+      - series: gold_drought_start_timestamp_seconds{job="gold-bidder", instance="c"}
+        values: 0x80
+    alert_rule_test:
+      - {alertname: GoldSalesDrought, eval_time: 14m, exp_alerts: []}
+      - {alertname: GoldSalesDrought, eval_time: 40m, exp_alerts: []}
+      - alertname: GoldSalesDrought
+        eval_time: 50m
+        exp_alerts:
+          - exp_labels: {job: gold-bidder, severity: warning}
+            exp_annotations:
+              summary: A campaign's sales have been far under what was expected since about 2026-12-31 12:30:00 +0000 UTC.
+              description: The log names it. If tracking is at fault, its status has the exclusion to paste.
+      - {alertname: GoldSalesDrought, eval_time: 75m, exp_alerts: []}
+
   - name: publishing fails for a minute, and later nearly all the time
     interval: 1m
     input_series:

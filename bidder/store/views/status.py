@@ -19,7 +19,8 @@ from bidder.store.sql.database import Damaged
 from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import campaigns, currencies, progress, settings
 from bidder.store.ticks import checkpoints
-from bidder.store.views import outlook
+from bidder.store.views import drought, outlook
+from bidder.store.views.seasonality import seasonality
 
 _CAMPAIGN = (
     select(progress, campaigns.c.paused, settings.c.document)
@@ -60,6 +61,7 @@ def campaign_report(tx: Transaction, name: str) -> Report:
     events, value, cost = waiting.ledger.totals.get(row.campaign_id, (0, 0.0, 0.0))
     ahead = outlook_of(engine.snapshot(0), row.issued_at)
     targets = outlook.targets(ahead)
+    dry = drought.drought(ahead, chosen, row.issued_at)
     status = CampaignStatus(
         campaign=name,
         state=row.state or "learning",
@@ -87,7 +89,11 @@ def campaign_report(tx: Transaction, name: str) -> Report:
             for age, share in delay_curves.points(campaign)
         ],
         guarantee=guarantee(chosen),
-        warnings=[*_warnings(campaign, chosen), *outlook.target_warnings(targets)],
+        warnings=[
+            *drought.warnings(dry, chosen),
+            *_warnings(campaign, chosen),
+            *outlook.target_warnings(targets),
+        ],
         goal=chosen.goal,
         targets=targets,
         limit=ahead.limit if row.tick else "learning",
@@ -99,6 +105,8 @@ def campaign_report(tx: Transaction, name: str) -> Report:
         by_channel=outlook.by_channel(ahead),
         currency=chosen.currency,
         waiting_for_click=clicks.count_waiting(tx, [row.campaign_id])[row.campaign_id],
+        seasonality=seasonality(ahead, chosen),
+        drought=dry,
     )
     codes = sorted(tx.lookup(currencies, "campaign_id", "code", [(row.campaign_id,)]))
     if len(codes) > 1 and not chosen.currency:
