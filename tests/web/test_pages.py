@@ -11,7 +11,8 @@ from bidder.clock import wall_clock
 from bidder.store.tables import campaigns
 from tests.deployment import MINUTE, PAPER
 from tests.replay.commands import gold_replay
-from tests.trading import buy_clicks, sell
+from tests.trading import buy_clicks, sell, sell_by_the_clock
+from tests.web.test_seasons import MONDAY, TOKYO
 
 ODD_NAMES = ["...", "a/../<img src=x>&amp; 50%?page=2#a+b\"'{{ 7*7 }}", "靴" * 60]
 
@@ -124,6 +125,43 @@ def test_a_target_a_plan_and_a_forecast_are_drawn(serve, page, target, name):
     assert page.inner_text("#targets .achieved").startswith(name)
     assert "500.00 by midnight" in page.inner_text("#plan")
     assert page.locator("#forecast .chart .band").count() == 2
+    assert fits(page)
+
+
+def test_the_week_the_calendar_and_a_drought_are_drawn(serve, page):
+    calendar = {
+        "promotions": [
+            {"starts": "2027-01-06", "ends": "2027-01-07", "conversion_rate": 1.5},
+            {"starts": "2099-11-27", "ends": "2099-11-27", "conversion_rate": 3},
+        ],
+        "exclusions": [{"starts": "2027-01-01", "ends": "2027-01-04 12:00"}],
+    }
+    shop, http = serve(TOKYO | calendar, tick="3h")
+    shop.now = MONDAY
+    sell_by_the_clock(shop, 81, lambda time: 1.5 if time.day in (6, 7) else time.day < 12)
+    page.goto(f"{http.base_url}/?campaign=shoes")
+    status = shop.status()
+    assert status.seasonality.text in page.inner_text("#week")
+    assert page.locator("#week .chart .band").count() == 2
+    for chart in ("#bids", "#earnings", "#spend"):
+        labels = page.locator(f"{chart} .chart .shade").all_text_contents()
+        assert labels == ["promotion", "exclusion", "few sales"]
+    # The axis has ten days, from Monday's midnight.
+    axis = page.locator("#bids .zero").bounding_box()
+    for style, (first, last) in {"green": (2, 4), "idle": (0, 0.5)}.items():
+        box = page.locator(f"#bids .chart .shade.{style}").bounding_box()
+        edges = [box["x"] - axis["x"], box["x"] + box["width"] - axis["x"]]
+        assert [10 * x / axis["width"] for x in edges] == pytest.approx([first, last], abs=0.1)
+    assert page.locator("#calendar .text").all_inner_texts() == [
+        "2027-01-01 to 2027-01-04 12:00",
+        "2027-01-06 to 2027-01-07",
+        "2099-11-27",
+    ]
+    assert page.get_by_text(status.drought.text).count() == 1
+    days = status.drought.exclusion
+    assert (
+        page.inner_text("#drought code") == f'{{ starts = "{days.starts}", ends = "2027-01-14" }}'
+    )
     assert fits(page)
 
 

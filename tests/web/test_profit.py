@@ -40,5 +40,5 @@ def test_in_the_chart_and_the_export(served, tmp_path, monkeypatch):
         page = describe(tx, "shoes", "", shop.now)
         export(tx, ["shoes"], tmp_path / "ticks.csv")
     assert pl.read_csv(tmp_path / "ticks.csv")["profit"].to_list() == [20, 0]
-    monkeypatch.setattr(plots, "draw", lambda series, _: {each.label: each for each in series})
+    monkeypatch.setattr(plots, "draw", lambda series, _, shades: {it.label: it for it in series})
     assert page["timeline"].earnings(page["arrivals"])["profit"].points == [(1, 20), (2, 0)]

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from bidder.web.pages import text
 
+THINNEST = 0.6  # of a shade, so that an hour among months is still seen
+
 
 class Series(NamedTuple):
     label: str
@@ -19,17 +21,28 @@ class Line(NamedTuple):
     path: str
 
 
+class Shade(NamedTuple):
+    """A stretch of the horizontal axis."""
+
+    label: str
+    style: str
+    left: float
+    right: float
+
+
 class Chart(NamedTuple):
     lines: list[Line]
     x_labels: list[tuple[float, str]]
     y_labels: list[tuple[float, str]]
     zero: float
+    shades: list[Shade]
 
 
 def draw(
     series: Sequence[Series],
     x_labels: Sequence[tuple[float, str]],
     y_label: Callable[[float], str] = text.brief,
+    shades: Sequence[Shade] = (),
 ) -> Chart:
     """The vertical axis always holds zero. A series styled `dots` is not joined up."""
     xs, ys = zip(*(point for each in series for point in each.points), strict=True)
@@ -46,11 +59,17 @@ def draw(
         join = "h0M" if "dots" in each.style else "L"
         return f"M{join.join(f'{across(x)} {down(y)}' for x, y in each.points)}h0"
 
+    def placed(shade: Shade) -> Shade:
+        start = min(max(across(shade.left), 0.0), 100 - THINNEST)
+        end = min(max(across(shade.right), start + THINNEST), 100.0)
+        return shade._replace(left=start, right=end)
+
     return Chart(
         [Line(each.label, each.style, path(each)) for each in series],
         [(across(x), text) for x, text in x_labels],
         [(down(y), y_label(y)) for y in levels],
         down(0),
+        [placed(each) for each in shades if each.left <= right and each.right > left],
     )
 
 

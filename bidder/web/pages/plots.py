@@ -8,23 +8,29 @@ from statistics import fmean
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from bidder.config import Settings
 from bidder.config.durations import DAY, SECOND
-from bidder.messages.status import DelayPoint, ForecastPoint, Plan, TargetProgress
+from bidder.messages.status import DelayPoint, Estimate, ForecastPoint, Plan, TargetProgress
 from bidder.store.views.history import Sample, Stretch
+from bidder.store.views.seasonality import WEEKDAYS
 from bidder.web.pages import text
 from bidder.web.pages.arrivals import Arrivals
-from bidder.web.pages.chart import Chart, Series, draw
+from bidder.web.pages.chart import Chart, Series, Shade, draw
 
 
 class Timeline:
     """Charts whose horizontal axis counts ticks, so that downtime takes no room."""
 
-    def __init__(self, stretches: Sequence[Stretch], settings: Settings) -> None:
+    def __init__(
+        self, stretches: Sequence[Stretch], settings: Settings, shades: Sequence[Shade]
+    ) -> None:
         self._stretches, self._settings = stretches, settings
         self._samples = [sample for stretch in stretches for sample in stretch.samples]
         self.ticks = sum(len(stretch.ticks) for stretch in stretches)
         self.sampled = len(self._samples)
+        self._shades = self._over_ticks(shades)
 
     def bids(self) -> Chart:
         return self._draw(
@@ -62,6 +68,17 @@ class Timeline:
             ),
         )
 
+    def _over_ticks(self, shades: Sequence[Shade]) -> list[Shade]:
+        """From times. A tick lasts until the next, so the axis is followed one tick further."""
+        last = self._samples[-1]
+        ticks = [*(s.tick for s in self._samples), last.tick + 1]
+        times = [*(s.issued_at for s in self._samples), last.issued_at + self._settings.tick_us]
+        return [
+            Shade(label, style, *np.interp([starts, ends], times, ticks).tolist())
+            for label, style, starts, ends in shades
+            if starts < times[-1] and ends > times[0]
+        ]
+
     def _means(self, label: str, style: str, measure: Callable[[Sample], float]) -> Series:
         groups = [stretch.samples for stretch in self._stretches]
         points = [(fmean(s.tick for s in group), fmean(map(measure, group))) for group in groups]
@@ -79,7 +96,7 @@ class Timeline:
             (mark.tick, datetime.fromtimestamp(mark.issued_at / 1e6, zone).strftime(form))
             for mark in marks
         ]
-        return draw(series, labels)
+        return draw(series, labels, shades=self._shades)
 
 
 def delay_curve(points: Sequence[DelayPoint], tick_us: int) -> Chart:
@@ -92,7 +109,12 @@ def delay_curve(points: Sequence[DelayPoint], tick_us: int) -> Chart:
 
 
 def spend_against_plan(
-    plan: Plan, spent: float, stretches: Sequence[Stretch], day: tuple[int, int], time_zone: str
+    plan: Plan,
+    spent: float,
+    stretches: Sequence[Stretch],
+    day: tuple[int, int],
+    time_zone: str,
+    shades: Sequence[Shade],
 ) -> Chart:
     """The day's running cost. The samples give its shape, and `spent` its exact height."""
     start, end = day
@@ -117,7 +139,33 @@ def spend_against_plan(
         Series("spent", "amber", [(costs[0][0] if costs else start, 0.0), *running]),
         Series("plan", "dashed ink", planned),
     ]
-    return draw(series, [*labels, (end, "24:00")])
+    return draw(series, [*labels, (end, "24:00")], shades=[it for it in shades if it.left < end])
+
+
+def worth_by_hour(hours: Sequence[Estimate]) -> Chart | None:
+    return _steps(hours, "by hour", [(hour, f"{hour:02}:00") for hour in range(0, 25, 6)])
+
+
+def worth_by_weekday(days: Sequence[Estimate]) -> Chart | None:
+    return _steps(days, "by weekday", [(k + 0.5, name[:3]) for k, name in enumerate(WEEKDAYS)])
+
+
+def _steps(
+    factors: Sequence[Estimate], label: str, x_labels: Sequence[tuple[float, str]]
+) -> Chart | None:
+    """Each factor holds for one unit of the axis, within the band of its interval."""
+    if not factors:
+        return None
+    middle, low, high = (
+        [(k + edge, getattr(each, name)) for k, each in enumerate(factors) for edge in (0, 1)]
+        for name in ("estimate", "low", "high")
+    )
+    series = [
+        Series("9 times in 10", "band blue", low + high[::-1]),
+        Series(label, "blue", middle),
+        Series("average", "dashed ink", [(0, 1), (len(factors), 1)]),
+    ]
+    return draw(series, x_labels, "{:.0%}".format)
 
 
 def what_if(points: Sequence[ForecastPoint], colours: dict[str, str]) -> Chart | None:
