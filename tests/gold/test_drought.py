@@ -6,16 +6,17 @@ import numpy as np
 import pytest
 
 from bidder.gold.auto import drought
-from bidder.gold.auto.estimates import Drought
+from bidder.gold.auto.estimates import Summary
 from bidder.gold.auto.evidence import DAY
+from bidder.gold.auto.spells import Spell
 from bidder.gold.auto.worth import Sales
-from tests.gold.test_estimates import days, evidence_of, one, uncompiled
+from tests.gold.test_estimates import days, evidence_of, one, some, uncompiled
 
 __all__ = ["uncompiled"]
 COUNTED = Sales(True, 0.0, 40.0, 1.0, 0.0, 1.0)
 
 
-def found(sales, length=1, learned=1.0, counting=COUNTED, **fields):
+def found(sales, length=1, learned=1.0, counting=COUNTED, spells=None, **fields):
     """Periods of `length` days and 1,000 clicks, from time 0. Returns times in days."""
     count, evidence = len(sales), evidence_of()
     spans, periods = days(count), evidence.past.periods[:count]
@@ -26,8 +27,12 @@ def found(sales, length=1, learned=1.0, counting=COUNTED, **fields):
     periods["first"], periods["days"] = 1, length
     periods["starts"], periods["ends"] = edges[:-1], edges[1:]
     periods["sides"]["sums"]["days"][:, 0] = length * np.asarray(learned)
-    result = one(Drought)
-    drought.find_drought(evidence._replace(time=edges[-1]), spans, counting, result)
+    evidence = evidence._replace(
+        time=edges[-1], spells=some(Spell, 0) if spells is None else spells
+    )
+    summary = one(Summary)
+    drought.find_drought(evidence, spans, counting, summary)
+    result = summary.drought
     if not result.found:
         return None
     return (
@@ -90,6 +95,22 @@ def test_it_starts_with_the_ticks_that_the_outage_guard_left_out():
     assert found([80, 80, 20, 0, 0], learned=kept, units=units) == pytest.approx(
         (2.25, None, 0, 80)
     )
+
+
+def test_a_promotion_is_held_to_the_ordinary_rate_and_hardly_raises_it():
+    promotion = {
+        "spells": some(Spell, 1, starts=2 * DAY, ends=3 * DAY, promotion=1, rate=5),
+        "season": [1, 1, 5, 1],
+        "promotion_variance": [0, 0, 0.16, 0],
+    }
+    assert found([100, 100, 100, 100], **promotion) is None
+    assert found([100, 100, 2000, 100], **promotion) is None
+    assert found([100, 100, 0, 0], **promotion) == pytest.approx((2, None, 0, 200))
+
+
+def test_it_does_not_reach_back_into_an_exclusion():
+    excluded = {"excluded": [0, 0, 1, 0], "units": [1000, 1000, 0, 1000], "learned": [1, 1, 0.5, 1]}
+    assert found([80, 80, 0, 0], **excluded) == pytest.approx((3, None, 0, 80))
 
 
 def test_one_stray_sale_does_not_end_it():

@@ -93,3 +93,27 @@ def test_a_drought_is_told_while_it_lasts_and_afterwards(serve, caplog):
     assert metric(shop, "drought_campaigns") == 0
     pasted = tomllib.loads(status.warnings[0].rpartition(": ")[2])
     assert pasted == {"exclusions": [{"starts": "2027-01-08", "ends": "2027-01-10"}]}
+    shop.restart([TOKYO | pasted])
+    shop.tick()
+    assert (shop.status().drought, shop.status().warnings) == (None, [])
+
+
+def test_a_promotion_raises_no_alarm_and_an_exclusion_clears_one(serve):
+    promotion = {"starts": "2027-01-06", "ends": "2027-01-07", "conversion_rate": 6}
+    keys = TOKYO | {"promotions": [promotion]}
+    shop, _ = serve(keys, tick="6h")
+    shop.now = MONDAY
+
+    def factor(time):
+        return 6 if time.day in (6, 7) else (time.day, time.hour) < (11, 12)
+
+    for _ in range(7 * 4):
+        sell_by_the_clock(shop, 1, factor)
+        assert metric(shop, "drought_campaigns") == 0
+    sell_by_the_clock(shop, 2 * 4, factor)
+    assert metric(shop, "drought_campaigns") == 1
+    days = shop.status().drought.exclusion
+    assert (days.starts, days.ends) == ("2027-01-11", "2027-01-12")
+    shop.restart([keys | {"exclusions": [{"starts": days.starts, "ends": days.ends}]}])
+    shop.tick()
+    assert (shop.status().drought, metric(shop, "drought_campaigns")) == (None, 0)

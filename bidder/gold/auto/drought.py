@@ -8,12 +8,15 @@ the log-likelihood ratio of a rate of its own against the usual one is
 where 1 / k is the variance of log m. This is the test of two Poisson rates, with k as the count
 before. The likeliest run is found with that k. It must also pass with a smaller k, which allows for
 ordinary bad days and for an unsure delay curve.
+
+A promotion may fail, so no more is due in one than at an ordinary time.
 """
 
 import math
 
-from bidder.gold.auto.estimates import Drought
+from bidder.gold.auto.estimates import Summary
 from bidder.gold.auto.evidence import DAY, Period
+from bidder.gold.auto.promotions import mean_rate
 from bidder.gold.auto.table import Span
 from bidder.gold.auto.terms import Evidence
 from bidder.gold.auto.worth import Sales
@@ -32,7 +35,9 @@ class Tally:
     """Of one period, in units of its own noise, like whole sales."""
 
     seen: float
-    exposure: float
+    exposure: float  # without the lift
+    lift: float  # that a promotion announced; at least 1
+    weight: float  # in the usual rate; under 1 in a promotion
     error: float  # the standard deviation of the exposure
     days: float
 
@@ -41,14 +46,16 @@ new_tallies = allocator(Tally)
 
 
 @allocating
-def find_drought(evidence: Evidence, spans: Rows[Span], sales: Sales, drought: Drought) -> None:
-    """Describe the latest drought, or leave `drought` empty."""
-    periods, tallies = evidence.past.periods, new_tallies(len(spans))
+def find_drought(evidence: Evidence, spans: Rows[Span], sales: Sales, summary: Summary) -> None:
+    """Describe the latest drought, or leave the summary's empty."""
+    periods, tallies, drought = evidence.past.periods, new_tallies(len(spans)), summary.drought
     for index in range(len(spans)):
-        span, tally = spans[index], tallies[index]
+        period, span, tally = periods[index], spans[index], tallies[index]
         if span.used and span.units > 0:
             tally.seen = max(span.sales if sales.by_count else span.value, 0.0) / sales.unit
-            tally.exposure = span.units * span.season * span.maturity / sales.unit
+            tally.lift = max(mean_rate(evidence.spells, summary, period.starts, period.ends), 1.0)
+            tally.weight = 1 / (1 + span.promotion_variance * tally.seen)
+            tally.exposure = span.units * span.season * span.maturity / (sales.unit * tally.lift)
             tally.error = tally.exposure * math.sqrt(span.units_variance + span.maturity_variance)
             tally.days = span.days
     oldest = 0
@@ -65,7 +72,7 @@ def find_drought(evidence: Evidence, spans: Rows[Span], sales: Sales, drought: D
         if evidence.time - ends > MEMORY_DAYS * DAY:
             continue
         drought.found, drought.is_over, drought.by_count = True, is_over, sales.by_count
-        drought.starts, drought.ends = _start_of(evidence, tallies, first, rate), ends
+        drought.starts, drought.ends = _start_of(evidence, spans, tallies, first, rate), ends
         drought.seen = drought.due = 0.0
         for index in range(first, stop):
             drought.seen += tallies[index].seen * sales.unit
@@ -86,8 +93,8 @@ def likeliest_run(tallies: Rows[Tally], oldest: int) -> tuple[int, int, float]:
     for first in range(oldest + 1, len(tallies)):
         before = tallies[first - 1]
         kept = 1 / (1 + before.days / MEMORY_DAYS)
-        seen_before = kept * (seen_before + before.seen)
-        exposure_before = kept * (exposure_before + before.exposure)
+        seen_before = kept * (seen_before + before.weight * before.seen)
+        exposure_before = kept * (exposure_before + before.weight * before.lift * before.exposure)
         days_before += before.days
         if days_before < LEAST_DAYS or seen_before <= 0 or tallies[first].exposure <= 0:
             continue
@@ -110,17 +117,23 @@ def likeliest_run(tallies: Rows[Tally], oldest: int) -> tuple[int, int, float]:
 
 @kernel
 def _sold_share(tally: Tally, rate: float) -> float:
-    return min(tally.seen / (rate * tally.exposure), 1.0) if tally.exposure > 0 else 1.0
+    """It counts the lift, since an exclusion had better be too long than too short."""
+    due = rate * tally.exposure * tally.lift
+    return min(tally.seen / due, 1.0) if due > 0 else 1.0
 
 
 @procedure
-def _start_of(evidence: Evidence, tallies: Rows[Tally], first: int, rate: float) -> int:
+def _start_of(
+    evidence: Evidence, spans: Rows[Span], tallies: Rows[Tally], first: int, rate: float
+) -> int:
     """Earlier than its first period by what the one before lacks, in sales and in ticks.
 
     The guard against outages keeps a drought's first hours out of the evidence.
     """
     starts = evidence.past.periods[first].starts
     for index in range(first - 1, -1, -1):
+        if spans[index].excluded:
+            break
         period = evidence.past.periods[index]
         learned = (period.sides[0].sums.days + period.sides[1].sums.days) / period.days
         usual = _sold_share(tallies[index], rate) * (clip(learned, 0.0, 1.0) if period.first else 1)

@@ -96,13 +96,13 @@ def _estimate(
     else:
         prior = _start_prior(evidence, table, sales, params, current)
         worth.fit_worth(evidence, table, sales, prior, params, summary)
+    find_drought(evidence, table.spans, sales, summary)  # while the seasons are as announced
     promotions.fit_promotions(table.spans, sales, terms.for_sales, params, summary)
     for row in range(len(rows)):
         rows[row].highest = table.rows[row].here + params.step_up
         # A bid near the price that it pays would win too.
         paid = math.log(rows[row].price) if table.volume_kind == CLICKS else math.inf
         rows[row].lowest = min(table.rows[row].floor, paid) - params.step_down
-    find_drought(evidence, table.spans, sales, summary.drought)
     return readings
 
 
