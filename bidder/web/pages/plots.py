@@ -161,7 +161,7 @@ def _steps(
         for name in ("estimate", "low", "high")
     )
     series = [
-        Series("9 times in 10", "band blue", low + high[::-1]),
+        Series("90% interval", "band blue", low + high[::-1]),
         Series(label, "blue", middle),
         Series("average", "dashed ink", [(0, 1), (len(factors), 1)]),
     ]
