@@ -100,8 +100,9 @@ def _estimate(
     promotions.fit_promotions(table.spans, sales, terms.for_sales, params, summary)
     for row in range(len(rows)):
         rows[row].highest = table.rows[row].here + params.step_up
-        # A bid near the price that it pays would win too.
-        paid = math.log(rows[row].price) if table.volume_kind == CLICKS else math.inf
+        # A bid near the price that it pays would win too. A channel's price may be a mere guess.
+        is_known = table.volume_kind == CLICKS and not table.named
+        paid = math.log(rows[row].price) if is_known else math.inf
         rows[row].lowest = min(table.rows[row].floor, paid) - params.step_down
     return readings
 
