@@ -18,6 +18,7 @@ import uuid
 from datetime import UTC, datetime
 from http.client import HTTPException
 from typing import Any
+from urllib.error import HTTPError
 from urllib.parse import quote
 from urllib.request import Request, urlopen
 
@@ -56,7 +57,7 @@ class AdServer:
 
     def serve(self) -> str:
         if self.bid is None:
-            return "stopped: no bid yet"
+            return "stopped: there is no bid"
         if datetime.now(UTC) >= datetime.fromisoformat(self.bid["expires_at"]):
             return "stopped: the bid has expired"
         tick, amount = self.bid["tick"], self.bid["amounts"][0]
@@ -104,6 +105,8 @@ class AdServer:
                 return answer
         except (OSError, HTTPException) as error:
             self.problem = f"{self.url}{path}: {error}"
+            if events is None and isinstance(error, HTTPError) and error.code == 404:
+                self.bid = None  # The campaign has been removed.
             return None
 
 

@@ -104,6 +104,8 @@ def test_the_ad_server_stops_at_expiry_and_resends_what_the_bidder_missed(config
         assert totals(bidder)["cost"] < server.spent
         play_until(server, "bidding")
         assert totals(bidder)["cost"] == pytest.approx(server.spent)
+        server.campaign = "removed"  # A 404 stops it at once, unlike a failed read.
+        assert_spends_nothing(server, "there is no bid")
     assert capsys.readouterr().err == ""
 
 

@@ -10,8 +10,8 @@ from sqlalchemy import Select, and_, select
 from bidder.messages import AMOUNTS
 from bidder.messages.adjustments import Restatement
 from bidder.rewards.entries import HISTORY
+from bidder.store.campaigns.channels import NO_CHANNEL
 from bidder.store.events.inbox import counted
-from bidder.store.events.statements import NO_CHANNEL
 from bidder.store.events.totals import COLUMNS, from_rows, in_force
 from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import campaigns, events, inbox, restatements, totals

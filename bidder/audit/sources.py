@@ -11,11 +11,12 @@ from bidder.rewards.entries import APPLIED, CHANGE, HISTORY, LOST, SETTLEMENT, U
 from bidder.rewards.ledger import ALL_SETTLED, OPEN, VALUE_SETTLED
 from bidder.rewards.totals import Amounts
 from bidder.store.campaigns import registry
+from bidder.store.campaigns.channels import SoleChannels
 from bidder.store.events import statements
 from bidder.store.events.books import number_for_totals
 from bidder.store.events.inbox import counted
 from bidder.store.events.restatements import Restatements
-from bidder.store.events.statements import Statement, Subject, unnamed_channel
+from bidder.store.events.statements import Statement, Subject
 from bidder.store.events.totals import TotalsInForce
 from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import events, lost_ticks, pruned, ticks
@@ -120,6 +121,7 @@ class _Sources:
         applied = [(seq,) for seq in stating if self.events[seq].type == "applied"]
         found = tx.lookup(events, "seq", "seq amounts", applied)
         self._applied = {seq: statements.decode_amounts(text) for seq, text in found}
+        self._sole = SoleChannels(tx, (campaign for (_, campaign), _ in received))
         self._totals = TotalsInForce(tx)
         self._totals.read(
             self._subject(key, entry, event)
@@ -160,7 +162,8 @@ class _Sources:
         return self._settings[self._settings_ids[key]]
 
     def _subject(self, key: Key, entry: _Entry, event: _Event) -> Subject:
-        channel = event.channel or unnamed_channel(self._settings_of(key).channels)
+        sole = self._sole.of(event.campaign, self._settings_of(key).channels)
+        channel = event.channel or sole.unnamed(entry.tick)
         return Subject(entry.tick, event.campaign, entry.starts, entry.ends, channel)
 
     def _is_pruned(self, entry: _Entry, event: _Event) -> bool:
@@ -194,8 +197,9 @@ class _Sources:
         )
 
     def _totals_agree(self, key: Key, entry: _Entry, event: _Event, statement: Statement) -> bool:
-        number = number_for_totals(event.channel, self._numbers[self._settings_ids[key]])
-        stored = self._totals.by_date(self._subject(key, entry, event)).get(statement.date)
+        subject = self._subject(key, entry, event)
+        number = number_for_totals(subject.channel, self._numbers[self._settings_ids[key]])
+        stored = self._totals.by_date(subject).get(statement.date)
         if entry.kind not in (CHANGE, LOST) or entry.channel != number:
             return False
         if stored is None:

@@ -1,4 +1,4 @@
-"""gold-bidder status, pause, resume, reset and restored. They need only the database."""
+"""gold-bidder status, pause, resume, reset, restored and spent. They need only the database."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -68,6 +68,26 @@ def restored(path: ConfigPath) -> None:
     with opened(path) as database, database.write() as tx:
         recovery.declare(tx)
     typer.echo("Noted. Each campaign's next tick skips the numbers that lost bids may have had.")
+
+
+def spent(
+    path: ConfigPath,
+    name: Annotated[str, typer.Argument(metavar="CAMPAIGN", help="Its name.")],
+    today: Annotated[float | None, typer.Option(help="Its whole cost today.")] = None,
+    flight: Annotated[float | None, typer.Option(help="Its flight's whole cost so far.")] = None,
+) -> None:
+    """State what a campaign has really spent, in place of what its budgets have been charged."""
+    from bidder.config.tables import MAX_MONEY
+    from bidder.store.campaigns import control
+
+    if today is None and flight is None:
+        fail("give --today, --flight or both", 2)
+    for option, amount in (("--today", today), ("--flight", flight)):
+        if amount is not None and not 0 <= amount <= MAX_MONEY:
+            fail(f"{option}: found {amount:g}; expected an amount from 0 to {MAX_MONEY:g}", 2)
+    with opened(path) as database:
+        tick = control.state_spend(database, name, today, flight)
+    typer.echo(f"Noted for {printable(name)}, up to and with tick {tick}. It holds from the next.")
 
 
 def _set(path: Path, name: str | None, everyone: bool, paused: bool) -> int:

@@ -16,15 +16,14 @@ UNLISTED = ("default",)  # the channels of a campaign that lists none
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
+def is_name(text: str) -> bool:
+    return bool(text.strip()) and len(text) <= MAX_NAME_LENGTH and not _UNPRINTABLE.search(text)
+
+
 def read_name(key: str, value: Any) -> str:
     if isinstance(value, str) and value in (".", ".."):  # /v1/campaigns/../pause would pause all.
         raise wrong(key, value, "a name that a URL's path can hold")
-    if (
-        isinstance(value, str)
-        and value.strip()
-        and len(value) <= MAX_NAME_LENGTH
-        and not _UNPRINTABLE.search(value)
-    ):
+    if isinstance(value, str) and is_name(value):
         return str(value)
     raise wrong(key, value, f"printable text in quotes, 1 to {MAX_NAME_LENGTH} characters long")
 

@@ -84,6 +84,9 @@ class Settings(Struct, frozen=True, gc=False):
     exclusions: tuple[Exclusion, ...] = ()  # in order of their starts
     starts_blind: bool = False  # It has a target_roas, and only max_bid to guess a start from.
     resets: int = 0  # so far; the store counts them
+    # The operator's last word on what was spent: the tick that it was as of, and the amount.
+    stated_today: tuple[int, float] | None = None
+    stated_in_flight: tuple[int, float] | None = None
     start_problem: str | None = None  # It holds up only a campaign that has yet to start.
 
     @property

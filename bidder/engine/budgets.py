@@ -6,15 +6,14 @@ flight's, the one that allows less sets the bid.
 
 import math
 
-from bidder.engine import learner, pacer, pacing, promoting, traffic
-from bidder.engine.state import Campaign, TickInput
+from bidder.engine import learner, lost_bids, pacer, pacing, promoting, traffic
+from bidder.engine.state import NEVER, Campaign, TickInput
 from bidder.gold.auto.evidence import DAY, HOUR
 from bidder.gold.auto.spells import Spell
 from bidder.gold.compiled import Rows, clip, kernel
 from bidder.gold.space import Channel, total_pivot
 from bidder.rewards.entries import LOST, Entry
 
-NEVER = 2**62
 PACE_STEP = 0.3  # log of the most that a bid may rise in a tick, and above those that have won
 MAX_BID_RATIO = 0.4  # log of the most that a bid may be above the one for an average day
 CUT_SHORT = 0.2  # what a tick that used up the day's budget would have cost beyond that
@@ -56,52 +55,27 @@ def _spend(campaign: Campaign, tick: int, cost: float) -> None:
 
 
 @kernel
-def allow_for_lost_bids(campaign: Campaign, channels: Rows[Channel], tick_input: TickInput) -> None:
-    """Where a bid is its own cost, charge the budgets all that the skipped ticks could have spent.
-
-    Reported costs need no guess, since their events are sent again.
-    """
-    day, flight, week, time = campaign.day, campaign.flight, campaign.week, tick_input.time
-    today = min(tick_input.skipped, (time - day.start) // campaign.tick_us + 1)
-    if today < tick_input.skipped:
-        day.first_tick = campaign.tick + tick_input.skipped - today + 1
-    if campaign.reported or tick_input.paused or not flight.starts <= time < flight.ends:
-        return
-    highest = 0.0
-    for channel in channels:
-        highest += channel.high
-    highest = min(highest, campaign.tick_budget)
-    if campaign.daily_budget < math.inf:
-        since = max(time - today * campaign.tick_us, day.start)
-        ahead = traffic.ticks_until(week, time, day.end, campaign.tick_us)
-        share = 1 - ahead / traffic.ticks_until(week, since, day.end, campaign.tick_us)
-        left = campaign.daily_budget - day.spent
-        day.spent += clip(left * share, 0.0, today * highest)
-    if flight.budget < math.inf:
-        most = tick_input.skipped * min(highest, campaign.paced_rate)
-        flight.spent += clip(flight.budget - flight.spent, 0.0, most)
-
-
-@kernel
 def allowance(
     campaign: Campaign, spells: Rows[Spell], channels: Rows[Channel], tick_input: TickInput
 ) -> float:
     """The most that this tick's amounts may add up to: 0 outside the flight, or with none left."""
-    flight, time = campaign.flight, tick_input.time
+    flight, time, last_bid_at = campaign.flight, tick_input.time, campaign.time
     campaign.time, campaign.paced_rate = time, math.inf
-    flight.begun |= time >= flight.starts
-    if not flight.begun:
-        flight.first_tick, flight.spent = campaign.tick + 1, 0.0
+    if not flight.begun and time >= flight.starts:
+        lost_bids.begin_flight(campaign, campaign.tick)
     if not campaign.paper and (campaign.reported or is_paced(campaign)):
         _learn_traffic(campaign, tick_input.behind)
+    if campaign.edited:
+        lost_bids.guess(campaign, last_bid_at)
+        campaign.edited = False
     if not flight.starts <= time < flight.ends:
         return 0.0
     if not is_paced(campaign):
         return campaign.tick_budget
     price, unreported = _price(campaign, tick_input.behind)
     day, week, tick_us = campaign.day, campaign.week, campaign.tick_us
-    today = campaign.daily_budget * (1 - MARGIN) - day.spent - price * unreported
-    in_all = flight.budget * (1 - MARGIN) - flight.spent - price * unreported
+    today = campaign.daily_budget * (1 - MARGIN) - day.spent - day.guessed - price * unreported
+    in_all = flight.budget * (1 - MARGIN) - flight.spent - flight.guessed - price * unreported
     if min(today, in_all) <= min(campaign.daily_budget, flight.budget) * MARGIN:
         campaign.paced_rate, flight.binds = 0.0, in_all < today
         return 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidder.config import ConfigError, Settings, format_duration
-from bidder.engine import calendar, delay_curves
+from bidder.engine import calendar, delay_curves, spending
 from bidder.engine.snapshot import (
     Snapshot,
     configure,
@@ -53,10 +53,15 @@ def check_rate(old: Settings, new: Settings, pivot: float) -> None:
 
 def carry_over(old: Snapshot, settings: Settings) -> Snapshot:
     """The same campaign under new settings, with all that it has learned."""
+    check_change(old.settings, settings)
+    is_reset = settings.resets != old.settings.resets
+    new = forget(old, settings) if is_reset else _with_evidence(old, settings)
+    spending.carry_over(new, old)
+    return new
+
+
+def _with_evidence(old: Snapshot, settings: Settings) -> Snapshot:
     before = old.settings
-    check_change(before, settings)
-    if settings.resets != before.resets:
-        return forget(old, settings)
     sources = _sources(old, settings.channels)
     new = Snapshot(
         settings,
@@ -81,7 +86,6 @@ def carry_over(old: Snapshot, settings: Settings) -> Snapshot:
         new.channels["best"][:] = new.channels["in_force"][:] = new.channels["pivot"]
     if campaign.auto.summary.modelled and not campaign.paper:
         campaign.auto.must_fit |= calendar.differ_before(before, settings, was.time + was.tick_us)
-    campaign.flight.begun &= before.starts == settings.starts
     if not (before.daily_budget or before.total_budget):  # No amounts were set against its costs.
         clear(campaign.forecast)
     elif settings.daily_budget is not None:  # The next update comes before the next allowance.

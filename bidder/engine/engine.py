@@ -169,10 +169,8 @@ class Engine:
         pairs = zip(starting.tolist(), times[new].tolist(), strict=True)
         bounds = [day_around(time, self.settings[i].time_zone) for i, time in pairs]
         day["start"][starting], day["end"][starting] = np.reshape(bounds, (-1, 2)).T
-        day["first_tick"][starting], day["spent"][starting] = (
-            self.campaigns["tick"][starting] + 1,
-            0,
-        )
+        day["first_tick"][starting] = self.campaigns["tick"][starting] + 1
+        day["spent"][starting] = day["guessed"][starting] = 0
         self.campaigns["forecast"]["pending_today"][turning] = 0
         # After a change of time zone, the new day is partly over, and so is its budget.
         start, end, ended = day["start"][starting], day["end"][starting], other["end"][starting]

@@ -1,6 +1,6 @@
 """Opening a tick: a perturbed pivot, within the budgets."""
 
-from bidder.engine import budgets, learner, promoting
+from bidder.engine import budgets, learner, lost_bids, promoting
 from bidder.engine.state import (
     Campaign,
     State,
@@ -22,7 +22,7 @@ SETTLED_ERROR = 0.1  # of the pivot, as a share of it
 def open_tick(state: State, campaign: Campaign, tick_input: TickInput, is_given: bool) -> None:
     channels = channels_of(state, campaign)
     if tick_input.skipped:
-        budgets.allow_for_lost_bids(campaign, channels, tick_input)
+        lost_bids.note(campaign, tick_input)
     campaign.tick += 1 + tick_input.skipped
     learner.follow_season(campaign, channels, tick_input.time)
     spells = spells_of(state, campaign)

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from bidder.engine import spending
 from bidder.engine.forecast import Interval as Interval
 from bidder.engine.forecast import WhatIf as WhatIf
 from bidder.engine.forecast import forecast
@@ -75,7 +76,7 @@ def outlook_of(snapshot: Snapshot, time: int) -> Outlook:
         planned_today=planned,
         plan_by_hour=by_hour,
         planned_by_now=by_now,
-        spent_in_flight=float(campaign.flight.spent),
+        spent_in_flight=spending.charged_in_flight(campaign),
         channels=_channels(snapshot),
         forecast=forecast(snapshot),
         seasonality=summary.seasonality if modelled else None,
@@ -166,11 +167,12 @@ def _plan(snapshot: Snapshot, time: int) -> tuple[float | None, list[float], flo
         return None, [0.0] * 24, None
     due = np.cumsum(traffic) / traffic.sum()
     by_now = float(np.interp(time, edges, [0, *due]))
-    if flight.binds:
+    if flight.binds and campaign.paced_rate < math.inf:
         today = datetime.fromtimestamp(day.start / 1e6, ZoneInfo(snapshot.settings.time_zone))
         weekday = week.day_shares[today.weekday()] or 1.0
         rest = (1 - by_now) * traffic.sum() * weekday * HOUR / campaign.tick_us
-        planned = min(planned, float(day.spent + campaign.paced_rate * rest))
+        charged = spending.charged_today(snapshot.campaign)[0]
+        planned = min(planned, float(charged + campaign.paced_rate * rest))
     if planned == math.inf:
         return None, due.tolist(), None
     return planned, due.tolist(), planned * by_now

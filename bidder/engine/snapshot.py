@@ -9,9 +9,8 @@ import numpy as np
 from bidder.config import Settings
 from bidder.config.bounds import multiples_within
 from bidder.engine import delay_curves
-from bidder.engine.budgets import NEVER
 from bidder.engine.days import DAY, day_around
-from bidder.engine.state import Campaign
+from bidder.engine.state import NEVER, Campaign
 from bidder.gold.auto import guards, probe
 from bidder.gold.auto.evidence import Series
 from bidder.gold.ball import inner_ball
@@ -39,6 +38,7 @@ def fresh(settings: Settings) -> Snapshot:
     campaign, channels = snapshot.campaign[0], snapshot.channels
     channels["pivot"][:] = settings.start_bid
     configure(snapshot)
+    campaign.flight.begun = settings.starts is None
     campaign.paced_rate, campaign.auto.past.key = math.inf, campaign.key
     campaign.auto.radius, campaign.auto.factor = probe.FIRST_RADIUS, 1.0
     campaign.auto.promotion_factor = 1.0
@@ -70,6 +70,7 @@ def configure(snapshot: Snapshot) -> None:
     flight.starts, flight.ends = settings.starts or -NEVER, settings.ends or NEVER
     flight.budget = settings.total_budget or math.inf
     channels["low"][:], channels["high"][:] = settings.min_bid, settings.max_bid
+    _configure_limits(campaign, settings)
     if not campaign.paper:
         _configure_auto(snapshot)
         return
@@ -79,6 +80,14 @@ def configure(snapshot: Snapshot) -> None:
     channels["centre"][:], schedule.ball_radius = inner_ball(
         settings.min_bid, settings.max_bid, settings.tick_budget
     )
+
+
+def _configure_limits(campaign: Campaign, settings: Settings) -> None:
+    limits, flight = campaign.limits, campaign.flight
+    limits.highest = min(sum(settings.max_bid), campaign.tick_budget)
+    limits.daily_budget, limits.total_budget = campaign.daily_budget, flight.budget
+    limits.starts, limits.ends, limits.tick_us = flight.starts, flight.ends, settings.tick_us
+    limits.promoted_until = settings.promotions[-1].ends if settings.promotions else -NEVER
 
 
 def _configure_auto(snapshot: Snapshot) -> None:
@@ -127,9 +136,10 @@ def forget(old: Snapshot, settings: Settings) -> Snapshot:
     new = fresh(settings)._replace(slots=old.slots.copy())
     for name in ("tick", "time", "updates", "folded", "retired", "pool", "day", "other_day"):
         new.campaign[name][:] = old.campaign[name]
-    campaign, was = new.campaign[0], old.campaign[0]
-    campaign.flight.begun = was.flight.begun and old.settings.starts == settings.starts
-    campaign.flight.first_tick, campaign.flight.spent = was.flight.first_tick, was.flight.spent
+    for name in ("begun", "first_tick", "spent", "guessed", "left_at"):
+        new.campaign["flight"][name] = old.campaign["flight"][name]
+    new.campaign["loss"][:] = old.campaign["loss"]
+    campaign = new.campaign[0]
     campaign.blind_until, campaign.auto.terms.targets_since = campaign.tick, campaign.tick + 1
     delay_curves.start(campaign, settings)
     void_unused_ticks(new)

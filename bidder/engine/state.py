@@ -20,6 +20,7 @@ from bidder.rewards.curve import Curve
 # Raise this with any change to the bids that given inputs lead to. It is stored with the settings
 # of each tick, so that an audit knows which ticks this release can recompute.
 LEARNER_VERSION = 3
+NEVER = 2**62
 
 
 class Place:
@@ -42,16 +43,50 @@ class Day:
     end: int
     first_tick: int
     spent: float
+    guessed: float  # what lost bids may have spent besides
 
 
 class Flight:
     starts: int
     ends: int
     budget: float
-    begun: bool
+    begun: bool  # Until it has, the spend is that of the flight before.
     binds: bool  # Its budget allows less than the day's.
     first_tick: int
     spent: float
+    guessed: float
+    left_at: int  # A `starts` that is later than this begins a new flight.
+
+
+class Limits:
+    """All that bounds the spend of bids that are their own cost."""
+
+    highest: float  # sum of one bid's amounts
+    daily_budget: float
+    total_budget: float
+    starts: int
+    ends: int
+    paced_until: int  # `ends`, or the earliest of several
+    promoted_until: int
+    tick_us: int
+
+
+class Loss:
+    """The bids that the database last lost."""
+
+    noticed_at: int
+    ticks: int  # at most
+    step: int  # the least time between them
+    first: int  # the earliest time of any
+    first_in_flight: int
+    last: int
+    day_start: int  # of the day on which it was noticed
+    day_end: int
+    day_spent: float  # before them
+    flight_spent: float
+    today: float  # the guess so far; infinite once it is not to be raised
+    in_flight: float
+    limits: Limits  # the widest that they may have had
 
 
 class Campaign:
@@ -67,6 +102,7 @@ class Campaign:
     schedule: Schedule
 
     tick: int
+    edited: bool  # since its last tick
     radius: float
     held_by_budget: bool
     settled: bool  # the learner is sure of its pivot
@@ -90,6 +126,9 @@ class Campaign:
     calibration: Calibration
     value_curve: Curve
     cost_curve: Curve
+    limits: Limits
+    former_limits: Limits  # of its last tick, while it is `edited`
+    loss: Loss
 
 
 class State(NamedTuple):
@@ -110,6 +149,7 @@ class TickInput:
     hold: int  # the feed has been silent or lost for this many ticks; 0 if it is sound
     paused: bool
     skipped: int  # numbers to leave out first: bids that the database has lost may have had them
+    lost_since: int  # Those bids came a tick or more after this time; 0 if none can have been made.
 
 
 POOLED, USED, FOLDED, RETIRED = range(4)

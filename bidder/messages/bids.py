@@ -41,8 +41,15 @@ def encode_bid(
     channels: Sequence[str],
     issued_at: int,
     tick_us: int,
+    ends: int | None = None,
 ) -> bytes:
-    """Return a bid as JSON. The same arguments always give the same bytes."""
+    """Return a bid as JSON. The same arguments always give the same bytes.
+
+    A bid from before the flight `ends` expires then at the latest.
+    """
+    expires_at = issued_at + LIFETIME_TICKS * tick_us
+    if ends is not None and issued_at < ends:
+        expires_at = min(expires_at, ends)
     return _encode(
         Bid(
             f"{campaign}:{tick}",
@@ -51,6 +58,6 @@ def encode_bid(
             list(map(float, amounts)),
             list(channels),
             format_time(issued_at),
-            format_time(issued_at + LIFETIME_TICKS * tick_us),
+            format_time(expires_at),
         )
     )

@@ -28,6 +28,7 @@ class Bidder:
         self.owner = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(4)}"
         self.database, self.metrics = Database(config.database), Metrics()
         recovery = Recovery(self.database, lambda: self.config, self.metrics, clock)
+        self._witness = recovery.witness
         self.ingestor = Ingestor(self.database, config, recovery.witness, self.metrics, clock)
         self.consumer: streams.EventConsumer | None = None
         self.publisher: Publisher | None = None
@@ -53,9 +54,11 @@ class Bidder:
 
     def release(self) -> None:
         """Give the campaigns up at a clean stop. If that fails, others take them after a wait."""
-        if self.database.shared:
-            with suppress(StoreError), self.database.write() as tx:
+        with suppress(StoreError), self.database.write() as tx:
+            if self.database.shared:
                 registry.release(tx, self.owner)
+            elif self.ticker.has_run:
+                self._witness.note_stop(tx)
 
     def problems(self) -> dict[str, str]:
         """What keeps this instance from being ready, by part. Asks the database."""

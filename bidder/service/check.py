@@ -84,7 +84,7 @@ def _database(config: Config) -> str:
                 definitions.check_start(settings)
         else:
             with database.read() as tx:
-                definitions.check(tx, config, has_requests=not migrating)
+                definitions.check(tx, config, is_first_format=version == "0001")
         if migrating:
             return f"{database}, which `run` will {'upgrade' if version else 'set up'}"
         return str(database)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from bidder.engine import Engine
 from bidder.engine.outlook import in_drought, missed_targets, return_over_target
+from bidder.engine.spending import charged_today
 from bidder.engine.state import FATES, TickInput
 from bidder.engine.summary import STATES, states_of
 from bidder.gold.compiled import Floats, Ints, Rows
@@ -139,7 +140,7 @@ class Measures:
 
     def _budgets_used(self, fleet: Fleet) -> Floats:
         campaigns = fleet.engine.campaigns
-        used: Floats = campaigns["day"]["spent"] / campaigns["daily_budget"]
+        used: Floats = charged_today(campaigns) / campaigns["daily_budget"]
         over = used > OVERSPENT
         _warn(fleet, np.flatnonzero(over > self._memory["overspent"]), "over the daily budget")
         self._memory["overspent"] = over

@@ -36,7 +36,7 @@ class Ownership:
         consumer = self._consumer
         in_group = consumer is not None and consumer.connected
         assignment = consumer.assignment if consumer and in_group else None
-        others = [member for member in members if member.active and member.owner != self._owner]
+        others = [member for member in members if member.ticks and member.owner != self._owner]
         if not self._shared or not (consumer or self._started):
             return others
         if in_group:

@@ -7,7 +7,7 @@ from bidder.clock import Clock
 from bidder.config import Config, ConfigError
 from bidder.metrics import Metrics
 from bidder.store import recovery
-from bidder.store.campaigns.definitions import store_again
+from bidder.store.campaigns.definitions import remove_again, store_again
 from bidder.store.campaigns.registry import Member
 from bidder.store.sql.database import Database
 from bidder.store.sql.transaction import Transaction
@@ -45,14 +45,14 @@ class Recovery:
             if self.witness.went_back(tx):  # Another instance may have been first.
                 config = self._config()
                 self._store_again(tx, config)
-                lost_us = self.witness.lost_ticks(tx) * config.tick_us
+                remove_again(tx, [member.name for member in remembered if not member.active])
                 paused = [member.name for member in remembered if member.paused]
-                restore = recovery.recover(tx, self._clock(), lost_us, paused)
-            self.witness.adopt(tx)
+                restore = recovery.recover(tx, self.witness, self._clock(), config.tick_us, paused)
+            self.witness.adopt(tx, self._clock())
         self._adopted = True
         if restore:
             self.witness.note(0, 0)
-            log.error("%s", restore)
+            log.log(logging.WARNING if restore.moved else logging.ERROR, "%s", restore)
         return restore
 
     def _store_again(self, tx: Transaction, config: Config) -> None:

@@ -7,7 +7,7 @@ from bidder.engine import Engine
 from bidder.engine.state import TickInput
 from bidder.gold.compiled import Ints, Rows
 from bidder.store.events.feed import Health
-from bidder.store.ticks.fleet import Fleet
+from bidder.store.ticks.fleet import Fleet, skips_from
 
 ON_TIME_US = 1_000_000  # or half a tick, if that is less
 
@@ -46,10 +46,11 @@ def inputs_due(
     if 0 < health.silence <= silence_limit:
         tick_inputs["hold"][:] = -(-health.silence // tick_us)
     # After a restore: as many ticks as could have been made since the last that is stored.
-    could_be_lost = (standings["restored_at"] - standings["issued_at"]) // fleet.gaps_us[places]
-    skipped = np.where(standings["issued_at"] > 0, could_be_lost.clip(0), 0)
-    tick_inputs["skipped"][:] = skipped
+    since = skips_from(standings)
+    could_be_lost = (standings["restored_at"] - since) // fleet.gaps_us[places]
+    tick_inputs["skipped"][:] = skipped = np.where(since > 0, could_be_lost.clip(0), 0)
+    tick_inputs["lost_since"][:] = standings["lost_since"] * (skipped > 0)
     tick_inputs["time"][skipped > 0] = now
     tick_inputs["hold"][:] = np.maximum(tick_inputs["hold"], skipped > 0)
     tick_inputs["hold"][standings["tick"] == 0] = 0
-    return tick_inputs, int(late.sum())
+    return tick_inputs, int((late & ~fleet.closing[places]).sum())

@@ -14,7 +14,7 @@ from sqlalchemy import delete, exists, func, select, update
 from bidder.rewards.entries import HISTORY
 from bidder.rewards.timeline import Timeline
 from bidder.store import recovery, tables
-from bidder.store.campaigns import registry
+from bidder.store.campaigns import definitions, registry
 from bidder.store.events import clicks
 from bidder.store.events.directory import Directory, Listing
 from bidder.store.sql.database import Database
@@ -36,6 +36,8 @@ def prune(database: Database, now: int, retention_us: int) -> Iterator[Counter[s
 
     It can be stopped at any yield, and run by several instances at once.
     """
+    with database.write() as tx:
+        definitions.count_late_events(tx)  # Nothing that waits in the inbox can be deleted.
     expired = BATCH
     while expired == BATCH:
         with database.write() as tx:

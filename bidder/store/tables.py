@@ -42,6 +42,10 @@ def _zero(name: str, kind: Any) -> Column[Any]:
     return Column(name, kind, nullable=False, server_default=text("0"))
 
 
+def _flag(name: str) -> Column[Any]:
+    return Column(name, Boolean, nullable=False, server_default=false())
+
+
 def _amounts() -> list[Column[Any]]:
     return [Column(name, Double) for name in AMOUNTS]
 
@@ -53,11 +57,17 @@ deployment = Table(
     _key("id", Integer),
     _zero("revision", BigInteger),
     Column("lineage", Text),  # of the database that these tables were last written in
+    _zero("started_at", BigInteger),  # when an instance last started
+    _flag("stopped"),  # cleanly, on SQLite
 )
 
 # Each time that the database was found to have gone back. What came after `since` may be lost.
 restores = Table(
-    "restores", metadata, _key("noticed_at", BigInteger), _required("since", BigInteger)
+    "restores",
+    metadata,
+    _key("noticed_at", BigInteger),
+    _required("since", BigInteger),
+    _flag("moved"),  # after a clean stop, so probably nothing is
 )
 
 # One row: the health of the event feed as a whole.
@@ -91,6 +101,21 @@ campaigns = Table(
     _required("active", Boolean),
     _required("paused", Boolean),
     Column("request", Text),  # its keys as JSON, if it was put over HTTP; null if it is the file's
+    _flag("closing"),  # It has been removed, and is owed a tick that bids zero.
+)
+
+# Each channel that a campaign has bid on and then dropped.
+former_channels = Table(
+    "former_channels", metadata, _key("campaign_id", Integer), _key("name", Name)
+)
+
+# A campaign's only channel up to an edit that changed that, or null if it had several.
+sole_channels = Table(
+    "sole_channels",
+    metadata,
+    _key("campaign_id", Integer),
+    _key("last_tick", BigInteger),
+    Column("name", Name),
 )
 
 # Every version of every campaign's settings, with the version of the learner that ran them.
@@ -125,6 +150,7 @@ progress = Table(
     _zero("cost", Double),
     _zero("spent_today", Double),
     _zero("restored_at", BigInteger),  # until its next tick: bids up to this time may be lost
+    _zero("lost_since", BigInteger),  # and they came a tick or more after this one
 )
 
 # A bid, the inputs that it was made from, and what it has earned and cost so far.
@@ -146,6 +172,7 @@ ticks = Table(
     _zero("settled", Integer),
     _zero("clicks", Double),
     _zero("skipped", BigInteger),
+    _zero("lost_since", BigInteger),
     sqlite_with_rowid=False,
 )
 
@@ -178,7 +205,7 @@ spans = Table(
     _key("first_tick", BigInteger),
     _required("started_at", BigInteger),
     _required("tick_us", BigInteger),
-    Column("lost", Boolean, nullable=False, server_default=false()),
+    _flag("lost"),
     sqlite_with_rowid=False,
 )
 

@@ -15,7 +15,7 @@ from bidder.web.answers import Liveness, Readiness, json_response
 from bidder.web.backend import Backend
 from bidder.web.control import VerbRoute, control_routes, delete_campaign, put_campaign
 from bidder.web.imports import import_routes
-from bidder.web.inputs import read_body, read_listing
+from bidder.web.inputs import check_path, read_body, read_listing
 from bidder.web.openapi import openapi
 
 
@@ -67,6 +67,7 @@ class Api:
     async def campaign(self, request: Request) -> Response:
         name = request.path_params["campaign"]
         if request.method == "PUT":
+            check_path(request)
             body = await read_body(request)
             return await run_in_threadpool(put_campaign, self._backend, name, body)
         if request.method == "DELETE":

@@ -46,6 +46,17 @@ def read_listing(request: Request) -> Listing:
     return msgspec.convert(dict(query), Listing, strict=False)
 
 
+def check_path(request: Request) -> None:
+    """A stray slash must not start a second campaign, beside the one that was meant."""
+    path = request.scope["raw_path"]
+    if path.endswith(b"/") or b"//" in path:
+        raise HTTPException(
+            400,
+            f"name: found {show(request.path_params['campaign'])}, with a stray slash; take it "
+            "out of the path, or write it as %2F if it is part of the name",
+        )
+
+
 def read_campaign(name: str, body: bytes) -> dict[str, Any]:
     """A campaign's keys, with its name. They are checked where the file's are."""
     try:

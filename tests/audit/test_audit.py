@@ -43,7 +43,7 @@ def test_a_history_with_downtime_and_changed_settings_agrees(shop, run):
     assert json.loads(run("--json").stdout) == {
         "ok": True,
         "campaigns": 4,
-        "ticks": 85 + 85 + 45 + 40,
+        "ticks": 85 + 85 + 46 + 40,  # The removed one ends with a zero bid.
         "unchecked_ticks": 0,
         "difference": None,
     }

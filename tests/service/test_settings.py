@@ -58,9 +58,12 @@ def test_a_removed_campaign_stops_and_resumes_where_it_was_when_it_returns(deplo
     with pytest.raises(UnknownCampaign):
         shop.bid("hats")
     shop.restart([SHOES, HATS])
-    assert shop.status("hats") == hats
+    back = shop.status("hats")
+    assert (back.tick, back.amounts, back.state_now) == (13, [0], "resuming")
+    for name in ("pivot", "updates", "events", "value", "cost", "spent_today"):
+        assert getattr(back, name) == pytest.approx(getattr(hats, name))
     trade(shop, 5)
-    assert (shop.status("hats").tick, audited(shop).ok) == (17, True)
+    assert (shop.status("hats").tick, audited(shop).ok) == (18, True)
 
 
 def test_a_new_tick_length_keeps_the_delay_curve_in_time(deploy):

@@ -198,13 +198,12 @@ def test_a_refund_after_a_settlement_counts_if_it_says_that_it_happened_later(de
 
 
 def test_a_retried_adjustment_does_not_override_a_newer_one(deploy):
-    shop = deploy({}, {"name": "hats"})
+    shop = deploy({"currency": "USD"})
     shop.tick()
     shop.post({"id": "sale", "tick": 1, "value": 30})
-    shop.restart([{"name": "hats"}])
     restate = {"type": "adjustment", "adjusts": "sale"}
-    assert shop.post(restate | {"id": "old", "value": 20}).rejected
-    shop.restart([{}, {"name": "hats"}])
+    assert shop.post(restate | {"id": "old", "value": 20, "currency": "EUR"}).rejected
+    shop.restart([{}])
     shop.tick()
     shop.post(restate | {"id": "new", "value": 10})
     assert retry_rejected(shop.bidder.database, ()).accepted == 1

@@ -124,7 +124,8 @@ def test_a_removed_campaign_still_gets_its_last_bids_published(deploy, broker):
     shop.tick(2)
     shop.restart([{"name": "hats"}])
     shop.tick()
-    assert {bid["id"] for bid in publish(shop, Producer())} == {"shoes:1", "shoes:2", "hats:1"}
+    is_zero = {bid["id"]: bid["amounts"] == [0] for bid in publish(shop, Producer())}
+    assert is_zero == {"shoes:1": False, "shoes:2": False, "shoes:3": True, "hats:1": False}
 
 
 def test_bids_from_before_kafka_was_configured_are_not_published(deploy, broker):

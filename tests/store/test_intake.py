@@ -88,13 +88,13 @@ def test_senders_that_race_each_other_and_the_ticks_count_each_sale_once(deploy)
     assert shop.rows("SELECT events, value FROM progress") == [(600, 600)]
 
 
-def test_a_removed_campaign_takes_no_events_and_resumes_when_it_returns(deploy):
+def test_a_removed_campaign_takes_its_events_and_resumes_when_it_returns(deploy):
     shop = deploy({}, {"name": "hats"})
     shop.tick()
     shop.post(sale("a", 5))
     shop.restart([{"name": "hats"}])
     shop.tick(2)
-    assert "unknown campaign" in shop.post(sale("b")).rejected[0].reason
+    assert shop.post(sale("b", 2)).accepted == 1
     shop.restart([{}, {"name": "hats"}])
     shop.tick()
-    assert (shop.status().tick, shop.status().value, shop.status("hats").tick) == (2, 5, 4)
+    assert (shop.status().tick, shop.status().value, shop.status("hats").tick) == (3, 7, 4)

@@ -28,8 +28,18 @@ def test_a_campaign_is_added_edited_and_removed_and_survives_restarts(serve):
     assert [http.request(m, HATS).status_code for m in ("GET", "DELETE")] == [404, 404]
     assert http.put(HATS, json={"max_bid": 8}).status_code == 201
     shop.tick()
-    assert (shop.status("hats").tick, shop.status("hats").value) == (8, pytest.approx(value))
+    assert (shop.status("hats").tick, shop.status("hats").value) == (9, pytest.approx(value))
     assert audited(shop).ok
+
+
+def test_a_stray_slash_starts_no_second_campaign(serve):
+    _, http = serve()
+    http.put(HATS, json={"max_bid": 8})
+    for path in (f"{HATS}/", "/v1/campaigns//hats", f"{HATS}/pause/"):
+        answer = http.put(path, json={"max_bid": 1})
+        assert (answer.status_code, "stray slash" in answer.text) == (400, True)
+    assert http.get("/v1/campaigns").json()["total"] == 2
+    assert http.put(f"{HATS}%2F", json={"max_bid": 1}).json()["campaign"] == "hats/"
 
 
 def test_a_name_belongs_to_the_file_or_the_api_until_it_is_given_up(serve):

@@ -36,6 +36,12 @@ def reset(database: Database, name: str) -> Settings:
     return _write(database, lambda tx: definitions.reset(tx, name), PATIENCE_SECONDS)
 
 
+def state_spend(database: Database, name: str, today: float | None, in_flight: float | None) -> int:
+    return _write(
+        database, lambda tx: definitions.state_spend(tx, name, today, in_flight), PATIENCE_SECONDS
+    )
+
+
 def put(database: Database, config: Config, keys: Mapping[str, Any]) -> tuple[Settings, bool]:
     """Add or replace a campaign. Returns its settings, and whether it is new."""
     settings = config.resolve(keys)

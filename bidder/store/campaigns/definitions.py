@@ -1,10 +1,10 @@
 """Adding, editing and removing campaigns. The file and the HTTP API are its two callers.
 
 Each owns the campaigns that it has added. A removed campaign keeps its data, and either may bring
-it back.
+it back. Meanwhile it ticks only to take its last bid back, and to count events that come late.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import msgspec
@@ -17,12 +17,14 @@ from bidder.config.values import show
 from bidder.engine.edits import check_change, check_rate
 from bidder.engine.state import LEARNER_VERSION
 from bidder.store import recovery, schema, tables
-from bidder.store.campaigns import registry
+from bidder.store.campaigns import channels, currency, registry
 from bidder.store.campaigns.registry import Member, UnknownCampaign
 from bidder.store.sql.database import Damaged, Database
 from bidder.store.sql.transaction import Transaction
-from bidder.store.tables import campaigns, progress
+from bidder.store.tables import campaigns, inbox, progress
 from bidder.store.ticks import outbox
+
+_ORDERS = ("resets", "stated_today", "stated_in_flight")  # of Settings, which no file has
 
 
 class StartError(ConfigError):
@@ -33,10 +35,16 @@ class NameTaken(ConfigError):
     """The campaign belongs to the other caller."""
 
 
-def check(tx: Transaction, config: Config, *, has_requests: bool = True) -> None:
-    """Raise ConfigError if `configure` would refuse. Older tables have no campaigns from HTTP."""
-    known = {member.name: member for member in registry.members(tx)}
-    _changes(tx, known, _all_wanted(config, _requests(tx) if has_requests else {}))
+def check(tx: Transaction, config: Config, *, is_first_format: bool = False) -> None:
+    """Raise ConfigError if `configure` would refuse.
+
+    The first format has no currencies, and no campaigns from HTTP.
+    """
+    known = {member.name: member for member in registry.members(tx, any_format=True)}
+    if is_first_format:
+        _changes(tx, known, [replace(each, currency=None) for each in config.campaigns])
+    else:
+        _changes(tx, known, _all_wanted(config, _requests(tx)))
 
 
 def configure(tx: Transaction, config: Config) -> None:
@@ -46,8 +54,7 @@ def configure(tx: Transaction, config: Config) -> None:
     wanted = _all_wanted(config, requests)
     _store(tx, known, wanted)
     names = {each.name for each in wanted}
-    turned = [(m.id, not m.active, None) for m in known.values() if m.active != (m.name in names)]
-    tx.update(campaigns, "id", "active request", turned)
+    _remove(tx, [each.id for each in known.values() if each.active and each.name not in names])
 
 
 def put(tx: Transaction, settings: Settings, keys: Mapping[str, Any]) -> bool:
@@ -62,9 +69,7 @@ def put(tx: Transaction, settings: Settings, keys: Mapping[str, Any]) -> bool:
         _refuse_the_files(tx, settings.name)
     _store(tx, {member.name: member} if member else {}, [settings])
     request = msgspec.json.encode(keys).decode()
-    tx.update(campaigns, "name", "active request", [(settings.name, True, request)])
-    if is_new:
-        recovery.cover(tx, settings.name)
+    tx.update(campaigns, "name", "request", [(settings.name, request)])
     return is_new
 
 
@@ -72,17 +77,89 @@ def remove(tx: Transaction, name: str) -> None:
     """Stop one campaign for the API."""
     member = _begin_change_to(tx, name)
     _refuse_the_files(tx, name)
-    tx.update(campaigns, "id", "active request", [(member.id, False, None)])
+    _remove(tx, [member.id])
+
+
+def remove_again(tx: Transaction, names: Collection[str]) -> None:
+    """After a restore, which may have brought back campaigns that the API had removed."""
+    found = tx.lookup(campaigns, "name", "id request", [(name,) for name in names])
+    _remove(tx, [number for number, request in found if request is not None])
+
+
+def count_late_events(tx: Transaction) -> None:
+    """Give one more tick to each removed campaign that has events waiting."""
+    waiting = (
+        select(campaigns.c.id)
+        .join(progress, progress.c.campaign_id == campaigns.c.id)
+        .where(~campaigns.c.active, ~campaigns.c.closing, progress.c.state != registry.DAMAGED)
+        .where(campaigns.c.id.in_(select(inbox.c.campaign_id)))
+    )
+    if tx.execute(waiting.limit(1)).first():
+        registry.begin_change(tx)
+        for number, settings in _close(tx, tx.execute(waiting).scalars().all()).items():
+            recovery.cover(tx, [number], settings.tick_us)
+
+
+def _remove(tx: Transaction, ids: Sequence[int]) -> None:
+    tx.update(campaigns, "id", "active request", [(number, False, None) for number in ids])
+    columns = "campaign_id tick restored_at state"
+    found = tx.lookup(progress, "campaign_id", columns, [(number,) for number in ids])
+    owed = [i for i, tick, lost, state in found if (tick or lost) and state != registry.DAMAGED]
+    _close(tx, owed)
+
+
+def _close(tx: Transaction, ids: Sequence[int]) -> dict[int, Settings]:
+    """Owe these campaigns a tick, by today's learner. Returns their settings."""
+    versions = dict(tx.lookup(campaigns, "id", "id settings_id", [(number,) for number in ids]))
+    stored = registry.settings_by_id(tx, versions.values())
+    learners = registry.learner_by_id(tx, stored)
+    found = {number: stored[version] for number, version in versions.items() if version in stored}
+    old = [number for number in found if learners[versions[number]] != LEARNER_VERSION]
+    renewed = _add_versions(tx, [found[number] for number in old])
+    versions |= {number: version for number, (version, _) in zip(old, renewed, strict=True)}
+    tx.update(campaigns, "id", "closing settings_id", [(i, True, versions[i]) for i in found])
+    return found
 
 
 def reset(tx: Transaction, name: str) -> Settings:
     """Have a campaign forget what it has learned at its next tick. Returns its settings."""
     member = _begin_change_to(tx, name)
-    if not (old := registry.settings_by_id(tx, [member.settings_id]).get(member.settings_id)):
-        raise Damaged(f"the settings of {name!r} cannot be read; reload the bidder to store them")
-    ((number, new),) = _add_versions(tx, [replace(old, resets=old.resets + 1)])
+    old = _settings_of(tx, member)
+    return _amend(tx, member, replace(old, resets=old.resets + 1))
+
+
+def state_spend(tx: Transaction, name: str, today: float | None, in_flight: float | None) -> int:
+    """Replace what a campaign's budgets have been charged, as of its last tick. Returns that."""
+    member = _begin_change_to(tx, name)
+    ((tick, restored_at, state),) = tx.lookup(
+        progress, "campaign_id", "tick restored_at state", [(member.id,)]
+    )
+    if not tick or restored_at or state == registry.DAMAGED:
+        raise ConfigError(
+            f"campaign {show(name)} has not bid since it was added, restored or damaged; "
+            "state its spend after its next tick"
+        )
+    settings = _settings_of(tx, member)
+    if today is not None:
+        settings = replace(settings, stated_today=(tick, today))
+    if in_flight is not None:
+        settings = replace(settings, stated_in_flight=(tick, in_flight))
+    _amend(tx, member, settings)
+    return int(tick)
+
+
+def _settings_of(tx: Transaction, member: Member) -> Settings:
+    if found := registry.settings_by_id(tx, [member.settings_id]).get(member.settings_id):
+        return found
+    raise Damaged(
+        f"the settings of {member.name!r} cannot be read; reload the bidder to store them"
+    )
+
+
+def _amend(tx: Transaction, member: Member, settings: Settings) -> Settings:
+    ((number, _),) = _add_versions(tx, [settings])
     tx.update(campaigns, "id", "settings_id", [(member.id, number)])
-    return new
+    return settings
 
 
 def check_start(settings: Settings) -> None:
@@ -129,7 +206,9 @@ def _all_wanted(config: Config, requests: Mapping[str, str]) -> list[Settings]:
 
 
 def _store(tx: Transaction, known: Mapping[str, Member], wanted: Sequence[Settings]) -> None:
+    """Make all of these active."""
     changed = _add_versions(tx, _changes(tx, known, wanted))
+    _note_edits(tx, {known[each.name].id: each for _, each in changed if each.name in known})
     edited = [(known[each.name].id, i) for i, each in changed if each.name in known]
     tx.update(campaigns, "id", "settings_id", edited)
     first = (tx.execute(select(func.max(campaigns.c.id))).scalar() or 0) + 1
@@ -137,6 +216,23 @@ def _store(tx: Transaction, known: Mapping[str, Member], wanted: Sequence[Settin
     rows = [(number, name, i, True, False) for number, (i, name) in added]
     tx.insert(campaigns, "id name settings_id active paused", rows)
     tx.insert(progress, "campaign_id settings_id", [(number, i) for number, (i, _) in added])
+    back = [member.id for s in wanted if (member := known.get(s.name)) and not member.active]
+    tx.update(campaigns, "id", "active closing", [(number, True, False) for number in back])
+    if wanted:
+        recovery.cover(tx, [*back, *(number for number, _ in added)], wanted[0].tick_us)
+
+
+def _note_edits(tx: Transaction, edited: Mapping[int, Settings]) -> None:
+    """Keep what later events need to know of the settings that the last bids were made under."""
+    keys, columns = [(number,) for number in edited], "campaign_id tick settings_id"
+    found = tx.lookup(progress, "campaign_id", columns, keys, "progress.tick > 0")
+    stored = registry.settings_by_id(tx, (version for _, _, version in found))
+    for number, tick, version in found:
+        old, new = stored.get(version), edited[number]
+        if old and old.channels != new.channels:
+            channels.note_edit(tx, number, tick, old.channels, new.channels)
+        if old:
+            currency.note_edit(tx, number, old, new)
 
 
 def _add_versions(tx: Transaction, versions: Sequence[Settings]) -> list[tuple[int, Settings]]:
@@ -162,10 +258,11 @@ def _changes(
             check_start(settings)
         elif old:
             check_change(old, settings)
+            currency.check_change(tx, member.id, old, settings)
             if settings.tick_us != old.tick_us:
                 check_rate(old, settings, sum(msgspec.json.decode(pivots[member.id])))
-        if old and old.resets:
-            settings = replace(settings, resets=old.resets)
+        if old and (orders := {key: x for key in _ORDERS if (x := getattr(old, key))}):
+            settings = replace(settings, **orders)
         if member is None or (old, learners.get(member.settings_id)) != (settings, LEARNER_VERSION):
             changed.append(settings)
     return changed

@@ -29,15 +29,21 @@ class Member(NamedTuple):
     paused: bool
     owner: str | None
     epoch: int
+    closing: bool = False
+
+    @property
+    def ticks(self) -> bool:
+        return self.active or self.closing
 
 
 class _Margin(msgspec.Struct):
     margin: float = 1.0
 
 
-_MEMBERS = select(*campaigns.c[Member._fields[:5]], *progress.c["owner", "epoch"]).join_from(
+_IN_ANY_FORMAT = select(*campaigns.c[Member._fields[:5]], *progress.c["owner", "epoch"]).join_from(
     campaigns, progress, progress.c.campaign_id == campaigns.c.id
 )
+_MEMBERS = _IN_ANY_FORMAT.add_columns(campaigns.c.closing)
 
 
 def revision(tx: Transaction) -> int:
@@ -45,9 +51,10 @@ def revision(tx: Transaction) -> int:
     return int(tx.execute(select(deployment.c.revision)).scalar_one())
 
 
-def members(tx: Transaction) -> list[Member]:
+def members(tx: Transaction, *, any_format: bool = False) -> list[Member]:
     """Every campaign, removed ones included, in the order of their ids."""
-    return [Member(*row) for row in tx.execute(_MEMBERS.order_by(campaigns.c.id)).all()]
+    query = _IN_ANY_FORMAT if any_format else _MEMBERS
+    return [Member(*row) for row in tx.execute(query.order_by(campaigns.c.id)).all()]
 
 
 def member(tx: Transaction, name: str) -> Member | None:
@@ -89,8 +96,18 @@ def awaiting_reset(tx: Transaction, member: Member) -> Settings | None:
 
 
 def mark_damaged(tx: Transaction, damaged: Collection[Member]) -> None:
+    if removed := [member.id for member in damaged if not member.active]:
+        tx.lock_registry(exclusive=True)
+        mark_closed(tx, removed)
     rows = [(member.id, member.epoch, DAMAGED) for member in damaged]
     tx.update(progress, "campaign_id epoch", "state", rows)
+
+
+def mark_closed(tx: Transaction, ids: Collection[int]) -> None:
+    """These removed campaigns are owed no further tick."""
+    if ids:
+        tx.execute(update(deployment).values(revision=deployment.c.revision + 1))
+        tx.update(campaigns, "id", "closing", [(number, False) for number in ids])
 
 
 def set_paused(tx: Transaction, name: str | None, paused: bool) -> int:

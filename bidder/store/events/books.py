@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from bidder.rewards.entries import APPLIED, HISTORY, UNAPPLIED
 from bidder.rewards.ledger import Account, Ledger, Source
 from bidder.rewards.totals import Amounts, change_by_single
+from bidder.store.campaigns.channels import SoleChannels
 from bidder.store.events import single_sums, statements
 from bidder.store.events.applied import AppliedBids
 from bidder.store.events.single_sums import SingleSums
-from bidder.store.events.statements import Statement, Subject, unnamed_channel
+from bidder.store.events.statements import Statement, Subject
 from bidder.store.events.totals import TotalsInForce, in_force
 from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import pruned
@@ -23,7 +24,6 @@ class Channels:
     def __init__(self, names_of: Callable[[int], Sequence[str]]) -> None:
         self._names_of = names_of
         self._numbers: dict[int, dict[str, int]] = {}
-        self._unnamed: dict[int, str] = {}
 
     def numbers(self, campaign: int) -> Mapping[str, int]:
         """Each name's place, from 1."""
@@ -32,10 +32,8 @@ class Channels:
             self._numbers[campaign] = {name: at for at, name in enumerate(names, 1)}
         return self._numbers[campaign]
 
-    def unnamed(self, campaign: int) -> str:
-        if campaign not in self._unnamed:
-            self._unnamed[campaign] = unnamed_channel(self._names_of(campaign))
-        return self._unnamed[campaign]
+    def names(self, campaign: int) -> Sequence[str]:
+        return self._names_of(campaign)
 
 
 class Books:
@@ -61,20 +59,22 @@ class Books:
         summed = single_sums.kept_by(tx, reported.keys())
         keys = [(number,) for number in summed.union(each.campaign for each in found.values())]
         self._cleared = dict(tx.lookup(pruned, "campaign_id", "campaign_id cleared", keys))
+        sole = SoleChannels(tx, (number for (number,) in keys))
+        self._sole = {number: sole.of(number, channels.names(number)) for (number,) in keys}
         self._statements = {
             seq: each
             for seq, each in found.items()
             if not self._is_pruned(each.period.tick, each.campaign)
         }
         self._subjects = {
-            seq: each.subject(each.channel or channels.unnamed(each.campaign))
+            seq: each.subject(each.channel or self._sole[each.campaign].unnamed(each.period.tick))
             for seq, each in self._statements.items()
             if seq not in amounts
         }
         live = [subject for subject in self._subjects.values() if subject.tick != HISTORY]
         starting = {subject.campaign for subject in live} - summed
         self.summed = summed | starting
-        self._sums = SingleSums(tx, {number: channels.unnamed(number) for number in starting})
+        self._sums = SingleSums(tx, {number: self._sole[number] for number in starting})
         self._sums.read(live)
         self._totals = TotalsInForce(tx)
         self._totals.read(self._subjects.values())
@@ -116,7 +116,7 @@ class Books:
         return HISTORY < tick <= self._cleared.get(campaign, 0)
 
     def _subject_of(self, tick: int, campaign: int, channel: str | None) -> Subject:
-        return Subject(tick, campaign, 0, 0, channel or self._channels.unnamed(campaign))
+        return Subject(tick, campaign, 0, 0, channel or self._sole[campaign].unnamed(tick))
 
     def _post_totals(self, source: Source, statement: Statement, account: Account | None) -> None:
         subject = self._subjects[source.seq]

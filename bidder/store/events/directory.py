@@ -8,19 +8,22 @@ from bidder.config import Settings
 from bidder.rewards.timeline import Span, Timeline
 from bidder.store import recovery
 from bidder.store.campaigns import registry
+from bidder.store.campaigns.channels import SoleChannel, SoleChannels
 from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import progress, pruned, spans
 
 
 class Listing:
     __slots__ = (
-        *("_channels", "active", "cleared", "damaged", "id"),
-        *("recovering", "settings", "settings_id", "timeline"),
+        *("_channels", "cleared", "damaged", "id", "recovering"),
+        *("settings", "settings_id", "sole_channel", "ticks", "timeline"),
     )
 
-    def __init__(self, member: registry.Member, settings: Settings, timeline: Timeline) -> None:
-        self.id, self.active, self.settings_id = member.id, member.active, member.settings_id
-        self.settings, self.timeline = settings, timeline
+    def __init__(
+        self, member: registry.Member, settings: Settings, timeline: Timeline, sole: SoleChannel
+    ) -> None:
+        self.id, self.ticks, self.settings_id = member.id, member.ticks, member.settings_id
+        self.settings, self.timeline, self.sole_channel = settings, timeline, sole
         self.cleared = 0  # Ticks up to here had been pruned when the settings last changed.
         self.recovering = False  # Its timeline lacks ticks that the database may have lost.
         self.damaged = False  # known only while it is recovering, which it then cannot finish
@@ -30,6 +33,17 @@ class Listing:
         if self._channels is None:
             self._channels = frozenset(self.settings.channels)
         return name in self._channels
+
+    @property
+    def takes_events(self) -> bool:
+        """A removed campaign still does, for the bids that it has made."""
+        return self.ticks or self.timeline.tick > 0
+
+    def is_lost(self, tick: int) -> bool:
+        for span in reversed(self.timeline.spans):
+            if span.first_tick <= tick:
+                return span.lost
+        return False
 
 
 class Directory:
@@ -49,18 +63,18 @@ class Directory:
         by_id = {listing.id: listing for listing in found.values()}
         keys, stale = [(number,) for number in by_id], []
         unaccounted: dict[int, int] = {}  # the time from the last tick to a restore
-        columns = "campaign_id tick span_tick issued_at restored_at"
+        columns = "campaign_id tick span_tick issued_at restored_at lost_since"
         if 2 * len(keys) > len(self._listings):  # Reading them all is then quicker.
             rows = tx.fetch(select(*progress.c[tuple(columns.split())]))
         else:
             rows = tx.lookup(progress, "campaign_id", columns, keys)
-        for number, tick, span, issued_at, restored_at in rows:
+        for number, tick, span, issued_at, restored_at, lost_since in rows:
             if (listing := by_id.get(number)) is None:
                 continue
             timeline = listing.timeline
             timeline.tick, listing.recovering = tick, False
-            if restored_at and listing.active:
-                unaccounted[number] = restored_at - issued_at
+            if restored_at and listing.ticks:
+                unaccounted[number] = restored_at - (lost_since or issued_at)
             if span != (timeline.spans[-1].first_tick if timeline.spans else 0):
                 stale.append((number,))
         if stale:
@@ -80,11 +94,13 @@ class Directory:
         known = {listing.settings_id: listing.settings for listing in old.values()}
         new = (member.settings_id for member in members if member.settings_id not in known)
         known |= registry.settings_by_id(tx, new)
+        sole = SoleChannels(tx)
         self._listings = {
             member.name: Listing(
                 member,
                 known[member.settings_id],
                 old[member.name].timeline if member.name in old else Timeline([], 0),
+                sole.of(member.id, known[member.settings_id].channels),
             )
             for member in members
             if member.settings_id in known

@@ -5,7 +5,6 @@ import threading
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -19,6 +18,7 @@ from bidder.messages.adjustments import mismatch, restated_type
 from bidder.rewards import attribution
 from bidder.rewards.entries import HISTORY
 from bidder.store.events import clicks, rejected, statement_intake
+from bidder.store.events.channel_intake import ChannelIntake
 from bidder.store.events.directory import Directory, Listing
 from bidder.store.events.restatements import EventKey
 from bidder.store.events.statement_intake import StatementIntake
@@ -26,7 +26,6 @@ from bidder.store.recovery import Recovering
 from bidder.store.sql.transaction import Rows, Transaction, collector_paused
 from bidder.store.tables import SETTLES, currencies, events, inbox
 
-_SUGGESTIONS = 20  # in a batch, since each one compares a name with all of a campaign's channels
 # A repeat that differs in these, or in type, is a conflict.
 _CONTENTS = ("channel", "adjusts", "click_id", *AMOUNTS)
 _COLUMNS = "campaign_id id type tick heard_at heard_tick"  # of every row
@@ -111,7 +110,7 @@ class _Admission:
         self._tx, self._batch, self._events, self._listings = tx, batch, batch.events, listings
         self._mark = secrets.randbits(31)
         self._rows: dict[int, tuple[Any, ...]] = {}
-        self._unknown_channels: dict[tuple[int, str], str] = {}
+        self._channels = ChannelIntake(tx, batch.events, listings)
         # Most events are plain sales, and pass by every step that is for these.
         self._naming = {
             i: name for i, e in batch.events.items() if (name := e.adjusts or e.click_id)
@@ -165,17 +164,15 @@ class _Admission:
         listing, heard_at = self._listings.get(event.campaign), self._batch.heard_at[index]
         if event.value is None and self._lacks_value(event):
             decode_event(self._batch.payloads[index])  # It has the reason, and any misspelling.
-        if listing is None or not listing.active:
+        if listing is None or not listing.takes_events:
             raise InvalidEvent(f'unknown campaign "{event.campaign}": it is not in the config')
         if listing.recovering:
             raise InvalidEvent("its campaign is damaged; reset that, and then retry this event")
-        if event.channel is not None:
-            self._check_channel(event, listing)
         if event.currency is not None:
             attribution.check_currency(event.currency, listing.settings)
         if event.occurred_at is not None:
             attribution.check_occurred(event.occurred_at, heard_at)
-        timeline, tick = listing.timeline, None
+        timeline, tick, click = listing.timeline, None, None
         aged = heard_tick = timeline.tick_at(heard_at)
         if index in self._statements.events:
             tick = self._statement_tick(index, event, listing)
@@ -185,7 +182,11 @@ class _Admission:
         elif named := self._named.get((listing.id, self._naming[index])):
             aged = max(named.tick or HISTORY, HISTORY) or heard_tick
             if event.click_id:
-                tick, event.channel = named.tick, named.channel or event.channel
+                tick, click = named.tick, named
+        if click and click.channel:
+            event.channel = click.channel
+        elif event.channel is not None:
+            event.channel = self._channels.channel_of(event.channel, tick, listing)
         attribution.check_in_time(aged, heard_at, heard_tick, timeline, listing.settings)
         if 0 < aged <= listing.cleared:  # Its window has grown since, but its ids are gone.
             raise InvalidEvent(f"too late: tick {aged} has been pruned")
@@ -196,8 +197,7 @@ class _Admission:
     def _statement_tick(self, index: int, event: Event, listing: Listing) -> int:
         tick = self._statements.periods.tick_of(event, self._batch.heard_at[index], listing)
         if event.amounts:
-            unknown = partial(self._unknown_channel, listing)
-            self._statements.name_amounts(event, tick, listing, unknown)
+            self._statements.name_amounts(event, tick, listing, self._channels)
         if event.cost and listing.settings.pricing == "bid":
             self.outcome.unpriced.add(event.campaign)
         if tick > HISTORY and (event.sales or event.value):
@@ -208,19 +208,6 @@ class _Admission:
         listing = self._listings.get(event.campaign)
         counts_sales = listing is not None and listing.settings.goal == "conversions"
         return event.type == "conversion" and event.value is None and not counts_sales
-
-    def _check_channel(self, event: Event, listing: Listing) -> None:
-        channel = event.channel or ""
-        if listing.settings.channels == UNLISTED:
-            event.channel = None  # Pipelines often have a field of this name, for something else.
-        elif not listing.has_channel(channel):
-            raise InvalidEvent(self._unknown_channel(listing, channel))
-
-    def _unknown_channel(self, listing: Listing, channel: str) -> str:
-        key, known = (listing.id, channel), self._unknown_channels
-        if key not in known and len(known) < _SUGGESTIONS:
-            known[key] = attribution.unknown_channel(channel, listing.settings.channels)
-        return known.get(key) or f"unknown channel {show(channel)}"
 
     def _refuse(self, index: int, reason: str) -> None:
         self.outcome.rejected[index] = reason
@@ -349,7 +336,8 @@ class _Admission:
         names = [name for name, was in pairs if was != getattr(event, name)]
         if event.type in STATEMENTS and "type" not in names:
             names += statement_intake.differences(event, stored[1 + len(_CONTENTS) :])
-        has_own_channel = self._listings[event.campaign].settings.channels != UNLISTED
+        sole = self._listings[event.campaign].sole_channel
+        has_own_channel = UNLISTED[0] not in sole.names or bool(stored[1] and event.channel)
         ignored = "channel" if event.click_id or not has_own_channel else None
         return [name for name in names if name != ignored]
 

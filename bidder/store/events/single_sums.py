@@ -12,6 +12,7 @@ from sqlalchemy import ColumnElement, Select, and_, case, exists, func, insert, 
 
 from bidder.messages import AMOUNTS, TOTALS
 from bidder.rewards.totals import Amounts
+from bidder.store.campaigns.channels import SoleChannel
 from bidder.store.events.statements import Subject
 from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import events, inbox, pruned, restatements, single_sums, summed_campaigns
@@ -33,10 +34,10 @@ def kept_by(tx: Transaction, campaigns: Collection[int]) -> set[int]:
 class SingleSums:
     """Those of the subjects that it has read. Nothing changes in the database until `save`.
 
-    `starting` has the campaigns that begin to keep sums, each with its `unnamed_channel`.
+    `starting` has the campaigns that begin to keep sums.
     """
 
-    def __init__(self, tx: Transaction, starting: Mapping[int, str]) -> None:
+    def __init__(self, tx: Transaction, starting: Mapping[int, SoleChannel]) -> None:
         self._tx, self._starting = tx, starting
         self._held: dict[Subject, Amounts] = {}
         self._changed: dict[Subject, Amounts] = {}
@@ -64,10 +65,10 @@ class SingleSums:
 
     def save(self) -> None:
         """Call this while the claim's events are in the inbox, and its adjustments unsaved."""
-        for campaign, unnamed in self._starting.items():
+        for campaign, sole in self._starting.items():
             cleared = select(pruned.c.cleared).where(pruned.c.campaign_id == campaign)
             kept = events.c.tick > func.coalesce(cleared.scalar_subquery(), 0)
-            sums = _added_up(campaign, unnamed, kept)
+            sums = _added_up(campaign, sole, kept)
             self._tx.execute(insert(single_sums).from_select(_COLUMNS.split(), sums))
         self._tx.insert(summed_campaigns, "campaign_id", [(each,) for each in self._starting])
         rows = [
@@ -82,7 +83,9 @@ class SingleSums:
                 self._held[subject] = Amounts(value, cost, 0.0, clicks, sales)
 
 
-def _added_up(campaign: int, unnamed: str, ticks: ColumnElement[bool]) -> Select[*tuple[Any, ...]]:
+def _added_up(
+    campaign: int, sole: SoleChannel, ticks: ColumnElement[bool]
+) -> Select[*tuple[Any, ...]]:
     """Rows of _COLUMNS from the claimed events. It is `counted` in SQL, as they may be millions."""
     restates = and_(
         restatements.c.campaign_id == events.c.campaign_id,
@@ -95,7 +98,7 @@ def _added_up(campaign: int, unnamed: str, ticks: ColumnElement[bool]) -> Select
         for name in ("value", "cost", "clicks")
     )
     sales = case((events.c.type == "spend", 0.0), (value < 0, -1.0), else_=1.0).label("sales")
-    channel = func.coalesce(events.c.channel, unnamed).label("channel")
+    channel = func.coalesce(events.c.channel, sole.unnamed_in_sql(events.c.tick)).label("channel")
     singles = (
         select(events.c.tick, events.c.campaign_id, channel, value, cost, clicks, sales)
         .outerjoin_from(events, restatements, restates)

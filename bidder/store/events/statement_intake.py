@@ -1,6 +1,6 @@
 """What taking in a statement needs beyond other events: its period, and its amounts by name."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import msgspec
@@ -8,6 +8,7 @@ import msgspec
 from bidder.messages import STATEMENTS, Event, InvalidEvent
 from bidder.store.campaigns import registry
 from bidder.store.events import statements
+from bidder.store.events.channel_intake import ChannelIntake
 from bidder.store.events.directory import Listing
 from bidder.store.events.periods import Periods, moment_of
 from bidder.store.sql.transaction import Transaction
@@ -31,10 +32,8 @@ class StatementIntake:
         self.periods = Periods(tx, (listings[name].id for name, _ in named), dates)
         self._channels: dict[tuple[int, int], Sequence[str]] = {}  # by tick and campaign
 
-    def name_amounts(
-        self, event: Event, tick: int, listing: Listing, unknown: Callable[[str], str]
-    ) -> None:
-        """Turn an array of amounts into an object. `unknown` words the reason for a wrong name."""
+    def name_amounts(self, event: Event, tick: int, listing: Listing, names: ChannelIntake) -> None:
+        """Turn an array of amounts into an object. Raises InvalidEvent."""
         if isinstance(event.amounts, list):
             channels = self._channels_of(tick, listing)
             if len(event.amounts) != len(channels):
@@ -45,8 +44,7 @@ class StatementIntake:
             event.amounts = dict(zip(channels, event.amounts, strict=True))
             return
         for name in event.amounts or ():
-            if not listing.has_channel(name):
-                raise InvalidEvent(f"amounts: {unknown(name)}")
+            names.check_amount(name, listing)
 
     def columns(self, stored: Sequence[Event]) -> dict[str, list[Any]]:
         """The COLUMNS of these events, which may be of any type."""

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from bidder.config.bounds import UNLISTED
 from bidder.messages import TOTALS
 from bidder.messages.adjustments import Restatement
 from bidder.rewards.entries import HISTORY
@@ -16,7 +15,6 @@ from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import events
 
 SUBJECT = "tick campaign_id starts ends channel"
-NO_CHANNEL = ""
 _COLUMNS = f"seq campaign_id tick served_at date channel occurred_at heard_at {' '.join(TOTALS)}"
 _MOST_AT_ONCE = 256  # applied events, each of which may be a megabyte
 
@@ -49,11 +47,6 @@ class Statement(NamedTuple):
 
     def word(self, amounts: Sequence[float | None]) -> Restatement:
         return Restatement(None, self.occurred_at, self.heard_at, amounts)
-
-
-def unnamed_channel(channels: Sequence[str]) -> str:
-    """The channel that an event counts under if it names none. A lone one needs no naming."""
-    return channels[0] if len(channels) == 1 and channels != UNLISTED else NO_CHANNEL
 
 
 def read(tx: Transaction, seqs: Sequence[int]) -> dict[int, Statement]:

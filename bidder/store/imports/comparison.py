@@ -36,8 +36,8 @@ def compare(
         for key, subject in found.items()
         if subject.tick is not None
     }
-    unnamed = {e.id: statements.unnamed_channel(e.settings.channels) for e in listings.values()}
-    totals = counted.read_totals(tx, set(ticks.values()), unnamed)
+    sole = {listing.id: listing.sole_channel for listing in listings.values()}
+    totals = counted.read_totals(tx, set(ticks.values()), sole)
     changes = {}
     for key, subject in found.items():
         change = changes[key] = Change(subject, about[key], partial(_stored, stored, key[0]))

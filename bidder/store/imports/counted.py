@@ -11,6 +11,7 @@ from bidder.messages.adjustments import Restatement, Stated, in_force, restated_
 from bidder.messages.imports import Record
 from bidder.messages.records import BY_CONTENTS, Figures, Place
 from bidder.rewards.totals import Amounts, Totals
+from bidder.store.campaigns.channels import SoleChannel
 from bidder.store.events import statements, totals
 from bidder.store.events.restatements import EventKey, Restatements
 from bidder.store.sql.transaction import Transaction
@@ -78,16 +79,17 @@ def read_events(tx: Transaction, keys: Collection[EventKey]) -> dict[EventKey, S
 
 
 def read_totals(
-    tx: Transaction, subjects: Collection[statements.Subject], unnamed: dict[int, str]
+    tx: Transaction, subjects: Collection[statements.Subject], sole: dict[int, SoleChannel]
 ) -> dict[statements.Subject, tuple[Totals, int]]:
-    """The totals in force, and when the last came. `unnamed` is each campaign's own channel."""
+    """The totals in force, and when the last came. `sole` is by the id of each campaign."""
     if not subjects:
         return {}
-    seqs = tx.execute(_unclaimed("totals", unnamed)).scalars().all()
+    seqs = tx.execute(_unclaimed("totals", sole)).scalars().all()
     books = totals.TotalsInForce(tx)
     books.read(subjects)
     for _, statement in sorted(statements.read(tx, seqs).items()):
-        subject = statement.subject(statement.channel or unnamed.get(statement.campaign, ""))
+        unnamed = sole[statement.campaign].unnamed(statement.period.tick)
+        subject = statement.subject(statement.channel or unnamed)
         if subject in subjects:
             books.put(subject, statement, Amounts())
     found = {subject: books.by_date(subject) for subject in subjects}

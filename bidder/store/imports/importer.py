@@ -6,12 +6,10 @@ from operator import itemgetter
 
 import msgspec
 
-from bidder.config.bounds import UNLISTED
 from bidder.messages import Event, InvalidEvent, Rejection, format_time
 from bidder.messages.imports import Export, Record, UndoReceipt, Upload, UploadReceipt
 from bidder.rewards import attribution
 from bidder.rewards.timeline import SECOND
-from bidder.store.events import statements
 from bidder.store.events.directory import Listing
 from bidder.store.events.intake import Batch, Outcome
 from bidder.store.imports import catalog, counted, subjects
@@ -150,7 +148,7 @@ def _subject_of(
     record: Record, listing: Listing | None, now: int
 ) -> tuple[Key, tuple[int, str] | None]:
     """Its key and, for a sum, the tick and the channel. Raises InvalidEvent."""
-    if listing is None or not listing.active:
+    if listing is None or not listing.takes_events:
         raise InvalidEvent(f'unknown campaign "{record.campaign}": it is not in the config')
     if record.currency:
         attribution.check_currency(record.currency, listing.settings)
@@ -158,8 +156,8 @@ def _subject_of(
         return (listing.id, f"{record.type}:{record.key}"), None
     coarse = not (record.served_at or 0) % SECOND
     named = Event(record.key, record.campaign, "spend", record.tick, record.served_at, coarse)
-    tick, channels = attribution.tick_of(named, now, listing.timeline), listing.settings.channels
-    channel = "" if channels == UNLISTED else record.channel or statements.unnamed_channel(channels)
+    tick, sole = attribution.tick_of(named, now, listing.timeline), listing.sole_channel
+    channel = (not sole.is_unlisted(tick) and record.channel) or sole.unnamed(tick)
     return (listing.id, f"totals:{tick}:{channel}"), (tick, channel)
 
 

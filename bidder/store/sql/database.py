@@ -55,6 +55,7 @@ class Database:
         self._quick = postgres.connect_plainly(self._url) if self.shared else self._reader
         self._kind = postgres.PostgresTransaction if self.shared else Transaction
         self.witness_path = None if self.shared else sqlite.witness_path(self._url)
+        self.write_count = None if self.shared else sqlite.WriteCount(self._url)
         self._turn = threading.Lock()
         self._write_failure: Unavailable | None = None
 
@@ -112,7 +113,7 @@ class Database:
     def write(self) -> Iterator[Transaction]:
         with nullcontext() if self.shared else self._turn_to_write():
             try:
-                with self._transaction(self._writer) as transaction:
+                with self._counted_write() as transaction:
                     yield transaction
             except Unavailable as error:
                 self._write_failure = Unavailable(str(error))  # Its traceback would hold the batch.
@@ -155,6 +156,17 @@ class Database:
             yield
         finally:
             self._turn.release()
+
+    @contextmanager
+    def _counted_write(self) -> Iterator[Transaction]:
+        counter, count = self.write_count, None
+        with self._transaction(self._writer) as tx:
+            before = sqlite.rows_changed(tx.connection) if counter else 0
+            yield tx
+            if counter and sqlite.rows_changed(tx.connection) != before:
+                count = counter.advance(tx.connection)
+        if counter and count is not None:
+            counter.note(count)
 
     @contextmanager
     def _transaction(self, engine: Engine) -> Iterator[Transaction]:

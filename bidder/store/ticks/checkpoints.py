@@ -38,6 +38,7 @@ class Standing(NamedTuple):
     value: float
     cost: float
     restored_at: int
+    lost_since: int
 
 
 def due(ids: Ints, tick: Ints) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The campaigns that one instance owns: their engine, and their rows of `progress` as arrays."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,12 @@ from bidder.store.ticks.checkpoints import Standing
 
 _STANDING = np.dtype([(name, kind) for name, kind in Standing.__annotations__.items()])
 _AT_ONCE = 1000  # Loading a campaign takes several copies of its state.
+
+
+def skips_from(standings: Any) -> Ints:
+    """For each, the time a tick before the first whose number a restore makes it skip."""
+    since: Ints = standings["lost_since"]
+    return np.where(since > 0, since, standings["issued_at"])
 
 
 class _Loaded(NamedTuple):
@@ -36,7 +42,8 @@ class Fleet:
         self.standings = np.zeros(0, _STANDING)
         self.settings_ids = np.zeros(0, np.int64)  # that the engine has, for the next tick
         self.bid_tick_us = np.zeros(0, np.int64)
-        self.paused = np.zeros(0, bool)
+        self.paused = np.zeros(0, bool)  # or closing
+        self.closing = np.zeros(0, bool)
 
     @property
     def gaps_us(self) -> Ints:
@@ -49,14 +56,16 @@ class Fleet:
         if revision == self.revision:
             return
         members = registry.members(tx)
-        ours = [member for member in members if member.active and member.owner == self.owner]
+        ours = [member for member in members if member.ticks and member.owner == self.owner]
         have = zip(*(self.standings[k].tolist() for k in ("campaign_id", "epoch")), strict=True)
         places = {key: place for place, key in enumerate(have)}
         same = list(places) == [(member.id, member.epoch) for member in ours]
         self.damaged = {}
         if not same or self.settings_ids.tolist() != [member.settings_id for member in ours]:
             self._rebuild(tx, ours, places)
-        self.paused = np.array([each.paused for each in ours if each not in self.damaged], bool)
+        sound = [member for member in ours if member not in self.damaged]
+        self.closing = np.array([not member.active for member in sound], bool)
+        self.paused = np.array([member.paused for member in sound], bool) | self.closing
         self.members, self.revision = members, revision
 
     @collector_paused()

@@ -14,8 +14,8 @@ from bidder.store.sql.database import Damaged
 from bidder.store.ticks import entry_formats
 from bidder.store.ticks.entry_formats import STORED_ENTRY
 
-FIELDS = ("time", "behind", "hold", "paused", "skipped")  # of a TickInput, as in COLUMNS
-COLUMNS = "issued_at behind hold paused skipped entries"
+FIELDS = ("time", "behind", "hold", "paused", "skipped", "lost_since")  # as in COLUMNS
+COLUMNS = "issued_at behind hold paused skipped lost_since entries"
 _POSTED = np.dtype([("campaign", "<i8"), *STORED_ENTRY.descr])
 
 

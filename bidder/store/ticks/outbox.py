@@ -26,7 +26,9 @@ class Unsent(NamedTuple):
 def bid_message(settings: Settings, tick: int, issued_at: int, amounts: str) -> bytes:
     """A stored bid as ad servers see it. The same row always gives the same bytes."""
     values = _decode_amounts(amounts)
-    return encode_bid(settings.name, tick, values, settings.channels, issued_at, settings.tick_us)
+    return encode_bid(
+        settings.name, tick, values, settings.channels, issued_at, settings.tick_us, settings.ends
+    )
 
 
 def open_for_all(tx: Transaction) -> None:
@@ -52,7 +54,7 @@ class Outbox:
 
         `skip` holds the ids of campaigns to leave out.
         """
-        # Nobody takes over a campaign that has left the config, so its last bids are everyone's.
+        # A campaign that has left the config may have no owner, so its last bids are everyone's.
         removed = progress.c.campaign_id.in_(select(campaigns.c.id).where(~campaigns.c.active))
         owed = tx.execute(
             select(outbox.c.campaign_id, outbox.c.published, progress.c.tick)

@@ -12,15 +12,17 @@ from numpy.typing import NDArray
 from sqlalchemy import func, select
 
 from bidder.engine import checkpoint
+from bidder.engine.spending import charged_today
 from bidder.engine.state import FATES, POOLED, RETIRED, Move, TickInput
 from bidder.engine.summary import states_of
 from bidder.gold.compiled import Floats, Ints, Rows
 from bidder.rewards.entries import HISTORY, SETTLEMENT, Entry
 from bidder.store import tables
+from bidder.store.campaigns import registry
 from bidder.store.events.inbox import Claim
 from bidder.store.sql.transaction import Transaction, collector_paused
 from bidder.store.ticks import checkpoints, inputs
-from bidder.store.ticks.fleet import Fleet
+from bidder.store.ticks.fleet import Fleet, skips_from
 
 
 class Fenced(Exception):
@@ -76,6 +78,7 @@ def tick(tx: Transaction, fleet: Fleet, tick_inputs: Rows[TickInput]) -> Ticked:
     _write_skips(tx, fleet, tick_inputs, before)
     _write_spans(tx, fleet, places)
     checkpoints.save(tx, saved)
+    registry.mark_closed(tx, ids[fleet.closing[places]].tolist())
     fleet.bid_tick_us[places] = engine.campaigns["tick_us"][places]
     ticked.value, ticked.cost = ((after[name] - before[name]).sum() for name in ("value", "cost"))
     return ticked
@@ -140,7 +143,8 @@ def _advance(
     saved = checkpoints.due(ids, tick) | broken | in_parts
     standings["checkpoint_tick"] = np.where(saved, tick, standings["checkpoint_tick"])
     standings["tick"], standings["issued_at"] = tick, tick_inputs["time"]
-    standings["settings_id"], standings["restored_at"] = settings_ids, 0
+    standings["settings_id"] = settings_ids
+    standings["restored_at"] = standings["lost_since"] = 0
     standings["cost"] += priced
     return standings
 
@@ -169,7 +173,7 @@ def _write_progress(
     standings, names = fleet.standings[places], checkpoints.Standing._fields
     columns = _lists(previous, *(standings[name] for name in names))
     columns += _lists(campaigns["pool"]["entered"][places], campaigns["updates"][places])
-    columns += _lists(campaigns["day"]["spent"][places], states_of(campaigns, tick_inputs))
+    columns += _lists(charged_today(campaigns)[places], states_of(campaigns, tick_inputs))
     rows = list(zip(*columns, amounts, pivots, strict=True))
     changed = f"{' '.join(names[2:])} pool updates spent_today state amounts pivot"
     if tx.update(tables.progress, "tick campaign_id epoch", changed, rows) != len(rows):
@@ -195,7 +199,7 @@ def _write_first_bids(tx: Transaction, fleet: Fleet, tick_inputs: Rows[TickInput
     """Before the claim, which needs them to place history. After a restore, tick 1 may be lost."""
     places = tick_inputs["campaign"]
     was, lengths = fleet.standings[places], fleet.engine.campaigns["tick_us"][places]
-    lost_at = was["issued_at"] + fleet.gaps_us[places]
+    lost_at = skips_from(was) + fleet.gaps_us[places]
     times = np.where(tick_inputs["skipped"] > 0, lost_at, tick_inputs["time"])
     rows = list(zip(*_lists(was["campaign_id"], times, lengths), strict=True))
     tx.insert_new(tables.first_bids, "campaign_id issued_at tick_us", rows)
@@ -205,7 +209,7 @@ def _write_skips(tx: Transaction, fleet: Fleet, tick_inputs: Rows[TickInput], be
     """Give the skipped numbers a span, for events to name, and leave them out of the outbox."""
     skipping = tick_inputs["skipped"] > 0
     was, step = before[skipping], fleet.gaps_us[tick_inputs["campaign"][skipping]]
-    columns = _lists(was["campaign_id"], was["tick"] + 1, was["issued_at"] + step, step)
+    columns = _lists(was["campaign_id"], was["tick"] + 1, skips_from(was) + step, step)
     spans = [(*row, True) for row in zip(*columns, strict=True)]
     tx.insert(tables.spans, "campaign_id first_tick started_at tick_us lost", spans)
     marks = _lists(was["campaign_id"], was["tick"] + tick_inputs["skipped"][skipping])

@@ -6,7 +6,8 @@ import msgspec
 from sqlalchemy import bindparam, select
 
 from bidder.config import Settings, format_duration, guarantee
-from bidder.engine import delay_curves
+from bidder.config.descriptions import figure
+from bidder.engine import delay_curves, spending
 from bidder.engine.outlook import outlook_of
 from bidder.engine.state import Campaign
 from bidder.messages import format_time
@@ -90,6 +91,7 @@ def campaign_report(tx: Transaction, name: str) -> Report:
         ],
         guarantee=guarantee(chosen),
         warnings=[
+            *_guesses(campaign),
             *drought.warnings(dry, chosen),
             *_warnings(campaign, chosen),
             *outlook.target_warnings(targets),
@@ -120,6 +122,17 @@ def campaign_report(tx: Transaction, name: str) -> Report:
             "the totals lack those."
         )
     return Report(status, outlook.forecast(ahead, chosen, row.tick), chosen)
+
+
+def _guesses(campaign: Campaign) -> list[str]:
+    kinds = zip(spending.guessed(campaign), ("today's", "the flight's"), strict=True)
+    parts = [f"{figure(amount)} of {whose} spend" for amount, whose in kinds if amount]
+    if not parts:
+        return []
+    return [
+        f"{' and '.join(parts)} is a guess: the most that bids lost in a restore could have spent. "
+        "State the true spend with `gold-bidder spent`."
+    ]
 
 
 def _warnings(campaign: Campaign, chosen: Settings) -> list[str]:

@@ -1,9 +1,11 @@
-"""Totals, applied bids, history and imports.
+"""Totals, applied bids, history and imports, and what keeps budgets through edits and restores.
 
 No table is rewritten. `single_sums` starts empty: a campaign's first totals fill it from `events`.
 """
 
+import json
 import re
+from itertools import pairwise
 from typing import Any
 
 import sqlalchemy as sa
@@ -48,6 +50,69 @@ def upgrade() -> None:
     )
     op.create_table("summed_campaigns", _key("campaign_id", sa.Integer()))
     _add_imports()
+    _add_recovery()
+    _add_former_channels()
+
+
+def _add_recovery() -> None:
+    for table, name in (("deployment", "stopped"), ("restores", "moved"), ("campaigns", "closing")):
+        op.add_column(
+            table, sa.Column(name, sa.Boolean(), server_default=sa.false(), nullable=False)
+        )
+    op.add_column("deployment", _zero("started_at", sa.BigInteger))
+    op.add_column("progress", _zero("lost_since", sa.BigInteger))
+    op.add_column("ticks", _zero("lost_since", sa.BigInteger))
+    op.execute("UPDATE progress SET lost_since = issued_at WHERE restored_at > 0")
+
+
+def _add_former_channels() -> None:
+    former = op.create_table(
+        "former_channels", _key("campaign_id", sa.Integer()), _key("name", NAME)
+    )
+    sole = op.create_table(
+        "sole_channels",
+        _key("campaign_id", sa.Integer()),
+        _key("last_tick", sa.BigInteger()),
+        sa.Column("name", NAME, nullable=True),
+    )
+    for campaign, versions in _settings_bid_under().items():
+        gone: set[str] = set()
+        changes = []
+        lists = ((tick, names) for tick, number in versions if (names := _channels(number)))
+        for (tick, old), (_, new) in pairwise(lists):
+            gone.update(set(old) - set(new) if old != ["default"] else ())
+            if old != new and 1 in (len(old), len(new)):
+                name = old[0] if len(old) == 1 else None
+                changes.append({"campaign_id": campaign, "last_tick": tick, "name": name})
+        op.bulk_insert(former, [{"campaign_id": campaign, "name": name} for name in sorted(gone)])
+        op.bulk_insert(sole, changes)
+
+
+def _settings_bid_under() -> dict[int, list[tuple[int, int]]]:
+    """For each edited campaign, the last tick and the id of each version, and then its next."""
+    query = (
+        "SELECT bids.campaign_id, max(tick), bids.settings_id, campaigns.settings_id FROM ("
+        "SELECT ticks.campaign_id, tick, settings_id FROM spans JOIN ticks "
+        "ON ticks.tick = first_tick - 1 AND ticks.campaign_id = spans.campaign_id "
+        "UNION ALL SELECT campaign_id, tick, settings_id FROM progress WHERE tick > 0"
+        ") AS bids JOIN campaigns ON campaigns.id = bids.campaign_id "
+        "WHERE bids.settings_id <> campaigns.settings_id "
+        "GROUP BY bids.campaign_id, bids.settings_id, campaigns.settings_id ORDER BY 1, 2"
+    )
+    found: dict[int, list[tuple[int, int]]] = {}
+    for campaign, tick, number, following in op.get_bind().execute(sa.text(query)).all():
+        found.setdefault(campaign, [(0, following)]).insert(-1, (tick, number))
+    return found
+
+
+def _channels(settings_id: int) -> list[str]:
+    """Empty for settings that cannot be read."""
+    query = sa.text("SELECT document FROM settings WHERE id = :id")
+    try:
+        document = op.get_bind().execute(query, {"id": settings_id}).scalar()
+        return list(json.loads(document or "")["channels"])
+    except (ValueError, KeyError, TypeError):
+        return []
 
 
 def _add_imports() -> None:
@@ -104,8 +169,8 @@ def _whole(name: str) -> sa.Column[Any]:
     return sa.Column(name, sa.BigInteger(), nullable=False)
 
 
-def _zero(name: str) -> sa.Column[Any]:
-    return sa.Column(name, sa.Double(), server_default=sa.text("0"), nullable=False)
+def _zero(name: str, kind: Any = sa.Double) -> sa.Column[Any]:
+    return sa.Column(name, kind(), server_default=sa.text("0"), nullable=False)
 
 
 def _subject() -> list[sa.Column[Any]]:
