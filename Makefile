@@ -21,6 +21,7 @@ test: $(VENV)/.installed-dev $(VENV)/.installed-postgres
 	$(BIN)/python -m pytest $(PYTEST_ARGS)
 
 soak: $(VENV)/.installed-dev $(VENV)/.installed-postgres
+	$(BIN)/python -m tests.soak.budgets
 	@exec $(BIN)/python -m tests.soak $(SOAK_ARGS)
 
 cluster: $(VENV)/.installed-dev $(VENV)/.installed-postgres
