@@ -29,6 +29,7 @@ from hypothesis.stateful import (
 from bidder.messages import format_time, parse_time
 from bidder.store import prune, schema
 from bidder.store.campaigns import control
+from bidder.store.recovery import Recovering
 from bidder.store.sql import sqlite
 from bidder.store.sql.database import Database
 from tests.budgets.model import DAY, World
@@ -40,10 +41,12 @@ one_of = st.sampled_from
 DAILY, TOTAL = one_of([None, 60, 200]), one_of([100, 300, None])
 CHANNELS = one_of([["a", "b"], ["a"], ["c", "b"], None])
 AHEAD = one_of([20 * MINUTE, 150 * MINUTE, 9 * HOUR])
+REPORT = st.tuples(st.integers(0, 5), one_of(["spend", "totals", "conversion"]), st.booleans())
+REPORTS = st.lists(REPORT, max_size=3)
+THEN = st.tuples(st.just(0), one_of([1, 0, 2]), REPORTS)  # some trade after a change
 LIMITS = ("max_bid", "daily_budget", "total_budget", "starts", "ends")
 
 exists = precondition(lambda self: self.exists)
-has_bid = precondition(lambda self: any(bid.amount for bid in self.world.bids))
 
 
 class Backup(NamedTuple):
@@ -65,6 +68,7 @@ class Budgets(RuleBasedStateMachine):
         shutil.copyfile(folder / "empty.db", folder / "gold.db")
         self.site, self.backup, self.edits = Site(folder), None, []
         self.exists = self.paused = self.was_restored = False
+        self.lost_ticks, self.final_ticks = set(), set()  # The cost of the latter has been stated.
         self.may_overcharge = False  # without saying so, since a restore has lost an edit
         self.begun_flight, self.stored_tick = None, 0
         self.world = World(False)
@@ -108,7 +112,6 @@ class Budgets(RuleBasedStateMachine):
                 self.world.check_last_bid()
         return made
 
-    @rule(ticks=st.integers(1, 4))
     def bid(self, ticks):
         for _ in range(ticks):
             bids = self.world.bids
@@ -116,17 +119,17 @@ class Budgets(RuleBasedStateMachine):
             assert made or not self.exists, "no tick"
             assert self.exists or not bids[-1].amount, "a bid outlives its campaign"
 
-    @rule(time=one_of([10 * MINUTE, 5 * HOUR]))
-    def let_time_pass(self, time):
-        self.site.now += time
+    @rule(wait=one_of([0, 10 * MINUTE, 5 * HOUR]), ticks=st.integers(0, 3), reports=REPORTS)
+    def trade(self, wait, ticks, reports):
+        self.bid(ticks)
+        for report in reports if any(bid.amount for bid in self.world.bids) else ():
+            self.report(*report)
+        self.site.now += wait
 
-    @has_bid
-    @rule(
-        back=st.integers(0, 5), kind=one_of(["spend", "conversion", "totals"]), large=st.booleans()
-    )
     def report(self, back, kind, large):
         bids = [bid for bid in self.world.bids if bid.amount]
         bid, number = bids[-1 - back % len(bids)], len(self.world.events)
+        kind = "conversion" if bid.tick in self.final_ticks else kind
         event = {"id": f"event-{number}", "type": kind, "tick": bid.tick}
         event["value" if kind == "conversion" else "cost"] = 130 if large else 35
         channels = bid.settings.channels
@@ -134,28 +137,31 @@ class Budgets(RuleBasedStateMachine):
             event["channel"] = channels[number % len(channels)]
         if kind == "totals":
             event["occurred_at"] = format_time(self.site.now + number)
-        receipt = self.site.post(event, event)
+        try:
+            receipt = self.site.post(event, event)
+        except Recovering:  # A 503, which the ticker's next look must end.
+            self.step()
+            receipt = self.site.post(event, event)
         assert (receipt.accepted, receipt.duplicates) == (1, 1), f"not counted once: {receipt}"
         self.world.events.append(event)
 
     @exists
-    @rule(daily=DAILY, total=TOTAL, highest=one_of([20, 50]))
-    def edit_limits(self, daily, total, highest):
+    @rule(daily=DAILY, total=TOTAL, highest=one_of([20, 50]), then=THEN)
+    def edit_limits(self, daily, total, highest, then):
         self.put(daily_budget=daily, total_budget=total, max_bid=highest)
+        self.trade(*then)
 
     @exists
-    @rule(is_paper=st.booleans())
-    def edit_tuning(self, is_paper):
-        self.put(**(PAPER if is_paper else dict.fromkeys(PAPER)))
+    @rule(channels=CHANNELS, is_paper=st.booleans(), resets=st.booleans(), then=THEN)
+    def edit_learning(self, channels, is_paper, resets, then):
+        self.put(channels=channels, **(PAPER if is_paper else dict.fromkeys(PAPER)))
+        if resets:
+            control.reset(self.site.database, "shoes")
+        self.trade(*then)
 
     @exists
-    @rule(channels=CHANNELS)
-    def edit_channels(self, channels):
-        self.put(channels=channels)
-
-    @exists
-    @rule(key=one_of(["starts", "ends", "take back"]), ahead=AHEAD)
-    def edit_flight(self, key, ahead):
+    @rule(key=one_of(["starts", "ends", "take back"]), ahead=AHEAD, then=THEN)
+    def edit_flight(self, key, ahead, then):
         moment = format_time(self.site.now + ahead)
         if key == "starts":
             self.put(starts=moment, ends=None)
@@ -163,25 +169,22 @@ class Budgets(RuleBasedStateMachine):
             self.put(starts=self.begun_flight, ends=None)
         elif moment > (self.keys.get("starts") or ""):
             self.put(ends=moment)
+        self.trade(*then)
 
-    @rule()
-    def delete_or_put(self):
+    @rule(then=THEN)
+    def delete_or_put(self, then):
         if self.exists:
             self.site.delete()
             self.exists = False
         else:
             self.put()
+        self.trade(*then)
 
     @exists
     @rule()
     def pause_or_resume(self):
         self.paused = not self.paused
         self.site.pause(self.paused)
-
-    @exists
-    @rule()
-    def reset(self):
-        control.reset(self.site.database, "shoes")
 
     @rule(how=one_of(["restart", "crash", "move", "prune"]), downtime=one_of([0, 3 * HOUR]))
     def maintain(self, how, downtime):
@@ -209,8 +212,11 @@ class Budgets(RuleBasedStateMachine):
         first_tick = span[0].tick if backup.bids else 1
         site.now = max(site.now, span[0].time + (bids[-1].tick - first_tick) * HOUR)
         site.restore(how)
+        if how == "running":
+            site.notice()
         self.stored_tick = span[0].tick if backup.bids else 0
         self.was_restored = True
+        self.lost_ticks.update(bid.tick for bid in lost)
         edited = len(self.edits) > backup.edits or not backup.has_campaign
         self.may_overcharge |= edited
         must_state = self._is_unknowable(span, lost)
@@ -256,6 +262,7 @@ class Budgets(RuleBasedStateMachine):
         in_flight = world.cost(parse_time(self.begun_flight) if self.begun_flight else 0)
         control.state_spend(self.site.database, "shoes", world.spent_today(), in_flight)
         self.may_overcharge = False
+        self.final_ticks |= self.lost_ticks
 
     @exists
     @rule(states=st.booleans())
@@ -290,7 +297,7 @@ class Budgets(RuleBasedStateMachine):
 
 @contextmanager
 def _workshop():
-    """A folder in memory if there is one. Restarts share their compiled SQL, for speed."""
+    """A folder in memory if there is one. For speed, restarts share SQL and check no format."""
     memory = Path("/dev/shm")
     with (
         tempfile.TemporaryDirectory(dir=memory if os.access(memory, os.W_OK) else None) as name,
@@ -298,14 +305,15 @@ def _workshop():
     ):
         with closing(Database(f"sqlite:///{name}/empty.db")) as database:
             schema.migrate(database)
-        yield Path(name)
+        with mock.patch.object(schema, "migrate", lambda _: None):
+            yield Path(name)
 
 
 def run(runs, first_seed, **options):
     """Raises AssertionError, with the steps that led to it."""
     chosen = settings(
         max_examples=runs,
-        stateful_step_count=16,
+        stateful_step_count=10,
         deadline=None,
         database=None,
         report_multiple_bugs=False,

@@ -77,6 +77,10 @@ class Site(Deployment):
             self._note.unlink()
         self._start()
 
+    def notice(self):
+        """The first part of the ticker's step, which deals with any restore."""
+        self.bidder.ticker._recovery.ensure(self.bidder.ticker.fleet.members)
+
     def bids_after(self, tick=0):
         """As they are published, whether or not the campaign has been removed."""
         found = []

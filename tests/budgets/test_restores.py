@@ -124,7 +124,7 @@ def test_the_operator_states_the_true_spend_in_place_of_a_guess(site, tmp_path):
     site.back_up()
     site.now += 100 * HOUR
     site.restore()
-    site.bidder.ticker._recovery.ensure([])
+    site.notice()
     assert "after its next tick" in run(tmp_path, "spent", "shoes", "--flight", "50").stderr
     assert spend(site, 1) == 0
     assert "100 of today's spend and 250 of the flight's" in run(tmp_path, "status", "shoes").stdout

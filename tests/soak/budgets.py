@@ -1,6 +1,7 @@
 """The long run of the budgets' property test: python -m tests.soak.budgets [--runs N] [--seed S]"""
 
 import argparse
+import gc
 import logging
 import secrets
 import time
@@ -16,6 +17,7 @@ def main():
     parser.add_argument("--seed", type=int, default=secrets.randbelow(10**6))
     options, began = parser.parse_args(), time.monotonic()
     logging.disable(logging.ERROR)  # Every restore logs one.
+    gc.freeze()  # A full collection would walk all that has been imported.
     for seed, done in enumerate(range(0, options.runs, AT_ONCE), options.seed):
         runs = min(AT_ONCE, options.runs - done)
         print(f"seed {seed}: ", end="", flush=True)
