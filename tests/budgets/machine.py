@@ -305,7 +305,7 @@ def _workshop():
     ):
         with closing(Database(f"sqlite:///{name}/empty.db")) as database:
             schema.migrate(database)
-        with mock.patch.object(schema, "migrate", lambda _: None):
+        with mock.patch.object(schema, "migrate"):
             yield Path(name)
 
 

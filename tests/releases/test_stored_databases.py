@@ -66,3 +66,20 @@ def test_a_first_bid_that_was_pruned_is_found_by_counting_back(tmp_path):
     database = f"sqlite:///{tmp_path / 'gold.db'}"
     with closing(Deployment(tmp_path / "gold.toml", CAMPAIGNS, database=database)) as shop:
         assert shop.rows("SELECT issued_at FROM first_bids") == [(START,)] * 2
+
+
+def test_a_channel_that_was_renamed_before_the_upgrade_takes_its_events(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "gold.db")) as connection:
+        connection.executescript(Path(__file__).with_name("format-0002-learner-2.sql").read_text())
+        # As if its first 30 bids had been for "old" in place of "app".
+        connection.executescript(
+            "INSERT INTO settings SELECT 0, learner, replace(document, '\"app\"', '\"old\"') "
+            "FROM settings WHERE id = 1;"
+            "UPDATE ticks SET settings_id = 0 WHERE campaign_id = 1 AND tick <= 30;"
+            f"INSERT INTO spans VALUES (1, 31, {START + 30 * MINUTE}, {MINUTE}, false)"
+        )
+    database = f"sqlite:///{tmp_path / 'gold.db'}"
+    with closing(Deployment(tmp_path / "gold.toml", CAMPAIGNS, database=database)) as shop:
+        shop.now += 36 * MINUTE
+        sales = [{"id": name, "tick": 30, "value": 1, "channel": name} for name in ("old", "odd")]
+        assert [each.index for each in shop.post(*sales).rejected] == [1]
