@@ -154,7 +154,8 @@ def _step_to_spend(campaign: Campaign, rate: float, hours: float) -> float:
     model, week = campaign.pacer, campaign.week
     elasticity = learner.cost_elasticity(campaign)
     index = model.index / (model.factor or 1.0) ** elasticity  # in an average hour
-    level = pacer.level_for(model, hours, week.usual, week.day_variance, week.hour_variance)
+    now = traffic.traffic_at(week, campaign.time, campaign.tick_us)
+    level = pacer.level_for(model, hours, now, week.usual, week.day_variance, week.hour_variance)
     step = math.log(rate / level / index) / elasticity
     if week.usual > 0 and not campaign.flight.binds:
         even = campaign.daily_budget * campaign.tick_us / DAY / week.usual

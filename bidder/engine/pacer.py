@@ -71,9 +71,14 @@ def latest_level(pacer: Pacer) -> float:
 
 @kernel
 def level_for(
-    pacer: Pacer, hours: float, usual: float, day_variance: float, hour_variance: float
+    pacer: Pacer,
+    hours: float,
+    traffic: float,
+    usual: float,
+    day_variance: float,
+    hour_variance: float,
 ) -> float:
-    """The mean level over the next `hours` of average traffic."""
+    """The mean level over the next `hours` of average traffic. This hour has `traffic` of them."""
     lasting = today = _rate(pacer.today)
     if usual > 0:
         variance = day_variance + (ELASTICITY_SD * math.log(pacer.index)) ** 2
@@ -82,7 +87,7 @@ def level_for(
         if seen > 0 and pacer.hours:
             noise = hour_variance / pacer.hours + pacer.noise / seen
         lasting = usual + variance / (variance + noise) * (today - usual)
-    soon = LATEST_HOURS / (LATEST_HOURS + hours)
+    soon = LATEST_HOURS * traffic / (LATEST_HOURS * traffic + hours)
     return soon * (latest_level(pacer) or lasting) + (1 - soon) * lasting
 
 

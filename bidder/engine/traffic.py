@@ -172,8 +172,9 @@ def _fit_hours(week: Week, rate: float, noise: float) -> None:
             due += week.hours[hour]
         if hour % 4 == 3:  # Spells last for hours, so they are measured four at a time.
             squares, seen, surprise, due = squares + surprise**2, seen + due, 0.0, 0.0
-    if week.days > 1:  # The first day's surprises are its usual hours.
-        week.hour_variance += (squares / seen - week.hour_variance) / min(week.days, 6)
+    if week.days > 1:
+        before = week.hour_variance if week.days > 2 else DAY_TO_DAY
+        week.hour_variance = before + (squares / seen - before) / min(week.days, 6)
     for hour in range(24):
         if week.exposure[hour] > 0:
             share, variance = week.hours[hour], week.variances[hour]
@@ -187,6 +188,8 @@ def _fit_hours(week: Week, rate: float, noise: float) -> None:
         total += week.hours[hour]
     for hour in range(24):
         week.hours[hour] *= 24 / total
+    if week.days == 1:  # Only the second day will tell a pattern from a spell.
+        week.hour_variance += squares / seen / 2
 
 
 @kernel

@@ -115,6 +115,22 @@ def test_a_budget_is_spent_at_one_bid_level_and_a_quiet_weekend_is_no_spree():
     assert bids[[12, 13, 19, 20], 32:72].mean() < 2 * 0.7
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rush_at_another_hour_each_day_is_not_throttled_by_a_budget_that_covers_it(seed):
+    rushes = np.random.default_rng(seed).permutation(6)
+
+    def traffic(tick):
+        day, part = divmod((tick - 1) // 16, 6)
+        return 5.0 if part == rushes[day] else 0.1
+
+    # A day costs 880 at the best bid.
+    free, held = (
+        Shop(seed, traffic, target_roas=2, **keys).play(6)[2][1:].sum()
+        for keys in ({}, {"daily_budget": 1800})
+    )
+    assert held > 0.9 * free
+
+
 def test_a_flight_bids_only_within_its_ticks_spends_its_budget_and_counts_late_sales():
     shop = Shop(goal="value", starts=DAY + 1, ends=6 * DAY, total_budget=2400)
     bids, cost, _ = shop.play(6)
