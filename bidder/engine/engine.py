@@ -1,6 +1,6 @@
 """The engine: campaigns packed into shared arrays, ticked by compiled code."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Self, cast
 
 import numpy as np
@@ -33,9 +33,17 @@ class Engine:
     `amounts`, `pivots` and `directions` are live views with every campaign's channels end to end.
     """
 
-    def __init__(self, snapshots: Sequence[Snapshot], *, keep_moves: bool = False) -> None:
+    def __init__(
+        self, given: Iterable[Snapshot], *, most: int | None = None, keep_moves: bool = False
+    ) -> None:
+        """With `most`, snapshots are taken one by one, so that they need not all exist at once."""
+        campaigns = rows(Campaign, len(given := list(given)) if most is None else most)
+        snapshots = []
+        for index, snapshot in enumerate(given):
+            _scatter([snapshot.campaign], campaigns, np.array([index]))
+            snapshots.append(snapshot._replace(campaign=campaigns[index : index + 1]))
+        self.campaigns: Rows[Campaign] = campaigns[: len(snapshots)]
         self.settings = [snapshot.settings for snapshot in snapshots]
-        self.campaigns: Rows[Campaign] = _join(Campaign, [s.campaign for s in snapshots])
         channels = _join(Channel, [s.channels for s in snapshots])
         self.amounts: Floats = channels["amount"]
         self.pivots: Floats = channels["pivot"]

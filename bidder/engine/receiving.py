@@ -32,7 +32,7 @@ def receive(state: State, campaign: Campaign, entry: Entry, time: int, journal: 
     if entry.kind == LOST:
         return
     slots = slots_of(state, campaign)
-    index = pool.find(campaign.pool, slots, entry.tick)
+    index = pool.find(campaign.pool, slots, entry.tick, campaign.tick)
     # A sale that was stuck in a broken feed says nothing about the usual delay.
     if not campaign.blind_from <= entry.tick <= campaign.blind_until:
         learner.receive(campaign, series, spells, entry, paid, index < 0)

@@ -53,13 +53,13 @@ def reward(slot: Slot) -> float:
 
 
 @kernel
-def find(pool: Pool, slots: Rows[Slot], tick: int) -> int:
-    """The slot of an unused tick, or -1."""
+def find(pool: Pool, slots: Rows[Slot], tick: int, latest: int) -> int:
+    """The slot of an unused tick, or -1. No slot's tick is after `latest`."""
     if pool.length == 0:
         return -1
     # Ticks rise by at least one a slot, and by just one since the last compaction.
     high = pool.length - 1
-    low = min(max(high - (slots[high].tick - tick), 0), high)
+    low = min(max(high - (latest - tick), 0), high)
     while low < high and slots[low].tick < tick:
         middle = (low + high) // 2
         if slots[middle].tick < tick:

@@ -1,6 +1,6 @@
 """The campaigns that one instance owns: their engine, and their rows of `progress` as arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from bidder.store.ticks import checkpoints
 from bidder.store.ticks.checkpoints import Standing
 
 _STANDING = np.dtype([(name, kind) for name, kind in Standing.__annotations__.items()])
-_AT_ONCE = 1000  # Loading a campaign takes several copies of its state.
+_AT_ONCE = 500  # Loading a campaign takes several copies of its state.
 
 
 class _Loaded(NamedTuple):
@@ -63,17 +63,35 @@ class Fleet:
     def _rebuild(
         self, tx: Transaction, ours: list[registry.Member], places: dict[tuple[int, int], int]
     ) -> None:
+        kept: list[tuple[Standing, int, int]] = []
+
+        def snapshots() -> Iterator[Snapshot]:
+            for start in range(0, len(ours), _AT_ONCE):
+                for each in self._current(tx, ours[start : start + _AT_ONCE], places):
+                    kept.append((each.standing, each.settings_id, each.bid_tick_us))
+                    yield each.snapshot
+
+        self.engine = Engine(snapshots(), most=len(ours), keep_moves=True)
+        self.standings = np.array([tuple(standing) for standing, _, _ in kept], _STANDING)
+        self.settings_ids = np.array([number for _, number, _ in kept], np.int64)
+        self.bid_tick_us = np.array([length for _, _, length in kept], np.int64)
+
+    def _current(
+        self, tx: Transaction, members: list[registry.Member], places: dict[tuple[int, int], int]
+    ) -> list[_Loaded]:
+        """Those that are not damaged, from the engine or from SQL, with their latest settings."""
         loaded: dict[int, _Loaded] = {}
-        for member in ours:
+        for member in members:
             if (place := places.get((member.id, member.epoch))) is not None:
                 held = self._loaded_at(place)
                 # After two edits between ticks, start again from the last tick, as an audit would.
                 if held.settings_id in (member.settings_id, held.standing.settings_id):
                     loaded[member.id] = held
-        missing = [member for member in ours if member.id not in loaded]
-        for start in range(0, len(missing), _AT_ONCE):
-            loaded |= self._load(tx, missing[start : start + _AT_ONCE])
-        edited = [m for m in ours if m.id in loaded and loaded[m.id].settings_id != m.settings_id]
+        if missing := [member for member in members if member.id not in loaded]:
+            loaded |= self._load(tx, missing)
+        edited = [
+            m for m in members if m.id in loaded and loaded[m.id].settings_id != m.settings_id
+        ]
         wanted = registry.settings_by_id(tx, (member.settings_id for member in edited))
         for member in edited:
             old, settings = loaded.pop(member.id), wanted.get(member.settings_id)
@@ -82,11 +100,7 @@ class Fleet:
                 continue
             new = carry_over(old.snapshot, settings) if old.standing.tick else fresh(settings)
             loaded[member.id] = old._replace(settings_id=member.settings_id, snapshot=new)
-        kept = [loaded[member.id] for member in ours if member.id in loaded]
-        self.engine = Engine([each.snapshot for each in kept], keep_moves=True)
-        self.standings = np.array([tuple(each.standing) for each in kept], _STANDING)
-        self.settings_ids = np.array([each.settings_id for each in kept], np.int64)
-        self.bid_tick_us = np.array([each.bid_tick_us for each in kept], np.int64)
+        return [loaded[member.id] for member in members if member.id in loaded]
 
     def _loaded_at(self, place: int) -> _Loaded:
         standing = Standing(*self.standings[place].item())
