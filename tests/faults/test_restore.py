@@ -97,6 +97,24 @@ def test_lost_numbers_are_skipped_and_a_resent_sale_counts_once(start, server, r
     assert shop.rows("SELECT since FROM restores") == [(START + 3 * MINUTE,)]
 
 
+def test_a_standby_that_is_promoted_after_its_address_moved_is_one_restore(
+    start, replicated_postgres
+):
+    shop = start(replicated_postgres, SHOES)
+    replicated_postgres.move_address()
+    for attempt in (lambda: shop.post({"tick": 5, "value": 1}), shop.step):
+        with pytest.raises(Unavailable):
+            attempt()
+    replicated_postgres.promote()
+    shop.step(after=SECOND)
+    for number in range(3):
+        assert shop.post({"id": f"after-{number}", "tick": 5, "value": 1}).accepted == 1
+        shop.tick()
+    shop.restart()
+    shop.tick()
+    assert shop.rows("SELECT count(*) FROM restores") == [(1,)]
+
+
 def test_totals_for_a_lost_bid_count_once_and_teach_nothing(start, server):
     shop = start(server, SHOES | {"pricing": "reported"})
     server.fail_over()

@@ -86,10 +86,17 @@ class Replicated(Postgres):
         (self._folder / "replica" / "standby.signal").touch()
 
     def fail_over(self):
+        self.move_address()
+        self.promote()
+
+    def move_address(self):
+        """The replica answers in the primary's place, and is still read-only."""
         self.kill()
         shutil.rmtree(self._folder / "data")
         (self._folder / "replica").rename(self._folder / "data")
         self.start()
+
+    def promote(self):
         self._execute("SELECT pg_promote()")
 
 

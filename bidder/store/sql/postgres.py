@@ -133,6 +133,9 @@ class PostgresTransaction(Transaction):
     def lineage(self) -> str:
         known = self.connection.info
         if "lineage" not in known:
+            # A standby hides its timeline until it is promoted, and the connection outlives that.
+            if self.connection.exec_driver_sql("SELECT pg_is_in_recovery()").scalar_one():
+                raise psycopg.errors.ReadOnlySqlTransaction("the server is a read-only standby")
             known["lineage"] = ", ".join([_TABLE_ID, *filter(self._allows, _SERVER_IDS)])
         query = f"SELECT concat_ws(' ', {known['lineage']})"
         return str(self.connection.exec_driver_sql(query).scalar_one())
