@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 
 import httpx
 from kafka import TopicPartition
@@ -52,6 +53,11 @@ class Instance:
             self.url = found[1]
         return found
 
+    def reloads(self):
+        """How many have worked, and how many have failed."""
+        written = self.log.read_text(errors="replace")
+        return written.count("Reloaded "), written.count("Not reloaded")
+
     def send(self, number):
         self._process.send_signal(number)
 
@@ -73,7 +79,7 @@ class Traffic:
         self._books, self._instances, self._http = books, instances, http
         self._producer, self._topic, self._random = producer, topic, random.Random(seed)
         self.counts = dict.fromkeys(["over HTTP", "over Kafka", "sent again"], 0)
-        self._acknowledged = []
+        self._acknowledged, self.may_be_unknown = [], None
 
     def send(self, count, seconds):
         """Spread events over about this long, and return when all are acknowledged."""
@@ -100,6 +106,13 @@ class Traffic:
             self.counts["sent again"] += len(posted)
         return news
 
+    def knock(self, seconds):
+        """Post the last batch over and over, whatever the answer."""
+        until = time.monotonic() + seconds
+        while time.monotonic() < until:
+            self._post(self._acknowledged[-1][1])
+            time.sleep(0.05)
+
     def look(self, campaign):
         if answer := self._ask("GET", f"/v1/bids/{campaign}"):
             self._books.see(answer.content)
@@ -110,7 +123,8 @@ class Traffic:
         with suppress(httpx.TransportError):
             if urls:
                 answer = self._http.request(method, self._random.choice(urls) + path, content=body)
-                assert answer.status_code in (200, 503), f"{path}: {answer} {answer.text}"
+                allowed = (200, 503, 404 if path == f"/v1/bids/{self.may_be_unknown}" else 200)
+                assert answer.status_code in allowed, f"{path}: {answer} {answer.text}"
                 return answer if answer.is_success else None
         return None
 
@@ -134,8 +148,9 @@ class Traffic:
 
 
 class Live:
-    def __init__(self, broker, database, books, instances, traffic):
+    def __init__(self, broker, database, books, instances, traffic, campaigns, configure):
         self._broker, self._database = broker, database
+        self.campaigns, self._configure = campaigns, configure
         self.books, self.instances, self.traffic = books, instances, traffic
 
     def restart(self, instance, number):
@@ -144,6 +159,18 @@ class Live:
         instance.start()
         self._wait(instance.listening, "an instance to listen")
         return code
+
+    def reload(self, campaigns):
+        """Put these in the file, and have every instance read it."""
+        self._configure(campaigns)
+        for instance in self.instances:
+            self._wait(partial(self._reloaded, instance), "a reload")
+
+    def _reloaded(self, instance):
+        before = instance.reloads()
+        instance.send(signal.SIGHUP)
+        self._wait(lambda: instance.reloads() != before, "an answer to SIGHUP")
+        return instance.reloads()[0] > before[0]
 
     def await_ticks(self):
         """Until every campaign has bid again."""
@@ -204,7 +231,8 @@ def running(folder, broker, database_url, *, instances, campaign_count, tick, se
     """A deployment in which every campaign has bid. No process outlives the block."""
     chosen = campaigns(campaign_count, learn_after=4, window="6h")
     keys = {"tick": tick, "database": database_url, "kafka": kafka_table(broker)}
-    config = write_config(folder / "gold.toml", chosen, **keys)
+    configure = partial(write_config, folder / "gold.toml", **keys)
+    config = configure(chosen)
     ensure_topics(broker.config)
     with ExitStack() as stack:
         places = [Instance(config, number) for number in range(instances)]
@@ -219,4 +247,4 @@ def running(folder, broker, database_url, *, instances, campaign_count, tick, se
         wait_until(lambda: all(each.listening() for each in places), PATIENCE, "the instances")
         for name in books.reported:
             wait_until(lambda name=name: traffic.look(name), PATIENCE, "the first bids")
-        yield Live(broker, database, books, places, traffic)
+        yield Live(broker, database, books, places, traffic, chosen, configure)

@@ -13,7 +13,7 @@ from tests import servers
 from tests.once.live import running
 from tests.servers.postgres import replicated_postgres
 from tests.servers.process import scratch_folder
-from tests.soak.faults import Faults, plan
+from tests.soak.faults import FAILOVERS, Faults, plan
 from tests.streams.rig import Broker
 
 SECONDS_OF_TRAFFIC = 3  # for each fault
@@ -61,7 +61,7 @@ def soak(events, count, seed):
             sending = pool.submit(live.traffic.send, share, SECONDS_OF_TRAFFIC)
             time.sleep(chance.uniform(0.2, 1.2))
             print(f"{time.monotonic() - began:4.0f} s  {number + 1:2}  {name}", flush=True)
-            if name == "failover":  # It sends its own, and the books are not for two threads.
+            if name in FAILOVERS:  # It sends its own, and the books are not for two threads.
                 sending.result()
             faults.inject(name)
             sending.result()

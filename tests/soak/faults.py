@@ -14,7 +14,17 @@ SHARES = {
     "broker crash": 2,
     "broker outage": 2,
     "failover": 2,
+    "late promotion": 2,
     "read-only spell": 2,
+    "edit": 6,
+    "removal": 2,
+}
+FAILOVERS = ("failover", "late promotion")
+EDITS = {
+    "max_bid": [50, 60, 80],
+    "daily_budget": [1e5, 1e6, 1e9],
+    "learn_after": [2, 4, 8],
+    "channels": [1, 2, 3],
 }
 
 
@@ -40,7 +50,13 @@ class Faults:
             case ["SIGTERM"]:
                 self._end(instance, signal.SIGTERM, 0)
             case ["failover"]:
-                self._fail_over()
+                self._fail_over(0)
+            case ["late", "promotion"]:
+                self._fail_over(self._chance.uniform(2, 6))
+            case ["edit"]:
+                self._edit()
+            case ["removal"]:
+                self._remove_for_a_while()
             case ["read-only", _]:
                 with self._postgres.read_only():
                     time.sleep(self._chance.uniform(1, 4))
@@ -63,7 +79,7 @@ class Faults:
             self._live.await_ticks()
         self._kafka.start(number)
 
-    def _fail_over(self):
+    def _fail_over(self, delay):
         """To a replica that is a few ticks behind. What the bidder says is lost is sent again."""
         live, postgres = self._live, self._postgres
         live.await_ticks()
@@ -71,9 +87,29 @@ class Faults:
         postgres.stall_replica()
         live.await_ticks()
         live.traffic.send(200, self._chance.uniform(1, 2))
-        postgres.fail_over()
+        postgres.move_address()
+        live.traffic.knock(delay)
+        postgres.promote()
         self.recovered += live.traffic.send_again(live.await_restore(before + 1))
         live.books.at_risk = False
+        live.await_ticks()
+        if (count := live.restores() - before) != 1:
+            self.problems.append(f"one failover was taken for {count} restores")
+
+    def _edit(self):
+        live, chance = self._live, self._chance
+        for campaign in chance.sample(live.campaigns, 6):
+            campaign |= {key: chance.choice(EDITS[key]) for key in chance.sample(list(EDITS), 2)}
+        live.reload(live.campaigns)
+
+    def _remove_for_a_while(self):
+        """Events for its earlier bids go on coming."""
+        live = self._live
+        gone = self._chance.choice(live.campaigns)
+        live.traffic.may_be_unknown = gone["name"]
+        live.reload([each for each in live.campaigns if each is not gone])
+        time.sleep(self._chance.uniform(0.2, 2))
+        live.reload(live.campaigns)
 
     def _end(self, instance, number, expected):
         if (code := self._live.restart(instance, number)) != expected:
