@@ -118,6 +118,10 @@ class Metrics:
             "capped_longest_ticks", "The most ticks in a row that any of those has been there."
         )
         self.published = self._counter("bids_published", "Bids that Kafka has acknowledged.")
+        self.too_large = self._counter(
+            "bids_too_large",
+            "Bids left out of Kafka, since the topic refused their size.",
+        )
 
     def _declare_upkeep(self) -> None:
         self.pruned = self._counter("pruned_rows", "Rows deleted for being past the retention.")

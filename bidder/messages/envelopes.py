@@ -1,33 +1,86 @@
 """Taking an event out of what Kafka Connect, Debezium or CloudEvents wrap it in."""
 
 import base64
-from typing import Any
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
 
-from bidder.messages.fields import BINARY_DECIMAL, InvalidEvent, invalid, read_value, show
+import msgspec
+
+from bidder.messages.fields import (
+    BINARY_DECIMAL,
+    InvalidEvent,
+    invalid,
+    read_label,
+    read_value,
+    show,
+)
 from bidder.messages.forms import AMOUNTS
-from bidder.messages.syntax import parse_leniently
+from bidder.messages.syntax import parse_leniently, to_utf8
 
 Object = dict[str, Any]
 _MOST_LAYERS = 4
+_DELETED = "found Debezium's record of a deleted row; to take a sale back, send an adjustment"
 
 
-def unwrap(sent: Object) -> Object:
+class Unwrapped(NamedTuple):
+    event: Object
+    source: str | None  # of the CloudEvent that it came in
+    has_id_of_source: bool
+
+
+class _Identified(msgspec.Struct):
+    id: Any
+    campaign: Any
+
+
+def unwrap(sent: Object) -> Unwrapped:
     """The event inside any envelopes. An object that names a campaign is the event itself."""
-    outer_id, in_debezium = None, False
+    cloud: Object = {}
+    change, in_debezium = None, False
     for _ in range(_MOST_LAYERS):
         if "campaign" in sent:
             break
         if "specversion" in sent:
-            outer_id, sent = sent.get("id"), _cloud_event(sent)
+            cloud, change, sent = sent, sent.get("iodebeziumop"), _cloud_event(sent)
         elif "schema" in sent and "payload" in sent:
             sent = _inner("Kafka Connect's payload", sent["payload"])
         elif "after" in sent and sent.keys() & {"op", "before", "source"}:
-            in_debezium, sent = True, _changed_row(sent)
+            in_debezium, change, sent = True, sent.get("op", change), _changed_row(sent)
         else:
             break
+    change = sent.get("__op", change)
+    if change == "d" or str(sent.get("__deleted")).lower() == "true":
+        raise InvalidEvent(_DELETED)
     if in_debezium:
         _refuse_binary_decimals(sent)
-    return sent if outer_id is None or "id" in sent else sent | {"id": outer_id}
+    source = read_label("source", cloud["source"]) if cloud.get("source") else None
+    if cloud.get("id") is None or "id" in sent:
+        return Unwrapped(sent, source, False)
+    if change not in (None, "c"):
+        raise InvalidEvent(
+            "id is missing, and the id of Debezium's CloudEvent names the change, not the row; "
+            "give the row a column named id"
+        )
+    return Unwrapped(sent | {"id": cloud["id"]}, source, True)
+
+
+def with_attributes(payload: bytes, attributes: Mapping[str, str]) -> bytes:
+    """A CloudEvent in binary mode, whose attributes came as headers, as one in structured mode.
+
+    A payload that has no use for them, or that is no text, stays as it is.
+    """
+    if "id" not in attributes:
+        return payload
+    if b'"adjusts"' not in payload and b'"click_id"' not in payload:
+        with suppress(ValueError, msgspec.DecodeError, RecursionError):
+            msgspec.json.decode(payload, type=_Identified)
+            return payload
+    try:
+        data = to_utf8(payload).decode()
+    except ValueError:
+        return payload
+    return msgspec.json.encode({"specversion": "1.0", **attributes, "data": data})
 
 
 def _cloud_event(sent: Object) -> Object:
@@ -42,9 +95,7 @@ def _cloud_event(sent: Object) -> Object:
 
 def _changed_row(sent: Object) -> Object:
     if sent["after"] is None:
-        raise InvalidEvent(
-            "found Debezium's record of a deleted row; to take a sale back, send an adjustment"
-        )
+        raise InvalidEvent(_DELETED)
     return _inner("Debezium's after", sent["after"])
 
 

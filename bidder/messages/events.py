@@ -24,6 +24,7 @@ from bidder.messages.fields import (
 )
 from bidder.messages.forms import (
     COUNTED_SALE,
+    ENVELOPE_FIELDS,
     FIELDS,
     FORMS,
     NAMES_A_BID,
@@ -65,7 +66,7 @@ def _decoder(known: Mapping[str, Field], without: Collection[str]) -> Callable[[
     spelt = [
         _USUAL_FIELDS.get(name) or (name, _USUAL_TYPES[known[name].read] | None, None)
         for name in Event.__struct_fields__
-        if name not in without
+        if name not in (*without, *ENVELOPE_FIELDS)
     ]
     return msgspec.json.Decoder(msgspec.defstruct("_Usual", spelt, gc=False)).decode
 
@@ -101,6 +102,8 @@ def _quickly(payload: bytes, needs_value: bool) -> Event | None:
     if size > 2 * MAX_DEPTH and (
         size > MAX_EVENT_BYTES or payload.count(b"{") + payload.count(b"[") > MAX_DEPTH
     ):
+        return None
+    if b'"__' in payload:  # Debezium marks a flattened row so.
         return None
     # msgspec does not check the UTF-8 of fields that it skips, so it is given text.
     sent: Any = _decode_usual(payload.decode())
@@ -153,7 +156,7 @@ def _quick_totals(payload: bytes) -> Event | None:
 
 
 def _carefully(payload: bytes, needs_value: bool) -> Event:
-    sent = unwrap(_object(payload))
+    sent, source, has_id_of_source = unwrap(_object(payload))
     _, kind, required, optional, known = _form(sent, needs_value)
     noun = f"{kind} event" if kind in STATEMENTS else kind
     found = {}
@@ -185,7 +188,7 @@ def _carefully(payload: bytes, needs_value: bool) -> Event:
         found["served_at"], found["served_at_coarse"] = found["served_at"]
     if "occurred_at" in found:
         found["occurred_at"] = found["occurred_at"][0]
-    return Event(type=kind, **found)
+    return Event(type=kind, source=source, has_id_of_source=has_id_of_source, **found)
 
 
 def _object(payload: bytes) -> dict[str, Any]:

@@ -100,7 +100,7 @@ class Event(Struct, gc=False):
         str | None,
         Field(read_label, "An ISO 4217 code. It must be the campaign's, if that has one.", _ALL),
     ] = None
-    # The rest are STATEMENT_FIELDS.
+    # STATEMENT_FIELDS
     date: Annotated[
         str | None,
         Field(
@@ -120,8 +120,12 @@ class Event(Struct, gc=False):
             "an array with one for each channel. 0 means that the channel was off.",
         ),
     ] = None
+    # ENVELOPE_FIELDS, which no sender states.
+    source: str | None = None
+    has_id_of_source: bool = False
 
 
+ENVELOPE_FIELDS = ("source", "has_id_of_source")
 STATEMENT_FIELDS = ("date", "sales", "amounts")  # No other type of event has them.
 
 

@@ -3,11 +3,12 @@
 import os
 import secrets
 import socket
+from collections.abc import Sequence
 from contextlib import suppress
 
 from bidder import streams
 from bidder.clock import Clock, wall_clock
-from bidder.config import Config
+from bidder.config import Config, Settings
 from bidder.metrics import Metrics
 from bidder.service.ingestor import Ingestor
 from bidder.service.ownership import Ownership
@@ -50,6 +51,11 @@ class Bidder:
         self.ticker = Ticker(
             self.database, config, self.owner, ownership, recovery, self.metrics, clock
         )
+
+    def check_publishable(self, campaigns: Sequence[Settings]) -> None:
+        """Raise ConfigError for one whose bids Kafka would refuse. May block."""
+        if self.config.kafka:
+            streams.check_sizes(self.config.kafka, campaigns)
 
     def release(self) -> None:
         """Give the campaigns up at a clean stop. If that fails, others take them after a wait."""

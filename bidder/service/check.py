@@ -38,7 +38,9 @@ def check(config: Config) -> Iterator[Finding]:
 def _kafka(config: Config, kafka: KafkaConfig) -> str:
     with closing(Database(config.database)) as database:
         instances = Instances(database, kafka.events_topic) if database.shared else None
-        return streams.probe(kafka, instances)
+        found = streams.probe(kafka, instances)
+    streams.check_sizes(kafka, config.campaigns)
+    return found
 
 
 def _try(part: str, attempt: Callable[[], str]) -> Finding:

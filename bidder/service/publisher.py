@@ -1,5 +1,6 @@
 """The loop that sends committed bids to Kafka."""
 
+import logging
 import threading
 import time
 from typing import TYPE_CHECKING
@@ -7,11 +8,13 @@ from typing import TYPE_CHECKING
 from bidder.metrics import Metrics
 from bidder.outage import Outage
 from bidder.store.sql.database import Database
-from bidder.store.ticks.outbox import Outbox
+from bidder.store.ticks.outbox import Outbox, Unsent
 from bidder.streams import Undelivered
 
 if TYPE_CHECKING:
     from bidder.streams import BidProducer
+
+log = logging.getLogger(__name__)
 
 BATCH = 10_000
 POLL_SECONDS = 1.0
@@ -28,6 +31,7 @@ class Publisher:
         self._outage = Outage("Publishing", metrics)
         self._partitions = Outage("Publishing", metrics)
         self._set_aside: set[int] = set()
+        self._too_large: set[bytes] = set()  # the campaigns that the log has named
         self._next_attempt = 0.0
         metrics.kafka_failing.labels("publish").set_function(lambda: bool(self.problem))
 
@@ -57,20 +61,36 @@ class Publisher:
             unsent = self._outbox.unsent(tx, BATCH, self._set_aside)
         if not unsent:
             return 0
-        sent, failure = unsent, None
+        sent, failure, passed_over = unsent, None, []
         try:
             self._producer.send([(each.key, each.message) for each in unsent])
         except Undelivered as error:
-            failure, failed = error, error.indexes
-            self._set_aside.update(unsent[index].campaign_id for index in failed)
+            failed = error.indexes - error.too_large
             sent = [each for index, each in enumerate(unsent) if index not in failed]
+            passed_over = [unsent[index] for index in error.too_large]
+            if not passed_over:  # Otherwise the bids behind them are tried at once.
+                failure = error
+                self._set_aside.update(unsent[index].campaign_id for index in failed)
+        self._report_too_large(passed_over)
         if sent:
-            self._metrics.published.inc(len(sent))
+            self._metrics.published.inc(len(sent) - len(passed_over))
             with self._database.write() as tx:
                 self._outbox.mark_sent(tx, sent)
         if failure:
             raise failure
         return len(sent)
+
+    def _report_too_large(self, bids: list[Unsent]) -> None:
+        self._metrics.too_large.inc(len(bids))
+        for bid in bids:
+            if bid.key not in self._too_large:
+                self._too_large.add(bid.key)
+                log.error(
+                    "The bids of campaign %r are left out of Kafka: %d bytes are too many "
+                    "for the topic. Raise its max.message.bytes, or shorten the channels' names",
+                    bid.key.decode(),
+                    len(bid.message),
+                )
 
     def _attempt(self, stop: threading.Event) -> bool:
         """Take a step, and say whether another should follow at once."""

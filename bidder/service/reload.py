@@ -39,6 +39,7 @@ class Reloader:
             was = format_duration(old.tick_us)
             raise ConfigError(f"tick: it is running with {was}, and a new length needs a restart")
         reloaded = replace(old, campaigns=new.campaigns, seed=new.seed)
+        self._bidder.check_publishable(new.campaigns)
         apply_config(self._bidder.database, reloaded)
         self._bidder.config = reloaded
         log.info("Reloaded %d campaign(s); changes hold from the next tick", len(new.campaigns))

@@ -90,6 +90,7 @@ def run(config: Config, load_again: Callable[[], Config]) -> None:
 def _prepare(bidder: Bidder, stop: threading.Event) -> bool:
     """Wait for the database and set it up, unless stopped first."""
     Engine.compile()  # The first start compiles the learner, which must not hold a lock.
+    bidder.check_publishable(bidder.config.campaigns)
     outage = Outage("Setting the database up", bidder.metrics)
     while not stop.is_set():
         with outage.attempt(stop, Unavailable):

@@ -15,7 +15,7 @@ from bidder.rewards.entries import HISTORY
 from bidder.rewards.timeline import Timeline
 from bidder.store import recovery, tables
 from bidder.store.campaigns import registry
-from bidder.store.events import clicks
+from bidder.store.events import clicks, sources
 from bidder.store.events.directory import Directory, Listing
 from bidder.store.sql.database import Database
 from bidder.store.sql.transaction import Transaction, as_datetime
@@ -165,6 +165,7 @@ def _clear_imports(tx: Transaction, cutoff: int) -> int:
 
 
 def _clear_leftovers(tx: Transaction, cutoff: int) -> Counter[str]:
+    sources.prune(tx, cutoff)
     adjusted = exists().where(
         events.c.campaign_id == restatements.c.campaign_id, events.c.id == restatements.c.adjusts
     )

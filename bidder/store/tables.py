@@ -380,6 +380,16 @@ import_subjects = Table(
     Index("import_subjects_event", "campaign_id", "event_id"),
 )
 
+# The source of each event that took its id from a CloudEvent.
+event_sources = Table(
+    "event_sources",
+    metadata,
+    _key("campaign_id", Integer),
+    _key("id", Name),
+    _required("source", Text),
+    _required("heard_at", BigInteger),
+)
+
 rejected = Table(
     "rejected",
     metadata,
@@ -393,4 +403,10 @@ rejected = Table(
 )
 
 # The instances that may join the consumer group. Any other member belongs to another deployment.
-instances = Table("instances", metadata, _key("owner", Name), _required("seen_at", BigInteger))
+instances = Table(
+    "instances",
+    metadata,
+    _key("owner", Name),
+    _required("seen_at", BigInteger),
+    Column("joined", Text),  # the group that it was in, and the database's lineage then
+)

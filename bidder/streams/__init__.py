@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from bidder.streams.check import probe
     from bidder.streams.consumer import EventConsumer
     from bidder.streams.producer import BidProducer
+    from bidder.streams.sizes import check_sizes
     from bidder.streams.topics import ensure_topics
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "Sink",
     "StreamError",
     "Undelivered",
+    "check_sizes",
     "ensure_topics",
     "probe",
 ]
@@ -32,6 +34,7 @@ __all__ = [
 _MODULES = {
     "BidProducer": "producer",
     "EventConsumer": "consumer",
+    "check_sizes": "sizes",
     "ensure_topics": "topics",
     "probe": "check",
 }

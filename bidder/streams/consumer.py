@@ -185,7 +185,7 @@ class EventConsumer:
         self._warnings = warnings
 
     def _register(self, registry: Registry) -> None:
-        registry.renew()
+        registry.renew(self._config.group if self._admitted else None)
         self._registering.passed()
         self._stop.wait(members.LOOK_SECONDS)
 
@@ -195,14 +195,16 @@ class EventConsumer:
         census = self._census
         with open_admin(self._config) as admin:
             while not self._stop.is_set():
-                group, known = describe_group(admin, self._config), census.problem
+                group, known = describe_group(admin, self._config), census.foreign
                 self._counting.passed()
                 with suppress(SinkError), sink_errors():  # `_register` reports the database.
                     census.look(group, registry)
-                if census.problem and not known:
+                    if not (self._admitted or census.may_join):
+                        self._admitted = registry.has_been_in(self._config.group)
+                if census.foreign and not known:
                     log.error("Events are at risk: %s", census.problem)
                 self._metrics.kafka_foreign.set(len(census.foreign))
-                # Once in, always in: it is the newcomer that must give way.
+                # Once in, always in, across restarts too: it is the newcomer that must give way.
                 self._admitted |= census.may_join
                 self._adopt(census.adopted_by(registry.owner))
                 self._stop.wait(members.LOOK_SECONDS)

@@ -13,11 +13,14 @@ class StreamError(Failure):
 
 
 class Undelivered(StreamError):
-    """Some partitions failed. All messages but those at `indexes` were acknowledged."""
+    """Some partitions failed. All messages but those at `indexes` were acknowledged.
 
-    def __init__(self, message: str, indexes: frozenset[int]) -> None:
+    Of those, the ones that are `too_large` will fail however often they are sent.
+    """
+
+    def __init__(self, message: str, indexes: frozenset[int], too_large: frozenset[int]) -> None:
         super().__init__(message)
-        self.indexes = indexes
+        self.indexes, self.too_large = indexes, too_large
 
 
 @contextmanager

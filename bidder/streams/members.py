@@ -21,15 +21,19 @@ from bidder.streams.errors import StreamError
 
 LOOK_SECONDS = 1.0
 SPARE_LOOKS = 5  # beyond the session timeout, in which a member of ours that died is dropped
+VACANT_LOOKS = 180  # for which a group that another deployment has left is kept for its return
 
 
 class Registry(Protocol):
-    """What the group needs from the database. Either method may raise, and is retried."""
+    """What the group needs from the database. Any method may raise, and is retried."""
 
     owner: str
 
-    def renew(self) -> None:
-        """Change this instance's row, or write it again if it was lost."""
+    def renew(self, group: str | None) -> None:
+        """Change this instance's row, or write it again if it was lost. It is in `group`."""
+
+    def has_been_in(self, group: str) -> bool:
+        """Was an instance of this very database in the group? A copy's rows don't say so."""
 
     def signs_of_life(self) -> tuple[Mapping[str, int], Mapping[int, int]]:
         """When each instance was last seen, and the caught-up time of each partition."""
@@ -114,6 +118,7 @@ class Census:
         self._group_name = config.group
         self._patience = config.session_timeout_ms // 1000 + SPARE_LOOKS
         self._records: dict[tuple[str, frozenset[int]], _Record] = {}
+        self._kept_for = 0  # more looks
         self.ours: list[Member] = []
         self.foreign: list[Member] = []  # those that hold partitions
         self.may_join = False  # whether the group is free, or already has a member of ours
@@ -139,7 +144,8 @@ class Census:
                 foreign.append(member)
         self._records, self.ours, self.foreign = records, ours, foreign
         taken = group.rebalancing or any(member.partitions for member in group.members)
-        self.may_join = bool(ours) or not taken
+        self._kept_for = VACANT_LOOKS if foreign else max(self._kept_for - (not taken), 0)
+        self.may_join = bool(ours) or not (taken or self._kept_for)
 
     def adopted_by(self, owner: str) -> frozenset[int]:
         """The foreign members' partitions all fall to the first of our instances."""
@@ -151,7 +157,12 @@ class Census:
     @property
     def problem(self) -> str | None:
         if not self.foreign:
-            return None
+            if self.may_join or not self._kept_for:
+                return None
+            return (
+                f"the consumer group {self._group_name} is shared with another deployment, which "
+                "may be restarting. Give each deployment its own group in [kafka]"
+            )
         first = self.foreign[0]
         return (
             f"the consumer group {self._group_name} is shared with another deployment: its member "

@@ -52,7 +52,8 @@ class BidProducer:
             raise
         if delivery.failures:
             causes = {number: explain(error) for number, error in delivery.failures.items()}
-            raise Undelivered(f"{attempt}: {by_cause(causes)}", delivery.unsent())
+            reason = f"{attempt}: {by_cause(causes)}"
+            raise Undelivered(reason, delivery.unsent(), delivery.too_large())
 
     def close(self) -> None:
         """Disconnect at once. A `send` that is waiting in another thread raises StreamError."""
@@ -112,6 +113,10 @@ class _Delivery:
 
     def unsent(self) -> frozenset[int]:
         return frozenset(index for queue in self._queues.values() for index in queue)
+
+    def too_large(self) -> frozenset[int]:
+        refused = [n for n, error in self.failures.items() if isinstance(error, _TOO_LARGE)]
+        return frozenset(self._queues[number][0] for number in refused)
 
     def run(self, topic: Topic) -> None:
         """Send a batch of each partition at a time, until each is empty or has failed."""

@@ -10,6 +10,7 @@ from typing import Any
 from kafka import OffsetSpec, TopicPartition, errors
 
 from bidder.clock import Clock
+from bidder.messages.envelopes import with_attributes
 from bidder.messages.feed import NEVER_READ, Position, PositionsMoved
 from bidder.streams.clients import Admin
 from bidder.streams.errors import by_cause
@@ -253,5 +254,15 @@ class Reader:
             heard_at += [
                 floor if 0 <= at < floor else at if 0 <= at < now else now for at in stamps
             ]
-            payloads += [record.value for record in records]
+            payloads += [_with_headers(each) if each.headers else each.value for each in records]
         return payloads, heard_at
+
+
+def _with_headers(record: Any) -> bytes | None:
+    """A CloudEvent in binary mode has its attributes there."""
+    attributes = {
+        key.removeprefix("ce_"): value.decode(errors="replace")
+        for key, value in record.headers
+        if key.startswith("ce_") and value is not None
+    }
+    return None if record.value is None else with_attributes(record.value, attributes)

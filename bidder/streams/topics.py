@@ -93,8 +93,9 @@ def describe(admin: Admin, name: str) -> Topic | None:
 
 
 def settings_of(admin: Admin, name: str) -> dict[str, str] | None:
-    """The topic's cleanup.policy and min.insync.replicas, or None if Kafka will not tell."""
-    resource = ConfigResourceType.TOPIC, name, ["cleanup.policy", "min.insync.replicas"]
+    """Those of the topic's settings that matter here, or None if Kafka will not tell."""
+    keys = ["cleanup.policy", "min.insync.replicas", "max.message.bytes"]
+    resource = ConfigResourceType.TOPIC, name, keys
     with suppress(errors.IncompatibleBrokerVersion):
         (result,) = admin.ask(DescribeConfigsRequest(resources=[resource])).results
         if (error := errors.for_code(result.error_code)) is errors.NoError:

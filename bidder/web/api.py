@@ -1,5 +1,7 @@
 """The routes for programs: bids, events, campaigns, metrics and health."""
 
+from functools import cache, partial
+
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
@@ -7,21 +9,23 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from bidder.messages import split_body
 from bidder.store.views import status
 from bidder.store.views.bids import BidBoard, current_bid
 from bidder.store.views.overview import list_campaigns
 from bidder.web.answers import Liveness, Readiness, json_response
 from bidder.web.backend import Backend
+from bidder.web.bodies import Bodies
 from bidder.web.control import VerbRoute, control_routes, delete_campaign, put_campaign
 from bidder.web.imports import import_routes
-from bidder.web.inputs import read_body, read_listing
+from bidder.web.inputs import read_events, read_listing
 from bidder.web.openapi import openapi
+
+_document = cache(openapi)
 
 
 class Api:
     def __init__(self, backend: Backend) -> None:
-        self._backend, self._board = backend, BidBoard()
+        self._backend, self._board, self._bodies = backend, BidBoard(), Bodies()
 
     def routes(self) -> list[Route]:
         return [
@@ -29,7 +33,7 @@ class Api:
             Route("/v1/bids/{campaign:path}", self.bid),
             Route("/v1/events", self.events, methods=["POST"]),
             *control_routes(self._backend),
-            *import_routes(self._backend),
+            *import_routes(self._backend, self._bodies),
             Route("/v1/campaigns", self.campaigns),
             VerbRoute("/v1/campaigns/{campaign:path}/forecast", self.forecast),
             Route("/v1/campaigns/{campaign:path}", self.campaign, methods=["GET", "PUT", "DELETE"]),
@@ -55,9 +59,10 @@ class Api:
         return Response(body, 200, headers, "application/json")
 
     async def events(self, request: Request) -> Response:
-        body = await read_body(request)
-        receipt = await run_in_threadpool(lambda: self._backend.ingestor.post(split_body(body)))
-        return json_response(receipt)
+        def post(body: bytes) -> Response:
+            return json_response(self._backend.ingestor.post(read_events(request, body)))
+
+        return await self._bodies.answer(request, post)
 
     def campaigns(self, request: Request) -> Response:
         asked = read_listing(request)
@@ -67,8 +72,7 @@ class Api:
     async def campaign(self, request: Request) -> Response:
         name = request.path_params["campaign"]
         if request.method == "PUT":
-            body = await read_body(request)
-            return await run_in_threadpool(put_campaign, self._backend, name, body)
+            return await self._bodies.answer(request, partial(put_campaign, self._backend, name))
         if request.method == "DELETE":
             return await run_in_threadpool(delete_campaign, self._backend, name)
         return await run_in_threadpool(self._status, name)
@@ -87,7 +91,7 @@ class Api:
         return Response(text, headers={"Content-Type": CONTENT_TYPE_LATEST})
 
     def document(self, _: Request) -> Response:
-        return json_response(openapi())
+        return json_response(_document())
 
     async def liveness(self, _: Request) -> Response:
         return json_response(Liveness(alive=True))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from bidder.config import Config
+from bidder.config import Config, Settings
 from bidder.messages import Receipt
 from bidder.messages.imports import UndoReceipt, Upload, UploadReceipt
 from bidder.metrics import Metrics
@@ -28,6 +28,9 @@ class Backend(Protocol):
 
     @property
     def ingestor(self) -> EventSink: ...
+
+    def check_publishable(self, campaigns: Sequence[Settings]) -> None:
+        """Raise ConfigError for one whose bids Kafka would refuse. May block."""
 
     def problems(self) -> dict[str, str]:
         """What keeps the instance from being ready, by part. May block."""

@@ -15,7 +15,7 @@ from bidder.config.descriptions import likely_mistakes
 from bidder.store.campaigns import control
 from bidder.web.answers import CampaignReceipt, PauseReceipt, json_response
 from bidder.web.backend import Backend
-from bidder.web.inputs import read_body, read_campaign
+from bidder.web.inputs import read_campaign
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ def control_routes(backend: Backend) -> list[Route]:
 async def _order(backend: Backend, verb: str, request: Request) -> Response:
     name, paused = request.path_params.get("campaign"), verb == "pause"
     # Someone who names a campaign in the wrong place must not stop or start them all.
-    if name is None and (request.query_params or (await read_body(request)).strip(b"{} \r\n")):
+    if name is None and (request.query_params or await _has_content(request)):
         raise HTTPException(
             400,
             f"found a query or a body, but /v1/{verb} {verb}s every campaign and takes neither; "
@@ -53,8 +53,18 @@ async def _order(backend: Backend, verb: str, request: Request) -> Response:
     return json_response(PauseReceipt(paused, total))
 
 
+async def _has_content(request: Request) -> bool:
+    """It takes no room among the bodies, so that no backlog of posts can hold up a pause."""
+    async for part in request.stream():
+        if part.strip(b"{} \r\n"):
+            return True
+    return False
+
+
 def put_campaign(backend: Backend, name: str, body: bytes) -> Response:
-    settings, is_new = control.put(backend.database, backend.config, read_campaign(name, body))
+    keys = read_campaign(name, body)
+    backend.check_publishable([backend.config.resolve(keys)])
+    settings, is_new = control.put(backend.database, backend.config, keys)
     log.info("%s campaign %r, as asked over HTTP", "Added" if is_new else "Replaced", name)
     receipt = CampaignReceipt(name, True, likely_mistakes(settings, wall_clock()))
     return json_response(receipt, 201 if is_new else 200)

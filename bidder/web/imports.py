@@ -14,13 +14,13 @@ from bidder.store.imports import catalog
 from bidder.store.views.norms import campaign_norms
 from bidder.web.answers import json_response
 from bidder.web.backend import Backend
+from bidder.web.bodies import Bodies
 from bidder.web.control import VerbRoute
-from bidder.web.inputs import read_body
 
 
-def import_routes(backend: Backend) -> list[Route]:
+def import_routes(backend: Backend, bodies: Bodies) -> list[Route]:
     return [
-        Route("/v1/imports", partial(_imports, backend), methods=["GET", "POST"]),
+        Route("/v1/imports", partial(_imports, backend, bodies), methods=["GET", "POST"]),
         Route("/v1/imports/{id:int}/undo", partial(_undo, backend), methods=["POST"]),
         VerbRoute(
             "/v1/campaigns/{campaign:path}/norms",
@@ -31,9 +31,9 @@ def import_routes(backend: Backend) -> list[Route]:
     ]
 
 
-async def _imports(backend: Backend, request: Request) -> Response:
+async def _imports(backend: Backend, bodies: Bodies, request: Request) -> Response:
     if request.method == "POST":
-        return await run_in_threadpool(_upload, backend, await read_body(request))
+        return await bodies.answer(request, partial(_upload, backend))
     return await run_in_threadpool(_list, backend)
 
 

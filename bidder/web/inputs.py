@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from typing import Annotated, Any
+from urllib.parse import unquote
 
 import msgspec
 from msgspec import Meta, Struct
@@ -11,7 +12,8 @@ from starlette.requests import Request
 
 from bidder.config.tables import MAX_NAME_LENGTH
 from bidder.config.values import show
-from bidder.messages import MAX_BODY_BYTES, MAX_DEPTH
+from bidder.messages import MAX_DEPTH, split_body
+from bidder.messages.envelopes import with_attributes
 from bidder.messages.syntax import outline, to_utf8
 
 MAX_LIMIT = 10_000
@@ -68,13 +70,13 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
-async def read_body(request: Request) -> bytes:
-    too_large = HTTPException(413, f"the body is over {MAX_BODY_BYTES} bytes; send smaller batches")
-    if int(request.headers.get("content-length", 0)) > MAX_BODY_BYTES:
-        raise too_large
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > MAX_BODY_BYTES:
-            raise too_large
-    return bytes(body)
+def read_events(request: Request, body: bytes) -> list[bytes]:
+    """The items of a post. A CloudEvent in binary mode has its attributes in the headers."""
+    items = split_body(body)
+    attributes = {
+        key.removeprefix("ce-"): unquote(value)
+        for key, value in request.headers.items()
+        if key.startswith("ce-")
+    }
+    # Several events cannot share an id.
+    return [with_attributes(items[0], attributes)] if len(items) == 1 else items

@@ -38,11 +38,12 @@ _ERRORS = {
     401: "The token is missing or wrong.",
     403: "The read_token cannot change anything; or the request came from another site.",
     404: "There is no such campaign or import.",
+    408: "The body stopped coming. Nothing was changed.",
     409: "The campaign is in the configuration file. Nothing was changed.",
     413: "The body is past a limit. Nothing was changed.",
-    503: "The database is failing, or the campaign has not made its first bid. Try again.",
+    503: "The database is failing, too many posts wait, or the campaign has not bid. Try again.",
 }
-_WRITING = (400, 413, 503)
+_WRITING = (400, 408, 413, 503)
 _DEFINING = (*_WRITING, 409)
 _IF_NONE_MATCH = {
     "name": "If-None-Match",

@@ -130,6 +130,13 @@ groups:
         annotations:
           summary: Kafka has failed at least every ten minutes for an hour.
 
+      - alert: GoldKafkaBidsTooLarge
+        expr: sum by (job) (increase(gold_bids_too_large_total[1h])) > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: A campaign's bids are too large for the topic, and are left out of Kafka.
+
       - alert: GoldKafkaPartitionStalled
         expr: sum by (job) (gold_kafka_stalled_partitions) > 0
         for: 5m

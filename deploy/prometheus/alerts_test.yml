@@ -357,6 +357,20 @@ tests:
             exp_annotations:
               summary: Kafka has failed at least every ten minutes for an hour.
 
+  - name: a bid is too large for its topic
+    interval: 1m
+    input_series:
+      - series: gold_bids_too_large_total{job="gold-bidder", instance="a"}
+        values: 0x9 1x9
+    alert_rule_test:
+      - {alertname: GoldKafkaBidsTooLarge, eval_time: 8m, exp_alerts: []}
+      - alertname: GoldKafkaBidsTooLarge
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {job: gold-bidder, severity: critical}
+            exp_annotations:
+              summary: A campaign's bids are too large for the topic, and are left out of Kafka.
+
   - name: two partitions stand still briefly, and later for good
     interval: 1m
     input_series:

@@ -4,10 +4,12 @@ import base64
 import json
 
 import pytest
+from msgspec.structs import replace
 
 from bidder.messages import InvalidEvent, decode_event, split_body
 
 SALE = {"id": "order-81", "campaign": "shoes", "tick": 4, "value": 59.9}
+NAMELESS = {key: SALE[key] for key in ("campaign", "tick", "value")}
 PREFIX = b"\0\0\0\0\x2a"
 
 
@@ -38,7 +40,8 @@ def wire(message):
         cloud(data=SALE),
         cloud(data=connect(debezium(SALE))),
         cloud(data_base64=base64.b64encode(wire(SALE)).decode()),
-        cloud(id="order-81", data={key: SALE[key] for key in ("campaign", "tick", "value")}),
+        cloud(id="order-81", data=NAMELESS),
+        SALE | {"__deleted": "false", "__op": "c"},
         PREFIX + wire(SALE),
         b"\0\0\0\0{" + wire(debezium(SALE)),
         SALE | {"schema": 1, "payload": {"value": 1}, "after": None, "op": "d", "specversion": 1},
@@ -48,7 +51,9 @@ def wire(message):
 )
 def test_the_event_inside_is_read_from_kafka_and_over_http(message):
     (posted,) = split_body(wire(message))
-    assert decode_event(wire(message)) == decode_event(posted) == decode_event(wire(SALE))
+    assert decode_event(wire(message)) == decode_event(posted)
+    bare = replace(decode_event(posted), source=None, has_id_of_source=False)
+    assert bare == decode_event(wire(SALE))
 
 
 @pytest.mark.parametrize(
@@ -62,6 +67,11 @@ def test_the_event_inside_is_read_from_kafka_and_over_http(message):
         (debezium(SALE | {"value": {"scale": 2, "value": "F2Y="}}), "binary decimal"),
         (connect(SALE | {"value": "F2Y="}), "decimal.format=NUMERIC"),
         (debezium(None, "d"), "deleted row.*send an adjustment"),
+        (SALE | {"__deleted": "true"}, "deleted row"),
+        (connect(SALE | {"__deleted": True}), "deleted row"),
+        (SALE | {"__op": "d"}, "deleted row"),
+        (cloud(data=debezium(NAMELESS, "u")), "names the change, not the row"),
+        (cloud(iodebeziumop="r", data={"before": None, "after": NAMELESS}), "names the change"),
         (connect(None), "Kafka Connect's payload: found null"),
         (cloud(data_base64="!"), "data_base64"),
         (cloud(), "CloudEvent's data"),

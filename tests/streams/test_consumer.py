@@ -1,5 +1,6 @@
 from kafka import TopicPartition
 
+from bidder.messages import decode_event
 from bidder.streams import ensure_topics
 from tests.servers import wait_until
 from tests.streams.rig import now, numbered
@@ -158,3 +159,17 @@ def test_added_partitions_are_read(broker, sink, consume):
     assert sorted(sink.payloads) == sorted(numbered(12))
     assert running.consumer.assignment.total == 6
     assert sink.gaps == []
+
+
+def test_a_cloud_event_in_binary_mode_takes_its_id_and_source_from_the_headers(
+    broker, sink, consume
+):
+    consume(broker.config, sink)
+    sink.catch_up()
+    sale, own = b'{"campaign": "shoes", "tick": 1, "value": 5}', b'{"id": "a", "campaign": "b"}'
+    headers = [("ce_specversion", b"1.0"), ("ce_id", b"order-7"), ("ce_source", b"/shop")]
+    broker.write([sale, own, b"\xff", None], partitions=1, headers=headers)
+    sink.catch_up()
+    event = decode_event(sink.payloads[0])
+    assert (event.id, event.source, event.value) == ("order-7", "/shop", 5)
+    assert sink.payloads[1:] == [own, b"\xff", None]

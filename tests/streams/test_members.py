@@ -7,7 +7,7 @@ from sqlalchemy import text
 
 from bidder.config import KafkaConfig, load
 from bidder.service.check import check
-from bidder.store import schema
+from bidder.store import schema, tables
 from bidder.store.events.instances import Instances
 from bidder.store.sql.database import Database
 from bidder.streams.members import Census, Group, Member
@@ -23,6 +23,7 @@ ALL = {0, 1, 2, 3}
 def database(monkeypatch):
     """database(url) sets one up."""
     monkeypatch.setattr("bidder.streams.members.LOOK_SECONDS", 0.1)
+    monkeypatch.setattr("bidder.streams.members.VACANT_LOOKS", 10)
     with ExitStack() as stack:
 
         def set_up(url):
@@ -85,6 +86,34 @@ def test_an_incumbent_reads_the_partitions_of_a_stranger_that_joins_anyway(
     assert incumbent.metric("kafka_foreign_members") == 1
 
 
+def test_a_deployment_that_finds_its_group_taken_after_a_restart_still_reads_every_event(
+    broker, sink, consume, database, postgres, postgres_url
+):
+    def start(sink, database, owner):
+        registry = Instances(database, broker.events, owner)
+        return consume(broker.config, sink, shared=True, registry=registry)
+
+    production = database(postgres_url)
+    first = start(sink, production, "first")
+    wait_until(lambda: Instances(production, broker.events).has_been_in(broker.name))
+    sink.catch_up()
+    first.stop()
+    with postgres.database() as url:
+        copy = database(url)
+        with production.read() as source, copy.write() as target:
+            rows = source.execute(text("SELECT owner, seen_at, joined FROM instances")).all()
+            target.insert(tables.instances, "owner seen_at joined", rows)
+        assert not Instances(copy, broker.events).has_been_in(broker.name)
+        staging = start(MemorySink(), copy, "staging")
+        wait_until(lambda: staging.partitions() == ALL)
+        start(sink, production, "second")
+        broker.write(numbered(48))
+        sink.catch_up()
+        staging.stop()
+        copy.close()
+    assert sorted(sink.payloads) == sorted(numbered(48))
+
+
 class Signs:
     def __init__(self):
         self.seen_at, self.caught_up_at = {}, {}
@@ -106,3 +135,15 @@ def test_a_member_is_foreign_only_after_fifteen_looks_without_a_sign_of_life(cli
         assert (census.ours, census.foreign, census.may_join) == ([member], [], True)
     census.look(group, signs)
     assert (census.ours, census.foreign, census.may_join) == ([], [member], False)
+
+
+def test_a_group_that_another_deployment_has_left_is_kept_for_it_for_three_minutes():
+    census, signs = Census(KafkaConfig("127.0.0.1:1")), Signs()
+    for _ in range(16):
+        census.look(Group([Member("id", "other", "/", frozenset([1]))], False, None), signs)
+    for _ in range(179):
+        census.look(Group([], False, None), signs)
+        assert not census.may_join
+    assert "may be restarting" in census.problem
+    census.look(Group([], False, None), signs)
+    assert (census.may_join, census.problem) == (True, None)

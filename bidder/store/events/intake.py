@@ -18,7 +18,7 @@ from bidder.messages import AMOUNTS, STATEMENTS, Event, InvalidEvent, decode_eve
 from bidder.messages.adjustments import mismatch, restated_type
 from bidder.rewards import attribution
 from bidder.rewards.entries import HISTORY
-from bidder.store.events import clicks, rejected, statement_intake
+from bidder.store.events import clicks, rejected, sources, statement_intake
 from bidder.store.events.directory import Directory, Listing
 from bidder.store.events.restatements import EventKey
 from bidder.store.events.statement_intake import StatementIntake
@@ -98,6 +98,7 @@ class Intake:
         """Store the good events once each, and keep the others with their reasons."""
         with self._turn:
             listings = self._find(tx, {e.campaign for e in batch.events.values()})
+            sources.tell_apart(tx, batch.events, listings, max(batch.heard_at, default=0))
             work = _Admission(tx, batch, listings)
             work.judge()
         work.store()

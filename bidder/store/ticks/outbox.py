@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import msgspec
-from sqlalchemy import delete, insert, or_, select
+from sqlalchemy import delete, func, insert, or_, select
 
 from bidder.config import Settings
 from bidder.messages import encode_bid
@@ -12,6 +12,7 @@ from bidder.store.campaigns import registry
 from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import campaigns, outbox, progress, ticks
 
+_AMOUNT_BYTES = 2**20  # of one campaign in a batch, so that a wide one's backlog fits in memory
 _decode_amounts = msgspec.json.Decoder(list[float]).decode
 
 
@@ -54,8 +55,9 @@ class Outbox:
         """
         # Nobody takes over a campaign that has left the config, so its last bids are everyone's.
         removed = progress.c.campaign_id.in_(select(campaigns.c.id).where(~campaigns.c.active))
+        size = func.coalesce(func.length(progress.c.amounts), 1)
         owed = tx.execute(
-            select(outbox.c.campaign_id, outbox.c.published, progress.c.tick)
+            select(outbox.c.campaign_id, outbox.c.published, progress.c.tick, size)
             .join(progress, progress.c.campaign_id == outbox.c.campaign_id)
             .where(progress.c.tick > outbox.c.published)
             .where(or_(progress.c.owner == self._owner, removed))
@@ -66,13 +68,13 @@ class Outbox:
         each = limit // max(len(owed), 1)
         keys = [
             (tick, number)
-            for number, published, latest in owed
-            for tick in range(published + 1, min(latest, published + each) + 1)
+            for number, published, latest, size in owed
+            for tick in range(published + 1, latest + 1)[: min(each, _AMOUNT_BYTES // size + 1)]
         ]
         columns = "tick campaign_id settings_id issued_at amounts"
         rows = sorted(tx.lookup(ticks, "tick campaign_id", columns, keys))
         self._learn_settings(tx, (row[2] for row in rows))
-        marks, found = {number: published for number, published, _ in owed}, []
+        marks, found = {number: published for number, published, *_ in owed}, []
         for tick, number, settings_id, issued_at, amounts in rows:
             settings = self._settings[settings_id]
             message = bid_message(settings, tick, issued_at, amounts)

@@ -21,6 +21,14 @@ def upgrade() -> None:
     op.add_column("events", sa.Column("date", NAME, nullable=True))
     op.add_column("events", sa.Column("sales", sa.Double(), nullable=True))
     op.add_column("events", sa.Column("amounts", sa.Text(), nullable=True))
+    op.add_column("instances", sa.Column("joined", sa.Text(), nullable=True))
+    op.create_table(
+        "event_sources",
+        _key("campaign_id", sa.Integer()),
+        _key("id", NAME),
+        sa.Column("source", sa.Text(), nullable=False),
+        _whole("heard_at"),
+    )
     _add_periods()
     op.create_table(
         "totals",
