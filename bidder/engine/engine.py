@@ -10,10 +10,10 @@ from bidder.config import Settings
 from bidder.engine.calendar import spells_from
 from bidder.engine.days import DAY, day_around
 from bidder.engine.fitting import PARAMS, as_rows, fit_each
-from bidder.engine.journal import Journal
+from bidder.engine.journal import no_journal
 from bidder.engine.snapshot import Snapshot, fresh
 from bidder.engine.state import Campaign, Move, State, TickInput
-from bidder.engine.tick import CLOSE, CROWDED, OPEN, UNFITTED, run
+from bidder.engine.tick import CLOSE, CROWDED, OPEN, UNFITTED, receive_each, run
 from bidder.gold.auto.estimates import Estimates
 from bidder.gold.auto.evidence import Series
 from bidder.gold.auto.params import Params
@@ -50,8 +50,8 @@ class Engine:
         self.directions: Floats = channels["direction"]
         self._must_fit = self.campaigns["auto"]["must_fit"]
         self._keep_moves = keep_moves
-        self._journal = Journal(rows(Move, 0), np.zeros(1, np.int64))
-        self._everyone = self.blank_inputs(np.arange(len(snapshots)))
+        self._journal = no_journal()
+        self.everyone = self.blank_inputs(np.arange(len(snapshots)))
         self._same_days = range(0)
 
         place = self.campaigns["place"]
@@ -79,13 +79,6 @@ class Engine:
         engine.campaigns["key"][:] = engine.campaigns["auto"]["past"]["key"][:] = keys
         return engine
 
-    @classmethod
-    def compile(cls) -> None:
-        """Compile the tick and the fit now, or load them, so that no tick has to wait for it."""
-        engine = cls([])
-        engine.tick_all(0)
-        fit_each(engine.state, engine._everyone, PARAMS, True)
-
     @staticmethod
     def blank_inputs(campaigns: Ints) -> Rows[TickInput]:
         """Blank inputs for some campaigns, which must be in rising order."""
@@ -95,9 +88,9 @@ class Engine:
 
     def tick_all(self, time: int, entries: Rows[Entry] = NO_ENTRIES) -> None:
         """Tick every campaign at `time`, with a feed that is sound and caught up."""
-        self._everyone["time"][:] = time
+        self.everyone["time"][:] = time
         self.turn_days_by(time)
-        self.run(self._everyone, entries, CLOSE | OPEN)
+        self.run(self.everyone, entries, CLOSE | OPEN)
 
     def tick(self, tick_inputs: Rows[TickInput], entries: Rows[Entry] = NO_ENTRIES) -> Rows[Move]:
         """Receive the entries, close each input's campaign's tick and open its next.
@@ -125,19 +118,21 @@ class Engine:
     def run(self, tick_inputs: Rows[TickInput], entries: Rows[Entry], phases: int) -> None:
         """Do part of a tick. Turn the days before opening one."""
         self._journal.length[0] = 0
-        needs = run(self.state, tick_inputs, entries, self._journal, phases)
+        if len(entries):
+            receive_each(self.state, tick_inputs, entries, self._journal)
+        needs = run(self.state, tick_inputs, self._journal, phases) if phases else 0
         if needs & UNFITTED:
             if len(tick_inputs) > 1:
                 tick_inputs = tick_inputs[self._must_fit[tick_inputs["campaign"]]]
             fit_each(self.state, tick_inputs, PARAMS, True)
-            needs |= run(self.state, tick_inputs, NO_ENTRIES, self._journal, phases & ~CLOSE)
+            needs |= run(self.state, tick_inputs, self._journal, phases & ~CLOSE)
         if needs & CROWDED:
             self._repack()
 
     def turn_days_by(self, time: int) -> None:
         """Start a new day for every campaign whose day is over at `time`."""
         if time not in self._same_days:
-            self.turn_days(self._everyone["campaign"], np.full(len(self.settings), time))
+            self.turn_days(self.everyone["campaign"], np.full(len(self.settings), time))
             day = self.campaigns["day"]
             self._same_days = range(day["start"].max(initial=0), day["end"].min(initial=2**62))
 

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from bidder.engine.state import Move
-from bidder.gold.compiled import Ints, Rows, kernel
+from bidder.gold.compiled import Ints, Rows, kernel, rows
 from bidder.gold.pool import Slot, reward
 
 
@@ -12,6 +14,10 @@ class Journal(NamedTuple):
 
     moves: Rows[Move]
     length: Ints
+
+
+def no_journal() -> Journal:
+    return Journal(rows(Move, 0), np.zeros(1, np.int64))
 
 
 @kernel

@@ -17,19 +17,23 @@ CROWDED, UNFITTED = 1, 2
 
 
 @entry_point
-def run(
-    state: State, tick_inputs: Rows[TickInput], entries: Rows[Entry], journal: Journal, phases: int
-) -> int:
-    """Receive the entries, then CLOSE and OPEN a tick for each input.
-
-    Returns CROWDED if slots run short, plus UNFITTED if a campaign must be fitted before it opens.
-    Each entry's campaign must have an input, and the inputs must be in the order of the campaigns.
-    """
+def receive_each(
+    state: State, tick_inputs: Rows[TickInput], entries: Rows[Entry], journal: Journal
+) -> None:
+    """Each entry's campaign must have an input, and the inputs must be in the campaigns' order."""
     for index, entry in enumerate(entries):
         if index + 4 < len(entries):
             _prefetch_for_entries(state, entries[index + 2], entries[index + 4])
         time = _input_of(tick_inputs, entry.campaign).time
         receive(state, state.campaigns[entry.campaign], entry, time, journal)
+
+
+@entry_point
+def run(state: State, tick_inputs: Rows[TickInput], journal: Journal, phases: int) -> int:
+    """CLOSE and OPEN a tick for each input.
+
+    Returns CROWDED if slots run short, plus UNFITTED if a campaign must be fitted before it opens.
+    """
     needs = 0
     for index, tick_input in enumerate(tick_inputs):
         if index + 2 < len(tick_inputs):
@@ -37,7 +41,7 @@ def run(
         campaign = state.campaigns[tick_input.campaign]
         if phases & CLOSE:
             close(state, campaign, tick_input, journal)
-        if phases and campaign.auto.must_fit:
+        if campaign.auto.must_fit:
             needs |= UNFITTED
         elif phases & OPEN:
             open_tick(state, campaign, tick_input, phases & GIVEN > 0)

@@ -5,6 +5,7 @@ cannot depend on the campaign's neighbours, and one campaign costs as little eac
 Set NUMBA_DISABLE_JIT=1 to step through the same code in Python.
 """
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -123,6 +124,17 @@ def allocating_entry_point(function: Function) -> Function:
     return _cached(function, _ALLOCATING)
 
 
+def can_cache() -> bool:
+    return code_cache.folder(numba.config.CACHE_DIR) is not None
+
+
+def is_cached(entry: Any) -> bool:
+    """Has an entry point been compiled here before, or does it run as plain Python?"""
+    folder = code_cache.folder(numba.config.CACHE_DIR)
+    kept = folder is not None and any(folder.rglob(f"*.{entry.__name__}-*.nbc"))
+    return kept or not hasattr(entry, "compile")
+
+
 def _cached(function: Function, options: dict[str, Any]) -> Function:
     folder = code_cache.folder(numba.config.CACHE_DIR)
     with _configured(CACHE_DIR=str(folder or "")):
@@ -131,7 +143,7 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
         # Loops here are over a few channels. Unrolled and vectorised, they take half as long again
         # to compile, and run no faster.
         light = _configured(OPT=type(numba.config.OPT)(1), LOOP_VECTORIZE=0)
-        compiled.compile = light(code_cache.checked(compiled.compile, folder))
+        compiled.compile = light(_seldom_collecting()(code_cache.checked(compiled.compile, folder)))
     return cast(Function, compiled)
 
 
@@ -144,6 +156,17 @@ def _configured(**options: Any) -> Iterator[None]:
         yield
     finally:
         vars(numba.config).update(usual)
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """At the usual threshold, a tenth of the time to compile goes to the garbage collector."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def prefetch(record: object, size: int) -> None:

@@ -9,11 +9,12 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from bidder.config import Config
-from bidder.engine import Engine
+from bidder.engine.compiling import Compilation
 from bidder.outage import Outage
 from bidder.service.bidder import Bidder
 from bidder.service.reload import Reloader
 from bidder.store.campaigns.definitions import apply_config
+from bidder.store.recovery import last_moment
 from bidder.store.sql.database import Unavailable
 from bidder.web.app import create_app
 from bidder.web.server import HttpServer
@@ -61,10 +62,9 @@ def run(config: Config, load_again: Callable[[], Config]) -> None:
         stack.callback(bidder.database.close)
         server = HttpServer(create_app(bidder), config.host, config.port)
         stack.callback(server.close)
-        if not _prepare(bidder, stop):
+        compilation = stack.enter_context(Compilation())
+        if not _prepare(bidder, compilation, stop):
             return
-        gc.collect()
-        gc.freeze()  # A full collection would walk the compiler's objects, and stall every request.
         reloader.started.set()
         server.listen()
         stack.callback(bidder.release)
@@ -81,19 +81,36 @@ def run(config: Config, load_again: Callable[[], Config]) -> None:
         stack.callback(server.stop)
         stack.callback(stop.set)
         log.info("Listening on %s, with data in %s", server.url, bidder.database)
+        if not compilation.is_done:
+            bidder.ticker.run(stop, once=True)
+            _finish(compilation, stop)
         bidder.ticker.run(stop)
         log.info("Stopping")
     if crashed.is_set():
         raise Crashed("stopped after an unexpected failure; the log has the details")
 
 
-def _prepare(bidder: Bidder, stop: threading.Event) -> bool:
-    """Wait for the database and set it up, unless stopped first."""
-    Engine.compile()  # The first start compiles the learner, which must not hold a lock.
+def _prepare(bidder: Bidder, compilation: Compilation, stop: threading.Event) -> bool:
+    """Wait for the database and set it up, unless stopped first.
+
+    Compiling must not hold a lock, so it comes before a tick that needs it. A deployment's very
+    first bids need only a part.
+    """
+    compilation.for_first_bids()
     bidder.check_publishable(bidder.config.campaigns)
     outage = Outage("Setting the database up", bidder.metrics)
     while not stop.is_set():
         with outage.attempt(stop, Unavailable):
             apply_config(bidder.database, bidder.config)
-            return True
+            with bidder.database.read() as tx:
+                has_bid = last_moment(tx) > 0
+            if has_bid or compilation.is_quick:
+                _finish(compilation, stop)
+            return not stop.is_set()
     return False
+
+
+def _finish(compilation: Compilation, stop: threading.Event) -> None:
+    compilation.for_learning(stop)
+    gc.collect()
+    gc.freeze()  # A full collection would walk the compiler's objects, and stall every request.

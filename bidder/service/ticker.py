@@ -45,11 +45,13 @@ class Ticker:
         self.committed = threading.Event()  # set at each tick, for the publisher
         self.has_run = False
 
-    def run(self, stop: threading.Event) -> None:
-        """Tick until `stop` is set. A tick that has begun is finished."""
+    def run(self, stop: threading.Event, *, once: bool = False) -> None:
+        """Tick until `stop` is set, or just `once`. A tick that has begun is finished."""
         while not stop.is_set():
             with self.outage.attempt(stop):
                 self.step()
+                if once:
+                    return
                 now = self._clock()
                 due = schedule.due_times(self.fleet, now).min(initial=now + 10**6)
                 stop.wait(min(max(due - now, 0) / 1e6, POLL_SECONDS))
