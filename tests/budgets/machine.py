@@ -44,6 +44,7 @@ AHEAD = one_of([20 * MINUTE, 150 * MINUTE, 9 * HOUR])
 REPORT = st.tuples(st.integers(0, 5), one_of(["spend", "totals", "conversion"]), st.booleans())
 REPORTS = st.lists(REPORT, max_size=3)
 THEN = st.tuples(st.just(0), one_of([1, 0, 2]), REPORTS)  # some trade after a change
+RESTORES = one_of(["stopped", "running", "elsewhere"])
 LIMITS = ("max_bid", "daily_budget", "total_budget", "starts", "ends")
 
 exists = precondition(lambda self: self.exists)
@@ -181,10 +182,11 @@ class Budgets(RuleBasedStateMachine):
         self.trade(*then)
 
     @exists
-    @rule()
-    def pause_or_resume(self):
+    @rule(then=THEN)
+    def pause_or_resume(self, then):
         self.paused = not self.paused
         self.site.pause(self.paused)
+        self.trade(*then)
 
     @rule(how=one_of(["restart", "crash", "move", "prune"]), downtime=one_of([0, 3 * HOUR]))
     def maintain(self, how, downtime):
@@ -203,7 +205,13 @@ class Budgets(RuleBasedStateMachine):
         world = self.world
         self.backup = Backup(len(world.bids), len(world.events), len(self.edits), self.exists)
 
-    @rule(how=one_of(["stopped", "running", "elsewhere"]), pauses=st.booleans(), late=st.booleans())
+    @rule(how=RESTORES, reports=REPORTS)
+    def restore_between_ticks(self, how, reports):
+        self.back_up()
+        self.trade(0, 0, reports)
+        self.restore(how, pauses=False, late=False)
+
+    @rule(how=RESTORES, pauses=st.booleans(), late=st.booleans())
     def restore(self, how, pauses, late):
         """With `late`, the campaign is put again only after the first tick."""
         site, backup, bids = self.site, self.backup, self.world.bids
@@ -211,6 +219,7 @@ class Budgets(RuleBasedStateMachine):
         # An earlier skip can put the numbers ahead of the clock, which may be all that is left.
         first_tick = span[0].tick if backup.bids else 1
         site.now = max(site.now, span[0].time + (bids[-1].tick - first_tick) * HOUR)
+        restored_at = site.now
         site.restore(how)
         if how == "running":
             site.notice()
@@ -230,8 +239,8 @@ class Budgets(RuleBasedStateMachine):
         receipt = site.post(*self.world.events)
         assert (receipt.rejected, receipt.conflicts) == ([], [])
         if receipt.accepted:
-            ((since,),) = site.rows("SELECT min(since) FROM restores")
-            assert since is not None, "events were lost, and no restore is reported"
+            noticed = site.rows(f"SELECT * FROM restores WHERE noticed_at >= {restored_at}")
+            assert noticed, "events were lost, and no restore is reported"
         self._tick_as_it_is(checked=not must_state)
         if must_state:
             self._state_spend()
