@@ -60,7 +60,7 @@ RANGES = {
 
 @dataclass(frozen=True)
 class AccountMarket:
-    """Day 1 is a Monday. docs/simulate.md describes each field.
+    """Day 1 is a Monday. replay/scenarios/built_in/account.toml describes each field.
 
     A *variety* is the standard deviation of a log between keywords, and a *spread* between clicks.
     """

@@ -94,7 +94,7 @@ def expect(
 
 @dataclass(frozen=True)
 class ClickMarket:
-    """Tick 1 starts at midnight on a Monday. docs/simulate.md describes each field."""
+    """Tick 1 starts at midnight on a Monday. The built-in clicks.toml describes each field."""
 
     sales_per_day: float = 30.0  # at the best fixed bid, over a week without shocks
     first_price: float = 0.0  # a click costs this much of the bid, and the rest of its price
