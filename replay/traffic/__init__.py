@@ -1,1 +1,1 @@
-"""Be the Kelly market for a running bidder: read its bids, and report sales late."""
+"""Be the market for a running bidder: read its bids, and report sales late."""

@@ -55,15 +55,15 @@ class Result(Struct):
     """Shares are of the best fixed bids' score, over all campaigns."""
 
     ticks: int
-    days: float
+    days: float  # that the ticks stand for
     share: float | None
     spreadsheet_share: float | None
     start_bid_share: float | None
-    events_sent: int
-    events_rejected: int
-    events_undelivered: int
-    events_not_due: int
-    bids_missed: int
+    events_sent: int  # acknowledged by the broker or the bidder
+    events_rejected: int  # of those; known over HTTP only
+    events_undelivered: int  # due, but not answered
+    events_not_due: int  # still delayed at the end, and never sent
+    bids_missed: int  # gaps in the tick numbers seen
     campaigns: list[CampaignResult]
     warnings: list[str]
 

@@ -33,13 +33,13 @@ class CampaignResult(Struct):
 
 class Result(Struct):
     ticks: int
-    distance: float
-    start_distance: float
-    events_sent: int
-    events_rejected: int
-    events_undelivered: int
-    events_not_due: int
-    bids_missed: int
+    distance: float  # to the equilibrium, from the mean bids of the last tenth of the run
+    start_distance: float  # the same from the config's start_bid
+    events_sent: int  # acknowledged by the broker or the bidder
+    events_rejected: int  # of those; known over HTTP only
+    events_undelivered: int  # due, but not answered
+    events_not_due: int  # still delayed at the end, and never sent
+    bids_missed: int  # gaps in the tick numbers seen
     campaigns: list[CampaignResult]
     warnings: list[str]
 
