@@ -61,15 +61,15 @@ class Result(Struct):
     profit: float
     start_bid_profit: float
     best_fixed_profit: float
-    share_of_best_fixed: float | None  # of its score
+    share_of_best_fixed: float | None  # of its score; None if no fixed bid scores above 0
     profit_by_seed: list[float]
     score_by_seed: list[float]
     start_bid: float
     best_fixed_bid: float
-    final_bid: float
+    final_bid: float  # at the end of the log, without the probe
     against_start_bid: Comparison
     against_best_fixed: Comparison
-    bought: dict[str, Purchases]
+    bought: dict[str, Purchases]  # by the bidder, and by each fixed bid
     channels: list[ChannelResult]  # empty without a channel column
     settings: Setup
     warnings: list[str]

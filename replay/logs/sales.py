@@ -1,4 +1,18 @@
-"""What each row of a log sold: its count and its worth, after refunds and repeated orders."""
+"""What each row of a log sold: its count and its worth, after refunds and repeated orders.
+
+Sales are read from the first of these that the log has: a sale column, conversion times, clicks,
+or values above 0.
+
+Rows that share an order id are one sale, which goes to the last of them that was clicked. If values
+differ within some order, or the header is one such as `line_total`, they are line items and are
+added up. If not, each order's value is taken once. Lines that repeat their order's time and price
+are one auction, and are paid for once.
+
+A negative value, or the type `refund`, is a refund. With an order id it reduces that order's value,
+and a full refund cancels the sale. Without one it counts against its own row, and takes one sale
+back. A sale with the status `cancelled` or `refunded` does not count. A value of -1 means none, as
+in Criteo's logs, unless at least half of the negative values are others.
+"""
 
 from typing import Literal, NamedTuple
 

@@ -1,4 +1,8 @@
-"""Cut a log into ticks. A stretch without rows makes none, as downtime makes none."""
+"""Cut a log into ticks. A stretch without rows makes none, as downtime makes none.
+
+Without a budget, a stretch of four weeks or more is closed up, so that it does not age the
+evidence. In a log without times, a tick lasts `--tick` for budgets and delays, by default a minute.
+"""
 
 from dataclasses import dataclass
 
