@@ -21,8 +21,8 @@ _AGES = {name: parse_duration(name) / 1e6 for name in _AGE_NAMES.split()}
 class Point:
     age: str
     seconds: float
-    observed: float
-    share: float
+    observed: float  # the share of sales by this age, as the log shows it
+    share: float  # the same allowing for recent clicks, with a 95% interval from low to high
     low: float
     high: float
 
@@ -30,21 +30,21 @@ class Point:
 @dataclass(frozen=True)
 class Result:
     rows: int
-    conversions: int
-    unknown: int
-    unconverted: int
-    bad_rows: int
-    columns: dict[str, str]
-    median_seconds: float
-    corrected_median_seconds: float | None
+    conversions: int  # sales with a known delay
+    unknown: int  # sales with an unknown one
+    unconverted: int  # rows with no sale
+    bad_rows: int  # left out as unreadable
+    columns: dict[str, str]  # the headers used
+    median_seconds: float  # as observed
+    corrected_median_seconds: float | None  # allowing for recent clicks; needs click times
     longest_seconds: float
     curve: list[Point]
     learn_after: str
     window: str
     delay_prior: dict[str, float]
-    config: str
+    config: str  # those three as TOML
     warnings: list[str]
-    doubts: list[str]
+    doubts: list[str]  # why the figures can't be relied on
 
 
 def analyse(sample: Sample, ignore_doubts: bool = False) -> tuple[Result, Curve, Curve]:
