@@ -1,4 +1,11 @@
-"""From the rows of an order, or of a single spend, to the records that say how it stands."""
+"""From the rows of an order, or of a single spend, to the records that say how it stands.
+
+An order has one amount if only its first row states one, or if they are equal under a header such
+as `order_total`. Its rows are added up if the header is one such as `line_total`, or if amounts
+differ within some order; they must then have one time, and equal amounts must differ in a column
+such as `sku`. Anything else is a doubt, and so is a later row that is declined or deleted. With an
+`updated_at`, only the latest rows count.
+"""
 
 import math
 import re

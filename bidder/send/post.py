@@ -28,15 +28,15 @@ class Result(Struct):
     """What `--json` prints. `rejected` and `conflicts` count lines, and the rest events."""
 
     rows: int
-    events: int
+    events: int  # the orders, refunds and sums that the rows make
     totals: Totals
     columns: dict[str, str]
-    rejected: list[LineFault]
+    rejected: list[LineFault]  # of unreadable rows, only the first hundred
     warnings: list[str]
     import_id: int | None = None
-    accepted: int = 0
-    duplicates: int = 0
-    outdated: int = 0
+    accepted: int = 0  # new or changed
+    duplicates: int = 0  # known already
+    outdated: int = 0  # older than what is known
     conflicts: list[LineFault] = []
     unsent: int = 0
 

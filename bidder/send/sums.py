@@ -1,4 +1,10 @@
-"""Spend that is a sum for an hour, a day or a tick, or a difference to such a sum."""
+"""Spend that is a sum for an hour, a day or a tick, or a difference to such a sum.
+
+Spend is a sum if it names ticks, or if every time is on a quarter of an hour. A file with click ids
+has no sums. One with other ids also needs clicks, and a breakdown or a header such as `hour`.
+
+A difference is known by its `idempotency_id` or its id; or else, under `--differences`, its file.
+"""
 
 import math
 import re
