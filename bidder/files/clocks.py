@@ -1,4 +1,9 @@
-"""Times that can't be believed: placeholders for "never", and stamps from a wrong clock."""
+"""Times that can't be believed: placeholders for "never", and stamps from a wrong clock.
+
+In a column that may be blank, these count as blank: `0`, `-1`, `never` and `0000-00-00`; dates
+before 1972 or from 2090 on; and a time outside `usual_range` that is a new year or is repeated many
+times. If a few rows have any other time outside that range, they are bad rows.
+"""
 
 import re
 

@@ -1,4 +1,7 @@
-"""JSON objects, one on each line or all in an array. A missing key is a blank cell."""
+"""JSON objects, one on each line or all in an array. A missing key is a blank cell.
+
+In JSON Lines, the columns are the top-level keys of the first 20,000 lines or 4 MB.
+"""
 
 import json
 import re

@@ -1,4 +1,14 @@
-"""Times as seconds since 1970: spelled out, as digits, as Unix time or as spreadsheet days."""
+"""Times as seconds since 1970: spelled out, as digits, as Unix time or as spreadsheet days.
+
+    ISO 8601          2026-03-14T21:30:00Z, 2026-03-14 21:30:00.5+05:30, 2026/3/14
+    US and European   3/14/26 9:30 PM, 14/03/2026 21:30, 14.03.2026 (with points, the day is first)
+    month names       14-Mar-26, Sat, 14 Mar 2026 21:30:00 GMT; also German, French and Spanish
+    to the hour       2026-03-14 21, 2026-03-14|21, 3/14/2026 9 PM, 2026031421, 26031421
+    digits only       20260314, 20260314213000, 20260314213000123
+
+Small numbers are a spreadsheet's days (46095.8958) if nine in ten of them fall in the years 2000 to
+2069, and otherwise seconds from the log's start. A time rounded to 2.02603E+16 makes a bad row.
+"""
 
 import re
 from collections.abc import Callable
