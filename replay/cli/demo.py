@@ -9,7 +9,7 @@ from replay.cli.output import AsJson, console, one_line_errors, print_json, warn
 
 def demo(
     seconds: Annotated[
-        int | None, Option(min=1, max=3600, help="How long to play.", show_default="up to 30")
+        int | None, Option(min=1, max=3600, help="How long to play.", show_default="about 40")
     ] = None,
     as_json: AsJson = False,
 ) -> None:

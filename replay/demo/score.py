@@ -8,6 +8,7 @@ from msgspec import Struct
 from rich.console import Console
 from rich.table import Table
 
+from replay.demo import clicks
 from replay.market.hindsight import best_fixed_bid
 from replay.market.kelly import Floats, profit_against
 from replay.traffic.game import KellyGame
@@ -32,6 +33,7 @@ class Score(Struct):
     best_fixed_profit: float
     campaigns: list[CampaignScore]
     warnings: list[str]
+    pay_per_click: clicks.ClickScore | None = None
 
 
 def score(game: KellyGame, history: Floats, result: Result) -> Score:
@@ -74,10 +76,12 @@ def show(score: Score, console: Console) -> None:
         f"\nIn {score.ticks:,} ticks the bidder won a profit of {won}, learning included.\n"
         f"Keeping the starting bid would have won {at_start}.\n"
         f"The best fixed bid, known only in hindsight, would have won {at_best}.\n"
-        "(Expected profits, each campaign against its rivals' real bids.)\n\n"
-        "Next: `gold-bidder init` writes a config for your own campaigns.",
+        "(Expected profits, each campaign against its rivals' real bids.)",
         soft_wrap=True,
     )
+    if score.pay_per_click:
+        clicks.show(score.pay_per_click, console)
+    console.print("\nNext: `gold-bidder init` writes a config for your own campaigns.")
 
 
 def _profits(score: Score | CampaignScore) -> list[str]:

@@ -30,6 +30,9 @@ def test_the_demo_beats_the_starting_bid_and_cleans_up(tmp_path):
     result = json.loads(output)
     assert result["events_sent"] > 0
     assert result["start_bid_profit"] < result["profit"] < result["best_fixed_profit"]
+    clicks = result["pay_per_click"]
+    assert clicks["start_bid_profit"] < clicks["spreadsheet"]["worst"] < clicks["bidder"]["worst"]
+    assert clicks["spreadsheet"]["mean"] < clicks["bidder"]["mean"] < clicks["best_fixed_profit"]
     assert not list(tmp_path.iterdir())
 
 
