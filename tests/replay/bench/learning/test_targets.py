@@ -37,7 +37,7 @@ def test_auto_earns_most_of_the_best_profit_in_the_nine_click_markets():
 
 
 def test_auto_keeps_up_with_tuned_controllers_apart_from_the_known_misses():
-    """These rows miss the target of 0.98, as docs/benchmarks.md says. They must get no worse."""
+    """These rows miss the target of 0.98. They must get no worse."""
     misses = {"ROAS", "day: profit, budget", "day: ROAS, 1st", "day: CPA, budget"}
     for row in goals(Plan(seeds=6), GOALS_FOR_TUNING).rows:
         assert row["over_rival"] >= (0.93 if row["goal"] in misses else 0.98), row
