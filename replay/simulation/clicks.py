@@ -67,6 +67,8 @@ def check_campaign(campaign: Settings) -> Settings:
         raise InputError(f"channels: found {len(campaign.channels)}; a click market has one")
     if campaign.learn_after == campaign.window:
         raise InputError("a click market sends no settlements; set a learn_after below window")
+    if campaign.margin != 1:
+        raise InputError("margin: in a click market, a sale's value is its profit; leave it out")
     return campaign
 
 

@@ -107,6 +107,7 @@ def test_a_files_keys_become_the_market_the_campaign_and_the_variants(write):
         (f"{CLICKS}bidder = [{{}}, {{}}]", "found 2 bidders"),
         (f'{CLICKS}bidder = [{{ pricing = "bid" }}]', 'set pricing = "reported"'),
         (f"{CLICKS}bidder = [{{ channels = 2 }}]", "a click market has one"),
+        (f"{CLICKS}bidder = [{{ margin = 0.3 }}]", "value is its profit"),
         (f'{CLICKS}bidder = [{{ learn_after = "settlement" }}]', "sends no settlements"),
         (f'{CLICKS}shock = [{{ after = "30d" }}]', "shock 1: after: found"),
         (f"{CLICKS}shock = [{{ after = 5, gain = 2 }}]", "gain belongs to a Kelly auction"),
