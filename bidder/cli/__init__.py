@@ -2,7 +2,7 @@
 
 import typer
 
-from bidder.cli import audit, configure, control, data, imports, run, send
+from bidder.cli import audit, configure, control, data, imports, plan, run, send
 from bidder.cli.output import tolerate_any_locale
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -16,6 +16,7 @@ def main() -> None:
 
 app.command()(configure.init)
 app.command()(configure.check)
+app.command()(plan.plan)
 app.command()(run.run)
 app.command()(control.status)
 app.command()(control.pause)

@@ -1,13 +1,17 @@
 """gold-bidder init and check."""
 
+import re
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bidder.cli.output import AsJson, ConfigPath, clear_errors, fail, print_json
 from bidder.clock import wall_clock
+
+if TYPE_CHECKING:
+    from bidder.config import Settings
 
 _NAMES_SHOWN = 3
 _PRICINGS = {
@@ -28,6 +32,15 @@ def init(
     name: Annotated[str | None, _option("TEXT", "The campaign's name.")] = None,
     target_roas: Annotated[
         str | None, _option("RATIO", "The least value per unit of cost: 4 or 400%.")
+    ] = None,
+    target_acos: Annotated[
+        str | None, _option("PERCENT", "The most cost per unit of value, such as 30%.")
+    ] = None,
+    margin: Annotated[
+        str | None, _option("PERCENT", "The share of a sale that is profit before ads.")
+    ] = None,
+    platform: Annotated[
+        str | None, _option("NAME", "amazon or google: bid from its files, with `plan`.")
     ] = None,
     target_cpa: Annotated[float | None, _option("MONEY", "The most cost per sale.")] = None,
     goal: Annotated[
@@ -50,13 +63,15 @@ def init(
     """
     from bidder.config import ConfigError
     from bidder.config.descriptions import describe, figure, likely_mistakes
-    from bidder.config.starter import read_roas, starter
+    from bidder.config.starter import platform_starter, read_roas, read_share, starter
 
     try:
         keys = {
             "name": name,
             "target_roas": None if target_roas is None else read_roas(target_roas),
             "target_cpa": target_cpa,
+            "margin": None if margin is None else read_share("--margin", margin, 1),
+            "platform": platform and platform.lower(),
             "goal": goal,
             "daily_budget": daily_budget,
             "max_bid": max_bid,
@@ -66,7 +81,12 @@ def init(
             "ends": ends,
             "total_budget": total_budget,
         }
-        text, campaign = starter(keys)
+        if target_acos is not None:
+            if target_roas is not None:
+                raise ConfigError("give --target-acos or --target-roas: each is 1 over the other")
+            keys["target_roas"] = round(1 / read_share("--target-acos", target_acos, 10), 10)
+        database = re.sub(r"[^\w.-]", "_", path.stem) + ".db"
+        text, campaign = starter(keys) if platform is None else platform_starter(keys, database)
     except ConfigError as error:
         fail(error, 2)
     try:
@@ -76,6 +96,9 @@ def init(
         fail(f"{path} exists already, and was left alone. Give another name.", 2)
     except OSError as error:
         fail(f"cannot write {path}: {error.strerror}", 2)
+    if platform is not None:
+        _say_how_to_plan(path, platform.lower(), campaign)
+        return
     typer.echo(f"Wrote {path}. Set your campaigns there, then: gold-bidder run {path}")
     if any(keys.values()):
         typer.echo(f'Campaign "{campaign.name}" seeks {describe(campaign)}.')
@@ -87,6 +110,18 @@ def init(
             )
         for mistake in likely_mistakes(campaign, wall_clock()):
             typer.echo(f"warning: {mistake}")
+
+
+def _say_how_to_plan(path: Path, name: str, campaign: "Settings") -> None:
+    from bidder.plan.formats import FORMATS
+    from bidder.plan.words import cautions, describe_goal
+
+    platform = FORMATS[name]
+    typer.echo(f"Wrote {path}. It seeks {describe_goal(campaign, platform)}.")
+    for caution in cautions(campaign):
+        typer.echo(f"warning: {caution}")
+    typer.echo(f"Download {platform.get_report}.\nDownload {platform.get_bids}. Then:")
+    typer.echo(f"  gold-bidder plan {path} FILE... --out {platform.sheet_file} --report plan.html")
 
 
 def check(path: ConfigPath, as_json: AsJson = False) -> None:

@@ -17,6 +17,7 @@ from bidder.config.bounds import (
 )
 from bidder.config.durations import LONGEST
 from bidder.config.goals import Goal, read_aims, read_flight
+from bidder.config.platform import read_platform
 from bidder.config.spells import Clock, Exclusion, Promotion, read_exclusions, read_promotions
 from bidder.config.tables import (
     CAMPAIGN_DEFAULTS,
@@ -121,7 +122,7 @@ def resolve(
 
 def _settings(keys: Mapping[str, Any], tick_us: int, seed: int, dated: bool) -> Settings:
     learn_after = keys.get("learn_after")  # Its default gives way to a shorter window.
-    keys = {**CAMPAIGN_DEFAULTS, **keys}
+    keys = {**CAMPAIGN_DEFAULTS, **keys} | ({"pricing": "reported"} if read_platform(keys) else {})
     tuning = choice("tuning", keys["tuning"], ("auto", "paper"))
     channels = read_channels(keys["channels"])
     budget = _budget(keys, "tick_budget")

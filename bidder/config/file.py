@@ -30,6 +30,7 @@ from bidder.config.layouts import (
     with_layout,
     without_layout,
 )
+from bidder.config.platform import Platform, read_platform
 from bidder.config.tables import (
     CAMPAIGN_KEYS,
     KAFKA_KEYS,
@@ -57,9 +58,12 @@ class Config(Struct, frozen=True):
     read_token: str | None = None
     retention_given: bool = False
     layouts: dict[str, Layout] = {}
+    platform: Platform | None = None  # of its only campaign, for `gold-bidder plan`
 
     def resolve(self, keys: Mapping[str, Any]) -> Settings:
         """Check the keys of a campaign that is not in the file, as if it were."""
+        if keys.get("platform") is not None:
+            raise ConfigError("platform is for `gold-bidder plan`, with a file of its own")
         settings = resolve(keys, tick_us=self.tick_us, seed=self.seed, dated=True, resumed=True)
         if self.retention_given:
             _retention(format_duration(self.retention_us), (settings,))
@@ -193,7 +197,8 @@ def _config(table: Mapping[str, Any]) -> Config:
             'below, or for campaigns put over HTTP, any key, such as tick = "1m"'
         )
     check_keys(table, TOP_KEYS)
-    table = {**TOP_DEFAULTS, **table}
+    has_platform = _has_platform(table)
+    table = {**TOP_DEFAULTS, **({"tick": "1d"} if has_platform else {}), **table}
     tick_us = duration("tick", table["tick"])
     if not 50_000 <= tick_us <= DAY:
         raise wrong("tick", table["tick"], 'a duration from "50ms" to "1d"')
@@ -215,7 +220,24 @@ def _config(table: Mapping[str, Any]) -> Config:
         kafka=kafka,
         campaigns=campaigns,
         layouts=read_layouts(table.get("layout", {})),
+        platform=read_platform(table["campaign"][0]) if has_platform else None,
     )
+
+
+def _has_platform(table: Mapping[str, Any]) -> bool:
+    tables = table.get("campaign")
+    if not isinstance(tables, list) or not any(
+        isinstance(each, dict) and "platform" in each for each in tables
+    ):
+        return False
+    if len(tables) > 1 or "kafka" in table:
+        raise ConfigError(
+            "a campaign with a platform needs a file to itself, without another [[campaign]] "
+            "or [kafka]"
+        )
+    if duration("tick", table.get("tick", "1d")) != DAY:
+        raise wrong("tick", table["tick"], '"1d" on a platform, whose reports are by day')
+    return True
 
 
 def _campaigns(tables: Any, tick_us: int, seed: int) -> tuple[Settings, ...]:

@@ -130,6 +130,19 @@ class CampaignTable(Struct, forbid_unknown_fields=True):
     radius_decay: Annotated[Exponent | UnsetType, _doc("Paper tuning: the radius's exponent.")] = (
         UNSET
     )
+    platform: Annotated[
+        Literal["amazon", "google"] | UnsetType,
+        _doc("The campaign is an account there, and `gold-bidder plan` bids for it from files."),
+    ] = UNSET
+    only: Annotated[
+        str | list[str] | UnsetType, _doc("The platform's campaigns to bid for. * is any text.")
+    ] = UNSET
+    leave_out: Annotated[
+        str | list[str] | UnsetType, _doc("The platform's campaigns to leave as they are.")
+    ] = UNSET
+    columns: Annotated[
+        dict[str, str | list[str]] | UnsetType, _doc("Other headers for the platform's columns.")
+    ] = UNSET
 
 
 class KafkaTable(Struct, forbid_unknown_fields=True):

@@ -46,11 +46,13 @@ def read_table(
     columns: Sequence[Column],
     options: ReadOptions | None = None,
     review: Review = lambda table: {},
+    choose: Callable[[Sheet], Sequence[Column]] | None = None,
 ) -> Table:
     """Raise InputError if the file is unreadable or ambiguous, or over 5% of its rows are bad.
 
     A guess that `review` faults gives way to the next header that fits, and the file is read again.
     If none of `columns` is found and none is required, the table has headers but no rows.
+    With `choose`, the `columns` only find the header, and it says which to read from this file.
     """
     options = options or ReadOptions()
     _check(options)
@@ -59,7 +61,7 @@ def read_table(
         with open_sheet(Path(path), columns, options) as (sheet, guessed_encoding):
             if options.headers is not None:
                 check_same(sheet.headers, options.headers)
-            table = _read_reviewed(sheet, columns, options, review)
+            table = _read_reviewed(sheet, choose(sheet) if choose else columns, options, review)
         garbled = guessed_encoding and not all(row.reason.isascii() for row in table.bad_rows)
         _judge(table, sheet.place, options, garbled)
     except InputError as error:

@@ -380,6 +380,9 @@ import_subjects = Table(
     Index("import_subjects_event", "campaign_id", "event_id"),
 )
 
+# What `gold-bidder plan` has read of an account, from which it derives its events.
+account = Table("account", metadata, _key("part", Name), _required("content", LargeBinary))
+
 rejected = Table(
     "rejected",
     metadata,

@@ -185,6 +185,8 @@ def store_again(tx: Transaction, config: Config) -> None:
 
 
 def store_campaigns(tx: Transaction, config: Config) -> None:
+    if config.platform:
+        raise ConfigError("a campaign with a platform gets its bids from `gold-bidder plan`")
     configure(tx, config)
     if config.kafka:
         outbox.open_for_all(tx)

@@ -1,4 +1,4 @@
-"""Totals, applied bids, history and imports.
+"""Totals, applied bids, history, imports and a platform's account.
 
 No table is rewritten. `single_sums` starts empty: a campaign's first totals fill it from `events`.
 """
@@ -48,6 +48,9 @@ def upgrade() -> None:
     )
     op.create_table("summed_campaigns", _key("campaign_id", sa.Integer()))
     _add_imports()
+    op.create_table(
+        "account", _key("part", NAME), sa.Column("content", sa.LargeBinary(), nullable=False)
+    )
 
 
 def _add_imports() -> None:

@@ -1,0 +1,69 @@
+"""From the engine's amounts to the day's new bids, within each target's range and the budgets."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from bidder.config import Settings
+from bidder.gold.compiled import Floats
+from bidder.plan.account import Account, day_of
+from bidder.plan.forecast import daily_cost
+from bidder.plan.learning import Lesson
+
+_HALVINGS = 30
+_LEAST_SCALE = 1e-3
+
+
+def flight_of(settings: Settings) -> tuple[int | None, int | None]:
+    """Its first and last day."""
+
+    def local(moment: int) -> int:
+        return day_of(datetime.fromtimestamp(moment // 10**6, ZoneInfo(settings.time_zone)).date())
+
+    return (settings.starts and local(settings.starts), settings.ends and local(settings.ends - 1))
+
+
+def budget_of(settings: Settings, account: Account, channels: pl.DataFrame) -> float:
+    """What an average day may cost. Without `starts`, `total_budget` counts from the first round."""
+    budget = settings.daily_budget or np.inf
+    if settings.total_budget is None:
+        return budget
+    first, last = flight_of(settings)
+    first = first or min(account.notes.bulk_digests, default=account.day)
+    rows = account.rows.filter(pl.col("day") >= first).join(channels, "number", "semi")
+    left = max(settings.total_budget - float(rows["cost"].sum()), 0.0)
+    return min(budget, left / (max(last - account.day + 1, 1) if last else 1))
+
+
+def choose(channels: pl.DataFrame, lesson: Lesson, increment: float, budget: float) -> pl.DataFrame:
+    """Adds the `new_bid`, the `aim` before limits, and the `worth` of a click with its `worth_sd`.
+
+    A budget that binds scales every aim alike, and the targets are then `budgeted`.
+    """
+    low, high = channels["low"].to_numpy(), channels["high"].to_numpy()
+    summary, fitted = lesson.estimates.summaries[0], lesson.estimates.channels[: len(low)]
+    clicks = (channels["clicks"] * channels["running"]).to_numpy()
+
+    def allowed(bids: Floats) -> Floats:
+        return (np.rint(bids / increment) * increment).round(9).clip(low, high)
+
+    bids, aims, scale = allowed(lesson.amounts), fitted["bid"], 1.0
+    if daily_cost(lesson.estimates, bids, clicks) > budget:
+        probes = lesson.amounts / lesson.pivots
+        scale, too_high = _LEAST_SCALE, 1.0
+        for _ in range(_HALVINGS):
+            middle = (scale * too_high) ** 0.5
+            if daily_cost(lesson.estimates, allowed(aims * probes * middle), clicks) > budget:
+                too_high = middle
+            else:
+                scale = middle
+        bids = allowed(aims * probes * scale)
+    return channels.with_columns(
+        new_bid=pl.Series(bids),
+        aim=pl.Series(aims * scale),
+        worth=pl.Series(fitted["worth"]),
+        worth_sd=pl.Series(np.sqrt(fitted["relative_variance"] + summary.worth_variance)),
+        budgeted=scale < 1,
+    )

@@ -1,0 +1,245 @@
+"""Running the service's store and engine over an account's days.
+
+Each day of the reports is a tick, with its totals and applied bids as events. The first is the
+newest day of the first round, and all before it is history. The learner waits a tick before it uses
+one, so the newest day, which is unfinished, teaches only once a later report has restated it.
+
+The tick of the planned day is rolled back. So a round can be run again, with other settings too.
+"""
+
+from collections.abc import Callable, Iterator
+from datetime import datetime, time
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+import msgspec
+import numpy as np
+import polars as pl
+from msgspec.structs import replace
+from sqlalchemy import delete
+
+from bidder.config import Config, Settings
+from bidder.engine import Engine, Snapshot
+from bidder.engine.engine import estimates_of
+from bidder.errors import RunError
+from bidder.gold.auto.estimates import Estimates
+from bidder.gold.compiled import Floats
+from bidder.plan import restating
+from bidder.plan.account import Account, Learned, date_of
+from bidder.plan.applied import Timeline
+from bidder.plan.formats import Limits
+from bidder.store import tables
+from bidder.store.campaigns import definitions, registry
+from bidder.store.events.intake import Batch, Intake
+from bidder.store.sql.transaction import Transaction
+from bidder.store.ticks import ticking
+from bidder.store.ticks.fleet import Fleet
+
+NAME = "account"  # of the store's campaign
+_OWNER = "plan"
+_SECOND = 1_000_000
+_AT_ONCE = 10_000  # events in a batch, and amounts in an event
+
+Advance = Callable[[float], None]  # takes the share of the work that is done
+
+
+class Lesson(NamedTuple):
+    """For each channel, in order."""
+
+    amounts: Floats
+    pivots: Floats  # the same, without the probes
+    estimates: Estimates
+
+
+def bid(
+    tx: Transaction,
+    config: Config,
+    account: Account,
+    before: pl.DataFrame,
+    channels: pl.DataFrame,
+    limits: Limits,
+    advance: Advance,
+) -> Lesson:
+    """Tell the store what is new since it had the rows `before`, and make the day's bids."""
+    course = _Course(tx, config, account, channels, limits)
+    learned, day = account.notes.learned, account.day
+    if learned and _can_go_on(learned, account, before, course):
+        first_day, next_day = learned.first_day, learned.last_day + 1
+    else:
+        _forget(tx)
+        first_day, next_day, before = day - 1, day - 1, before.clear()
+    shown = [each for each in course.timeline.days if each < next_day]
+    restated_from = max(first_day, day - course.settings.window + 1)
+    past = [each for each in account.covered() if each < next_day]
+    history = [each for each in past if each < first_day]
+    steps = _Steps(advance, len(past) + 3 * (day - next_day + 2))
+
+    course.configure(course.settings)
+    heard_at = course.start_of(next_day) - _SECOND
+    for each in (*history, *range(restated_from, next_day)):
+        course.send_totals(each, restating.changes(before, account.rows, each), heard_at)
+        # A bulk sheet speaks for the days since the one before it.
+        is_news = next_day == first_day or (each >= first_day and each >= max(shown, default=0))
+        if is_news and (each >= first_day or each >= min(shown, default=day)):
+            course.send_applied(each, heard_at)
+        steps.take(1)
+    for each in range(next_day, day):
+        course.tick(each)
+        heard_at = course.start_of(each + 1) - _SECOND
+        course.send_applied(each, heard_at)
+        course.send_totals(each, restating.changes(before, account.rows, each), heard_at)
+        steps.take(3)
+    account.notes.learned = Learned(
+        first_day, day - 1, course.numbers, course.settings.time_zone, bool(course.timeline.days)
+    )
+    with tx.connection.begin_nested() as trial:
+        course.configure(_for_today(course.settings, config.campaigns[0], channels, limits))
+        course.tick(day)
+        steps.take(3)
+        lesson = _lesson(course.fleet.engine)
+        trial.rollback()
+    return lesson
+
+
+def _can_go_on(learned: Learned, account: Account, before: pl.DataFrame, course: "_Course") -> bool:
+    """If not, the campaign starts again, with all that has been read as its history."""
+    covered, count = set(account.covered()), len(learned.channels)
+    added = pl.Series(course.numbers[count:], dtype=before["number"].dtype)
+    return (
+        learned.has_bids
+        and learned.time_zone == course.settings.time_zone
+        and learned.channels == course.numbers[:count]
+        and not before["number"].is_in(added.implode()).any()
+        and account.day - learned.last_day <= course.settings.window
+        and covered.issuperset(range(learned.last_day, account.day))
+        # While it has only history, starting again loses nothing, and the order of files is moot.
+        and (learned.first_day < account.day - 1 or before.equals(account.rows))
+    )
+
+
+def _forget(tx: Transaction) -> None:
+    for table in tables.metadata.sorted_tables:
+        if table not in (tables.account, tables.deployment):
+            tx.execute(delete(table))
+
+
+def _for_today(wide: Settings, given: Settings, channels: pl.DataFrame, limits: Limits) -> Settings:
+    """The limits within which the account's goal is to be met, however many rounds that takes.
+
+    A target that is left alone counts at its own bid, and one that is off at next to nothing.
+    """
+    fixed = pl.when(~pl.col("running")).then(0.0).when(pl.col("hold").is_not_null()).then("base")
+    most = pl.min_horizontal(given.max_bid[0], limits.high, "budget")
+    least = pl.min_horizontal(max(given.min_bid[0], limits.low), most)
+    steps = (pl.coalesce(fixed, each) / limits.increment for each in (least, most))
+    low, high = (
+        tuple(channels.select(each.round().clip(1) * limits.increment).to_series()) for each in steps
+    )
+    return replace(wide, min_bid=low, max_bid=high, max_change=None)
+
+
+def _lesson(engine: Engine) -> Lesson:
+    state = engine.state  # It has one campaign, and a copy of its evidence would be large.
+    snapshot = Snapshot(
+        engine.settings[0], engine.campaigns, state.channels, state.slots, state.series
+    )
+    return Lesson(engine.amounts.copy(), engine.pivots.copy(), estimates_of(snapshot))
+
+
+class _Steps:
+    def __init__(self, advance: Advance, total: int) -> None:
+        self._advance, self._total, self._done = advance, total, 0
+
+    def take(self, count: int) -> None:
+        self._done += count
+        self._advance(self._done / self._total)
+
+
+class _Course:
+    """The store's campaign during one round."""
+
+    def __init__(
+        self,
+        tx: Transaction,
+        config: Config,
+        account: Account,
+        channels: pl.DataFrame,
+        limits: Limits,
+    ) -> None:
+        self._tx, self._config, self._round = tx, config, account.notes.rounds
+        self._day, self._intake, self._sent = account.day, Intake(), 0
+        self._base = channels["base"].to_numpy()
+        self._own = channels["number"].implode()
+        self.numbers: list[int] = channels["number"].to_list()
+        self.timeline = Timeline(account, self.numbers)
+        self.fleet = Fleet(_OWNER)
+        first = self.timeline.first()
+        self._start = np.where(np.isnan(first), self._base, first)
+        self.settings = self._settings(config.campaigns[0], channels, limits)
+
+    def _settings(self, given: Settings, channels: pl.DataFrame, limits: Limits) -> Settings:
+        """Its limits are wide, since past bids were made elsewhere. Budgets are held afterwards."""
+        count, start = len(self.numbers), self._start.clip(limits.increment)
+        group = pl.concat_str("campaign", "ad_group", separator="\t").fill_null("")
+        groups = channels.select(pl.col("number").min().over(group).cast(pl.String)).to_series()
+        return replace(
+            given,
+            name=NAME,
+            channels=tuple(map(str, self.numbers)),
+            groups=tuple(groups),
+            min_bid=(limits.increment,) * count,
+            max_bid=tuple(np.maximum(start + limits.increment, given.max_bid[0]).tolist()),
+            start_bid=tuple(start.tolist()),
+            bid_increment=limits.increment,
+            learn_after=1,
+            daily_budget=None,
+            total_budget=None,
+            starts=None,
+            ends=None,
+            currency=None,
+            starts_blind=False,
+        )
+
+    def start_of(self, day: int) -> int:
+        midnight = datetime.combine(date_of(day), time(), ZoneInfo(self.settings.time_zone))
+        return int(midnight.timestamp()) * _SECOND
+
+    def configure(self, settings: Settings) -> None:
+        definitions.configure(self._tx, replace(self._config, campaigns=(settings,)))
+        if free := [each for each in registry.members(self._tx) if each.owner != _OWNER]:
+            registry.claim(self._tx, _OWNER, free, self.start_of(self._day))
+
+    def tick(self, day: int) -> None:
+        self.fleet.align(self._tx)
+        for damage in self.fleet.damaged.values():
+            raise RunError(f"the database is damaged: {damage}; delete it, and give all reports")
+        tick_inputs = Engine.blank_inputs(np.zeros(1, np.int64))
+        tick_inputs["time"][:] = self.start_of(day)
+        ticking.tick(self._tx, self.fleet, tick_inputs)
+
+    def send_totals(self, day: int, rows: pl.DataFrame, heard_at: int) -> None:
+        rows = rows.filter(pl.col("number").is_in(self._own))
+        for some in (
+            rows.rename({"number": "channel"}).cast({"channel": pl.String}).iter_slices(_AT_ONCE)
+        ):
+            self._send("totals", day, some.iter_rows(named=True), heard_at)
+
+    def send_applied(self, day: int, heard_at: int) -> None:
+        bids = self.timeline.on(day)
+        amounts = np.where(np.isnan(bids), self._start, bids).tolist()
+        pairs = list(zip(self.settings.channels, amounts, strict=True))
+        parts = (
+            {"amounts": dict(pairs[at : at + _AT_ONCE])} for at in range(0, len(pairs), _AT_ONCE)
+        )
+        self._send("applied", day, parts, heard_at)
+
+    def _send(self, kind: str, day: int, bodies: Iterator[dict[str, Any]], heard_at: int) -> None:
+        common = {"campaign": NAME, "type": kind, "date": date_of(day).isoformat()}
+        payloads = [
+            msgspec.json.encode({"id": f"{self._round:06}-{number:08}", **common, **body})
+            for number, body in enumerate(bodies, self._sent)
+        ]
+        self._sent += len(payloads)
+        outcome = self._intake.take(self._tx, Batch(payloads, [heard_at] * len(payloads)))
+        for reason in outcome.rejected.values():
+            raise RunError(f"the figures of {common['date']} cannot be stored: {reason}")
