@@ -2,10 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
-from zoneinfo import ZoneInfo
 
 import typer
 
@@ -63,10 +61,8 @@ def plan(
         options = file_options.read_options(
             None, day_first, decimal, encoding, skip_bad_rows, sheet=sheet
         )
-        zone = ZoneInfo(config.campaigns[0].time_zone)
-        today = datetime.fromtimestamp(wall_clock() / 1e6, zone).date()
         with _progress() as progress:
-            result = run(config, path.parent, files, options, out, report, today, progress)
+            result = run(config, path.parent, files, options, out, report, wall_clock(), progress)
     if out and not result.bulk:
         older = f"; {out} is from an earlier run" if out.exists() else ""
         result.warnings.append(
@@ -99,7 +95,7 @@ def _progress() -> Iterator[Callable[[str, float], None]]:
 
 def _summary(result: "Plan", out: Path | None, report: Path | None) -> Iterator[str]:
     from bidder.plan import words
-    from bidder.plan.account import date_of
+    from bidder.plan.days import date_of
     from bidder.plan.applied import uptakes
     from bidder.plan.page import measures
 
@@ -140,7 +136,7 @@ def _summary(result: "Plan", out: Path | None, report: Path | None) -> Iterator[
 
 
 def _as_json(result: "Plan", out: Path | None) -> dict[str, Any]:
-    from bidder.plan.account import date_of
+    from bidder.plan.days import date_of
     from bidder.plan.applied import uptakes
     from bidder.plan.reasons import reason
     from bidder.plan.reports import AMOUNTS, NAMING

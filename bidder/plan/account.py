@@ -5,7 +5,6 @@ Days count from 1970. A target's number is its channel's name, and never changes
 
 import io
 from dataclasses import dataclass, field
-from datetime import date, timedelta
 
 import msgspec
 import polars as pl
@@ -28,14 +27,6 @@ SCHEMAS: dict[str, dict[str, type[pl.DataType]]] = {
     # What the bulk sheet of each round showed. The bid of a target that was off is 0.
     "bids": {"day": NUMBER, "number": NUMBER, "bid": _MONEY, "proposed": _MONEY},
 }
-
-
-def date_of(day: int) -> date:
-    return date(1970, 1, 1) + timedelta(day)
-
-
-def day_of(when: date) -> int:
-    return (when - date(1970, 1, 1)).days
 
 
 class Report(Struct):
@@ -75,6 +66,12 @@ class Learned(Struct):
     has_bids: bool
 
 
+class Target(Struct):
+    roas: float | None
+    cpa: float | None
+    since: int  # the day of the first sheet for it
+
+
 class Notes(Struct):
     platform: str
     rounds: int = 0
@@ -84,6 +81,7 @@ class Notes(Struct):
     bulk_digests: dict[int, str] = {}  # by day
     forecasts: dict[int, Figures] = {}  # by day, for the bids of its sheet
     learned: Learned | None = None
+    target: Target | None = None
 
 
 def _empty(part: str) -> pl.DataFrame:

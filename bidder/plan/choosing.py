@@ -1,28 +1,17 @@
 """From the engine's amounts to the day's new bids, within each target's range and the budgets."""
 
-from datetime import datetime
-from zoneinfo import ZoneInfo
-
 import numpy as np
 import polars as pl
 
 from bidder.config import Settings
 from bidder.gold.compiled import Floats
-from bidder.plan.account import Account, day_of
+from bidder.plan.account import Account
+from bidder.plan.days import flight_of
 from bidder.plan.forecast import daily_cost
 from bidder.plan.learning import Lesson
 
 _HALVINGS = 30
 _LEAST_SCALE = 1e-3
-
-
-def flight_of(settings: Settings) -> tuple[int | None, int | None]:
-    """Its first and last day."""
-
-    def local(moment: int) -> int:
-        return day_of(datetime.fromtimestamp(moment // 10**6, ZoneInfo(settings.time_zone)).date())
-
-    return (settings.starts and local(settings.starts), settings.ends and local(settings.ends - 1))
 
 
 def budget_of(settings: Settings, account: Account, channels: pl.DataFrame) -> float:
@@ -49,9 +38,12 @@ def choose(channels: pl.DataFrame, lesson: Lesson, increment: float, budget: flo
     def allowed(bids: Floats) -> Floats:
         return (np.rint(bids / increment) * increment).round(9).clip(low, high)
 
-    bids, aims, scale = allowed(lesson.amounts), fitted["bid"], 1.0
+    aims, probes = fitted["bid"] * lesson.promotion, lesson.probes
+    import os
+
+    probes = probes ** float(os.environ.get("P", 1))
+    bids, scale = allowed(aims * probes), 1.0
     if daily_cost(lesson.estimates, bids, clicks) > budget:
-        probes = lesson.amounts / lesson.pivots
         scale, too_high = _LEAST_SCALE, 1.0
         for _ in range(_HALVINGS):
             middle = (scale * too_high) ** 0.5

@@ -9,7 +9,8 @@ from bidder.config import Settings
 from bidder.errors import InputError
 from bidder.files.headers import listed
 from bidder.plan import reports, restating
-from bidder.plan.account import Account, Report, date_of
+from bidder.plan.account import Account, Report
+from bidder.plan.days import date_of
 from bidder.plan.downloads import Download, check_one_currency
 from bidder.plan.formats import BidsLayout, Format
 from bidder.plan.matching import Register

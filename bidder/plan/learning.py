@@ -8,9 +8,7 @@ The tick of the planned day is rolled back. So a round can be run again, with ot
 """
 
 from collections.abc import Callable, Iterator
-from datetime import datetime, time
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 import msgspec
 import numpy as np
@@ -25,7 +23,8 @@ from bidder.errors import RunError
 from bidder.gold.auto.estimates import Estimates
 from bidder.gold.compiled import Floats
 from bidder.plan import restating
-from bidder.plan.account import Account, Learned, date_of
+from bidder.plan.account import Account, Learned
+from bidder.plan.days import SECOND, date_of, start_of
 from bidder.plan.applied import Timeline
 from bidder.plan.formats import Limits
 from bidder.store import tables
@@ -37,18 +36,17 @@ from bidder.store.ticks.fleet import Fleet
 
 NAME = "account"  # of the store's campaign
 _OWNER = "plan"
-_SECOND = 1_000_000
 _AT_ONCE = 10_000  # events in a batch, and amounts in an event
 
 Advance = Callable[[float], None]  # takes the share of the work that is done
 
 
 class Lesson(NamedTuple):
-    """For each channel, in order."""
-
-    amounts: Floats
-    pivots: Floats  # the same, without the probes
-    estimates: Estimates
+    estimates: (
+        Estimates  # Their best bids are for an average day of the week, as a sheet's must be.
+    )
+    promotion: float  # the factor by which one moves the day's bids
+    probes: Floats  # each channel's amount over its pivot
 
 
 def bid(
@@ -58,6 +56,7 @@ def bid(
     before: pl.DataFrame,
     channels: pl.DataFrame,
     limits: Limits,
+    tightening: float,
     advance: Advance,
 ) -> Lesson:
     """Tell the store what is new since it had the rows `before`, and make the day's bids."""
@@ -75,17 +74,20 @@ def bid(
     steps = _Steps(advance, len(past) + 3 * (day - next_day + 2))
 
     course.configure(course.settings)
-    heard_at = course.start_of(next_day) - _SECOND
+    heard_at = start_of(next_day, course.settings) - SECOND
     for each in (*history, *range(restated_from, next_day)):
         course.send_totals(each, restating.changes(before, account.rows, each), heard_at)
         # A bulk sheet speaks for the days since the one before it.
         is_news = next_day == first_day or (each >= first_day and each >= max(shown, default=0))
-        if is_news and (each >= first_day or each >= min(shown, default=day)):
+        if is_news and (
+            each >= first_day - int(__import__("os").environ.get("K", 0))
+            or each >= min(shown, default=day)
+        ):
             course.send_applied(each, heard_at)
         steps.take(1)
     for each in range(next_day, day):
         course.tick(each)
-        heard_at = course.start_of(each + 1) - _SECOND
+        heard_at = start_of(each + 1, course.settings) - SECOND
         course.send_applied(each, heard_at)
         course.send_totals(each, restating.changes(before, account.rows, each), heard_at)
         steps.take(3)
@@ -93,8 +95,9 @@ def bid(
         first_day, day - 1, course.numbers, course.settings.time_zone, bool(course.timeline.days)
     )
     with tx.connection.begin_nested() as trial:
-        course.configure(_for_today(course.settings, config.campaigns[0], channels, limits))
-        course.tick(day)
+        given = config.campaigns[0]
+        course.configure(_for_today(course.settings, given, channels, limits, tightening))
+        course.tick(day, refit=True)
         steps.take(3)
         lesson = _lesson(course.fleet.engine)
         trial.rollback()
@@ -123,8 +126,10 @@ def _forget(tx: Transaction) -> None:
             tx.execute(delete(table))
 
 
-def _for_today(wide: Settings, given: Settings, channels: pl.DataFrame, limits: Limits) -> Settings:
-    """The limits within which the account's goal is to be met, however many rounds that takes.
+def _for_today(
+    wide: Settings, given: Settings, channels: pl.DataFrame, limits: Limits, tightening: float
+) -> Settings:
+    """The target, and the limits within which it is to be met, however many rounds that takes.
 
     A target that is left alone counts at its own bid, and one that is off at next to nothing.
     """
@@ -133,9 +138,17 @@ def _for_today(wide: Settings, given: Settings, channels: pl.DataFrame, limits: 
     least = pl.min_horizontal(max(given.min_bid[0], limits.low), most)
     steps = (pl.coalesce(fixed, each) / limits.increment for each in (least, most))
     low, high = (
-        tuple(channels.select(each.round().clip(1) * limits.increment).to_series()) for each in steps
+        tuple(channels.select(each.round().clip(1) * limits.increment).to_series())
+        for each in steps
     )
-    return replace(wide, min_bid=low, max_bid=high, max_change=None)
+    roas, cpa = given.target_roas, given.target_cpa
+    return replace(
+        wide,
+        min_bid=low,
+        max_bid=high,
+        target_roas=roas and roas * tightening,
+        target_cpa=cpa and cpa / tightening,
+    )
 
 
 def _lesson(engine: Engine) -> Lesson:
@@ -143,7 +156,8 @@ def _lesson(engine: Engine) -> Lesson:
     snapshot = Snapshot(
         engine.settings[0], engine.campaigns, state.channels, state.slots, state.series
     )
-    return Lesson(engine.amounts.copy(), engine.pivots.copy(), estimates_of(snapshot))
+    promotion = float(engine.campaigns[0].auto.promotion_factor)
+    return Lesson(estimates_of(snapshot), promotion, engine.amounts / engine.pivots)
 
 
 class _Steps:
@@ -178,7 +192,7 @@ class _Course:
         self.settings = self._settings(config.campaigns[0], channels, limits)
 
     def _settings(self, given: Settings, channels: pl.DataFrame, limits: Limits) -> Settings:
-        """Its limits are wide, since past bids were made elsewhere. Budgets are held afterwards."""
+        """For past days, whose bids were made elsewhere: so with no target, budget or tight limit."""
         count, start = len(self.numbers), self._start.clip(limits.increment)
         group = pl.concat_str("campaign", "ad_group", separator="\t").fill_null("")
         groups = channels.select(pl.col("number").min().over(group).cast(pl.String)).to_series()
@@ -192,6 +206,9 @@ class _Course:
             start_bid=tuple(start.tolist()),
             bid_increment=limits.increment,
             learn_after=1,
+            max_change=None,
+            target_roas=None,
+            target_cpa=None,
             daily_budget=None,
             total_budget=None,
             starts=None,
@@ -200,21 +217,18 @@ class _Course:
             starts_blind=False,
         )
 
-    def start_of(self, day: int) -> int:
-        midnight = datetime.combine(date_of(day), time(), ZoneInfo(self.settings.time_zone))
-        return int(midnight.timestamp()) * _SECOND
-
     def configure(self, settings: Settings) -> None:
         definitions.configure(self._tx, replace(self._config, campaigns=(settings,)))
         if free := [each for each in registry.members(self._tx) if each.owner != _OWNER]:
-            registry.claim(self._tx, _OWNER, free, self.start_of(self._day))
+            registry.claim(self._tx, _OWNER, free, start_of(self._day, self.settings))
 
-    def tick(self, day: int) -> None:
+    def tick(self, day: int, refit: bool = False) -> None:
         self.fleet.align(self._tx)
         for damage in self.fleet.damaged.values():
             raise RunError(f"the database is damaged: {damage}; delete it, and give all reports")
+        self.fleet.engine.campaigns["auto"]["must_fit"][:] |= refit
         tick_inputs = Engine.blank_inputs(np.zeros(1, np.int64))
-        tick_inputs["time"][:] = self.start_of(day)
+        tick_inputs["time"][:] = start_of(day, self.settings)
         ticking.tick(self._tx, self.fleet, tick_inputs)
 
     def send_totals(self, day: int, rows: pl.DataFrame, heard_at: int) -> None:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +9,9 @@ import polars as pl
 
 from bidder.config import Settings
 from bidder.plan import limits
-from bidder.plan.account import Account, date_of, day_of
+from bidder.plan.account import Account
+from bidder.plan.days import date_of, flight_of
 from bidder.plan.applied import SAME
-from bidder.plan.choosing import flight_of
 from bidder.plan.forecast import Forecast
 from bidder.plan.formats import Format, Limits
 from bidder.plan.intake import Bulk
@@ -34,6 +33,7 @@ class Plan:
     warnings: list[str]
     forecast: Forecast | None = None  # None if it has nothing to go on, and changes no bid
     budget: float = math.inf  # for a day
+    tightening: float = 1.0  # of the target, to make up for a shortfall
 
     @property
     def is_in_flight(self) -> bool:
@@ -57,10 +57,10 @@ class Plan:
         return self.account.rows.select(pl.col(AMOUNTS).sum().round(4)).row(0, named=True)
 
 
-def warnings_of(plan: Plan, today: date) -> list[str]:
+def warnings_of(plan: Plan, today: int) -> list[str]:
     account, found = plan.account, cautions(plan.settings)
     day, last = account.day, date_of(account.day - 1)
-    if (age := day_of(today) - day) > _STALE_DAYS:
+    if (age := today - day) > _STALE_DAYS:
         found.append(
             f"the reports end on {last}, so these bids are for a day {age:,} days ago; download "
             "a new report before you upload"

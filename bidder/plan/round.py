@@ -7,7 +7,6 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 
 import polars as pl
@@ -18,8 +17,19 @@ from bidder.config.platform import Platform
 from bidder.errors import InputError, RunError
 from bidder.files import ReadOptions
 from bidder.plan import account as accounts
-from bidder.plan import applied, choosing, downloads, intake, learning, limits, page, sheet
+from bidder.plan import (
+    applied,
+    choosing,
+    downloads,
+    intake,
+    learning,
+    limits,
+    page,
+    sheet,
+    shortfall,
+)
 from bidder.plan.account import Account, Notes
+from bidder.plan.days import day_at
 from bidder.plan.forecast import forecast
 from bidder.plan.result import Plan, warnings_of
 from bidder.store import schema
@@ -39,7 +49,7 @@ def run(
     options: ReadOptions,
     out: Path | None,
     report: Path | None,
-    today: date,
+    now: int,
     progress: Progress,
 ) -> Plan:
     """`folder` is the configuration's. Raises InputError, ConfigError, RunError or StoreError."""
@@ -72,7 +82,9 @@ def run(
             with database.write() as tx:
                 _begin_round(tx, account)
                 plan = _decide(tx, config, plan, before, lambda done: progress("Learning", done))
-                plan = replace(plan, warnings=plan.warnings + warnings_of(plan, today))
+                plan = replace(
+                    plan, warnings=plan.warnings + warnings_of(plan, day_at(now, settings))
+                )
                 progress("Writing", 0)
                 if bulk and out and new_out:
                     sheet.write(new_out, out.suffix.lower(), bulk, plan.changes, bounds.increment)
@@ -87,7 +99,8 @@ def _decide(
 ) -> Plan:
     account, settings, bounds = plan.account, plan.settings, plan.limits
     channels = plan.targets.filter(pl.col("hold").ne_missing(limits.LEFT_OUT))
-    lesson = learning.bid(tx, config, account, before, channels, bounds, advance)
+    tightening = shortfall.tightening(account, settings, channels)
+    lesson = learning.bid(tx, config, account, before, channels, bounds, tightening, advance)
     clicks = (channels["clicks"] * channels["running"]).to_numpy()
     if not (lesson.estimates.summaries[0].modelled and clicks.any() and plan.is_in_flight):
         return plan
@@ -102,8 +115,10 @@ def _decide(
         targets=plan.targets.join(added, "number", "left", maintain_order="left"),
         forecast=forecast(lesson.estimates, old, new, clicks, settings.goal == "conversions"),
         budget=budget,
+        tightening=tightening,
     )
     if plan.bulk and plan.forecast:
+        shortfall.note_target(account, settings)
         applied.note_sheet(account, plan.changes)
         account.notes.forecasts[account.day] = plan.forecast.new
     return plan
