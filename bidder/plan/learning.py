@@ -19,6 +19,7 @@ from sqlalchemy import delete
 from bidder.config import Config, Settings
 from bidder.engine import Engine, Snapshot
 from bidder.engine.engine import estimates_of
+from bidder.engine.snapshot import configure
 from bidder.errors import RunError
 from bidder.gold.auto.estimates import Estimates
 from bidder.gold.compiled import Floats
@@ -96,8 +97,8 @@ def bid(
     )
     with tx.connection.begin_nested() as trial:
         given = config.campaigns[0]
-        course.configure(_for_today(course.settings, given, channels, limits, tightening))
-        course.tick(day, refit=True)
+        course.try_out(_for_today(course.settings, given, channels, limits, tightening))
+        course.tick(day)
         steps.take(3)
         lesson = _lesson(course.fleet.engine)
         trial.rollback()
@@ -151,13 +152,15 @@ def _for_today(
     )
 
 
+def _view(engine: Engine) -> Snapshot:
+    """Of its only campaign, without a copy."""
+    state = engine.state
+    return Snapshot(engine.settings[0], engine.campaigns, state.channels, state.slots, state.series)
+
+
 def _lesson(engine: Engine) -> Lesson:
-    state = engine.state  # It has one campaign, and a copy of its evidence would be large.
-    snapshot = Snapshot(
-        engine.settings[0], engine.campaigns, state.channels, state.slots, state.series
-    )
     promotion = float(engine.campaigns[0].auto.promotion_factor)
-    return Lesson(estimates_of(snapshot), promotion, engine.amounts / engine.pivots)
+    return Lesson(estimates_of(_view(engine)), promotion, engine.amounts / engine.pivots)
 
 
 class _Steps:
@@ -222,11 +225,20 @@ class _Course:
         if free := [each for each in registry.members(self._tx) if each.owner != _OWNER]:
             registry.claim(self._tx, _OWNER, free, start_of(self._day, self.settings))
 
-    def tick(self, day: int, refit: bool = False) -> None:
+    def try_out(self, settings: Settings) -> None:
+        """For a tick that will not be kept. An edit in the store would copy all the evidence."""
+        engine = self._aligned()
+        configure(_view(engine)._replace(settings=settings))
+        engine.campaigns["auto"]["must_fit"][:] = True
+
+    def _aligned(self) -> Engine:
         self.fleet.align(self._tx)
         for damage in self.fleet.damaged.values():
             raise RunError(f"the database is damaged: {damage}; delete it, and give all reports")
-        self.fleet.engine.campaigns["auto"]["must_fit"][:] |= refit
+        return self.fleet.engine
+
+    def tick(self, day: int) -> None:
+        self._aligned()
         tick_inputs = Engine.blank_inputs(np.zeros(1, np.int64))
         tick_inputs["time"][:] = start_of(day, self.settings)
         ticking.tick(self._tx, self.fleet, tick_inputs)

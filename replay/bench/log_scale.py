@@ -17,6 +17,7 @@ from bidder.errors import RunError
 _BATCH = 100_000
 _START_UP_ROWS = 1000
 _ROWS_A_MINUTE = 200
+_OUTPUT = "output.txt"
 _FLAGS = ("--value", "20000", "--daily-budget", "5000000", "--json")
 
 
@@ -64,18 +65,24 @@ def write_log(path: Path, rows: int) -> None:
 
 
 def _replay(folder: Path, rows: int) -> Run:
-    log, output, errors = folder / "log.csv", folder / "result.json", folder / "errors.txt"
+    log = folder / "log.csv"
     write_log(log, rows)
-    command = [sys.executable, "-m", "replay", "log", str(log), *_FLAGS]
+    seconds, peak = run_measured(["-m", "replay", "log", str(log), *_FLAGS], folder)
+    return Run(msgspec.json.decode((folder / _OUTPUT).read_bytes())["rows"], seconds, peak)
+
+
+def run_measured(arguments: list[str], folder: Path) -> tuple[float, int]:
+    """The CPU seconds and the peak bytes of a Python process. Its output stays in the folder."""
+    output, errors = folder / _OUTPUT, folder / "errors.txt"
     with output.open("wb") as out, errors.open("wb") as err:
         streams = [(os.POSIX_SPAWN_DUP2, out.fileno(), 1), (os.POSIX_SPAWN_DUP2, err.fileno(), 2)]
+        command = [sys.executable, *arguments]
         child = os.posix_spawn(sys.executable, command, os.environ, file_actions=streams)
         _, status, usage = os.wait4(child, 0)
     if status:
-        raise RunError(f"a log of {rows:,} rows did not replay: {errors.read_text()}")
+        raise RunError(f"python {' '.join(arguments[:3])} failed: {errors.read_text()}")
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    replayed = msgspec.json.decode(output.read_bytes())["rows"]
-    return Run(replayed, usage.ru_utime + usage.ru_stime, peak)
+    return usage.ru_utime + usage.ru_stime, peak
 
 
 if __name__ == "__main__":

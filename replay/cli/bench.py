@@ -23,9 +23,9 @@ _DELAYS = (
 )
 _ONLY_SPEED = (
     "Run only this one; may be repeated. One of simulation, tick, ingest, serving and channels, "
-    "which run by default, or history, campaigns, disk and log."
+    "which run by default, or history, campaigns, disk, log and plan."
 )
-_ALL = "Also run the long ones: history, campaigns, disk and log."
+_ALL = "Also run the long ones: history, campaigns, disk, log and plan."
 _KAFKA = "A broker on which to make scratch topics. ingest is skipped if it does not answer."
 _POSTGRES = "Measure on this PostgreSQL server too, in scratch databases. Needs CREATEDB."
 

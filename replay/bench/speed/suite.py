@@ -18,6 +18,7 @@ from replay.bench.speed import tick
 from replay.bench.speed.disk import disk_use
 from replay.bench.speed.engine import many_channels, simulation_rate
 from replay.bench.speed.ingest import ingest_rate, no_broker
+from replay.bench.speed.plan import plan_scale
 from replay.bench.speed.scratch import scratch
 from replay.bench.speed.serving import serving
 from replay.bench.speed.workload import Template, Workload, make_templates
@@ -43,6 +44,7 @@ class Bench:
     old_ticks: int = 10_000_000
     disk_ticks: int = 64
     log_rows: int = 1_000_000
+    plan_targets: int = 50_000
     cleanup: ExitStack = field(default_factory=ExitStack)
 
     @property
@@ -86,6 +88,7 @@ BENCHMARKS: dict[str, Callable[[Bench], Section]] = {
     "channels": lambda bench: many_channels(bench.rounds),
     "disk": lambda bench: disk_use(bench.workload, bench.servers, bench.disk_ticks),
     "log": _log,
+    "plan": lambda bench: plan_scale(bench.plan_targets),
 }
 USUAL = ("simulation", "tick", "ingest", "serving", "channels")
 
