@@ -20,7 +20,7 @@ from bidder.engine import former
 from bidder.engine.snapshot import Snapshot, fresh
 from bidder.engine.state import Campaign
 from bidder.gold.auto.evidence import Series
-from bidder.gold.compiled import copy_of, dtype_of, rows
+from bidder.gold.compiled import bytes_of, copy_of, dtype_of, rows
 from bidder.gold.pool import Slot
 from bidder.gold.space import Channel
 
@@ -74,7 +74,8 @@ def encode(snapshot: Snapshot) -> bytes:
     campaign = copy_of(snapshot.campaign)
     campaign["place"]["series"] = len(snapshot.series)
     parts = (campaign, snapshot.channels, snapshot.slots, snapshot.series)
-    return zlib.compress(b"".join(part.tobytes() for part in parts), 1)
+    packer = zlib.compressobj(1)  # Part by part, since a copy of many channels is large.
+    return b"".join([*(packer.compress(bytes_of(part)) for part in parts), packer.flush()])
 
 
 def decode(data: bytes, layout: str, settings: Settings) -> Snapshot:

@@ -18,7 +18,7 @@ from bidder.gold.auto.estimates import Estimates
 from bidder.gold.auto.evidence import Series
 from bidder.gold.auto.params import Params
 from bidder.gold.auto.spells import Spell
-from bidder.gold.compiled import Floats, Ints, Rows, copy_of, dtype_of, rows
+from bidder.gold.compiled import Floats, Ints, Rows, bytes_of, copy_of, dtype_of, rows
 from bidder.gold.directions import key_of
 from bidder.gold.pool import GONE, Slot
 from bidder.gold.space import Channel
@@ -228,7 +228,7 @@ def _scatter(parts: Sequence[Rows[Any]], target: Any, starts: Ints) -> None:
     # Many times quicker than assigning them, which compares the layouts field by field.
     as_bytes = target.view(np.uint8).data
     for part, start in zip(parts, (starts * target.itemsize).tolist(), strict=True):
-        data = part.tobytes()
+        data = bytes_of(part)
         as_bytes[start : start + len(data)] = data
 
 

@@ -60,14 +60,19 @@ def forecast(snapshot: Snapshot) -> list[WhatIf]:
     curves, base = channels["curve"], pivots / campaign.auto.factor
     offsets, shares = np.log(base) - curves["centre"], channels["spend"] / channels["spend"].sum()
     e, slope = summary.cost_slope, summary.outcome_slope
-    scale, usual_variance = _usual(snapshot, channels["spend"] @ _at(curves["cost"], offsets))
+    scale, usual_variance = _usual(
+        snapshot, channels["spend"] @ at_offsets(curves["cost"], offsets)
+    )
     found = []
     for factor in _tried(snapshot, estimates):
         d = math.log(factor)
         spends = scale * channels["spend"]
-        cost = spends @ _at(curves["cost"], offsets + d)
+        cost = spends @ at_offsets(curves["cost"], offsets + d)
         outcome = (
-            spends * channels["worth"] / channels["price"] @ _at(channels["outcome"], offsets + d)
+            spends
+            * channels["worth"]
+            / channels["price"]
+            @ at_offsets(channels["outcome"], offsets + d)
         )
         far = shares @ offsets + d
         variance = usual_variance + shares @ curves["cost_slope_variance"] * d**2
@@ -84,7 +89,7 @@ def forecast(snapshot: Snapshot) -> list[WhatIf]:
     return found
 
 
-def _at(curves: Floats, offsets: Floats) -> Floats:
+def at_offsets(curves: Floats, offsets: Floats) -> Floats:
     """Each channel's curve at its own offset."""
     knots = np.searchsorted(OFFSETS, offsets).clip(1, len(OFFSETS) - 1)
     share = ((offsets - OFFSETS[knots - 1]) / np.diff(OFFSETS)[knots - 1]).clip(0, 1)

@@ -79,7 +79,16 @@ def copy_of(records: Rows[Row], chosen: Any = slice(None)) -> Rows[Row]:
     """NumPy copies records field by field, which is far slower than copying their bytes."""
     array: Any = records
     as_bytes = array.view(np.uint8).reshape(-1, array.itemsize)
-    return cast(Rows[Row], np.frombuffer(as_bytes[chosen].flatten(), array.dtype))
+    picked = as_bytes[chosen]  # Anything but a slice has made a copy already.
+    copy = picked.flatten() if isinstance(chosen, slice | int) else picked.ravel()
+    return cast(Rows[Row], np.frombuffer(copy, array.dtype))
+
+
+def bytes_of(records: Rows[Any]) -> bytes | memoryview:
+    """Without a copy, where there are many."""
+    array: Any = records
+    is_large = array.nbytes > 1 << 20 and array.flags.c_contiguous
+    return cast(bytes | memoryview, array.view(np.uint8).data if is_large else array.tobytes())
 
 
 def clear(record: Any) -> None:

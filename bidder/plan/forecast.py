@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidder.engine.forecast import _at as at_offsets
+from bidder.engine.forecast import at_offsets
 from bidder.gold.auto.estimates import Estimates
 from bidder.gold.compiled import Floats
 from bidder.plan.account import Estimate, Figures
