@@ -4,6 +4,8 @@ Days count from 1970. A target's number is its channel's name, and never changes
 """
 
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import msgspec
@@ -106,6 +108,21 @@ class Account:
         """The days that some report covers, in order."""
         return sorted({d for each in self.notes.reports for d in range(each.first, each.last + 1)})
 
+    @contextmanager
+    def rows_put_aside(self) -> Iterator[None]:
+        """They are empty in the block, which leaves their memory to the learner."""
+        content, self.rows = packed(self.rows), _empty("rows")
+        try:
+            yield
+        finally:
+            self.rows = pl.read_parquet(content)
+
+
+def packed(frame: pl.DataFrame) -> bytes:
+    content = io.BytesIO()
+    frame.write_parquet(content)
+    return content.getvalue()
+
 
 def load(tx: Transaction) -> Account | None:
     parts = dict(tx.execute(select(*tables.account.c["part", "content"])).all())
@@ -122,8 +139,5 @@ def load_notes(tx: Transaction) -> Notes | None:
 
 def save(tx: Transaction, account: Account) -> None:
     parts = [("notes", msgspec.json.encode(account.notes))]
-    for part in SCHEMAS:
-        content = io.BytesIO()
-        getattr(account, part).write_parquet(content)
-        parts.append((part, content.getvalue()))
+    parts += [(part, packed(getattr(account, part))) for part in SCHEMAS]
     tx.upsert(tables.account, "part content", parts)

@@ -30,13 +30,10 @@ def targets_of(cells: pl.DataFrame, form: Format) -> pl.DataFrame:
     """
     if not form.by_id:
         cells = _latest(cells.filter(is_named(cells)))
-    stated = "state" in cells.columns
     absent = {key: pl.lit(None, pl.Float64) for key in _MONEY if key not in cells.columns}
     cells = with_text(cells, *_TEXTS).with_columns(**absent)
     if form.by_id:
         cells = _with_parents(cells)
-    elif not stated:
-        raise InputError(f"it does not say which keywords are paused. Download {form.get_bids}")
     cells = cells.filter(~word("match").str.contains("negative")).with_columns(
         own_target="target",
         own_match="match",

@@ -17,6 +17,9 @@ from bidder.plan.account import Estimate, Figures
 _DRAWS = 400
 _RANGE = (5, 95)
 _TRAFFIC_SD = 0.12  # of the log of a week's traffic around the recent level, whatever is bid
+_TARGET_SD = 0.3  # the same for one target, beside the luck in its count of clicks
+_SHAPE_SD = 0.2  # of the log of a slope, for a market that is not of the shape that was fitted
+_SHARED = 0.5  # of a slope's variance
 _MOST_SD = 1.0  # of the log of a slope
 
 
@@ -46,6 +49,8 @@ def forecast(
     )
     ratio_sd = np.sqrt(curve["slope_variance"]).clip(0, _MOST_SD)
     worth_sd = np.sqrt(channels["relative_variance"])
+    level_sd = np.sqrt(_TARGET_SD**2 + 1 / (1 + clicks[used]))
+    cost_sd = np.hypot(cost_sd, _SHAPE_SD)
     traffic_sd = np.sqrt(_TRAFFIC_SD**2 + 2 / clicks.sum())
     random = np.random.default_rng(0)
 
@@ -57,13 +62,13 @@ def forecast(
     draws = np.zeros((_DRAWS + 1, 2, 2))  # now and new, by cost and outcome
     draws[0] = [[cost.sum(), outcome.sum()], [new_cost.sum(), new_outcome.sum()]]
     for draw in draws[1:]:
-        slope, earned = error(cost_sd, 0.5), outcome * error(worth_sd, 0)
-        earned *= (
-            outcome.sum() / earned.sum() * np.exp(random.normal(0, summary.worth_variance**0.5))
-        )
-        draw[0] = cost.sum(), earned.sum()
-        draw[1, 0] = cost @ _moved(cost_step, slope)
-        draw[1, 1] = earned @ _moved(outcome_step, slope * error(ratio_sd, 0.5))
+        slope, level = error(cost_sd, _SHARED), error(level_sd, 0)
+        spent, earned = cost * level, outcome * level * error(worth_sd, 0)
+        earned *= (outcome @ level) / earned.sum()
+        earned *= np.exp(random.normal(0, summary.worth_variance**0.5))
+        draw[0] = spent.sum(), earned.sum()
+        draw[1, 0] = spent @ _moved(cost_step, slope)
+        draw[1, 1] = earned @ _moved(outcome_step, slope * error(ratio_sd, _SHARED))
         draw *= np.exp(random.normal(0, traffic_sd))
     costs, outcomes, order = draws[:, :, 0], draws[:, :, 1], float(summary.order)
     value = outcomes * order if counts else outcomes

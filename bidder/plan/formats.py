@@ -53,7 +53,7 @@ KEYWORD, PRODUCT_TARGET, CAMPAIGN, AD_GROUP = "keyword", "producttargeting", "ca
 PRODUCT = "Sponsored Products"
 ENABLED = ("enabled", "active")
 ARCHIVED = ("archived", "removed", "deleted")
-STOPPED = "paused|removed|ended|archived"  # in Google's reason for a status
+STOPPED = "paused|removed|ended|noteligible"  # in Google's reason for a status
 MANUAL = "manual|enhanced|^e?cpc"  # a strategy under which keyword bids count
 MATCH_TYPES = ("exact", "phrase", "broad")
 UNMATCHED = "^$|targeting|expression|theme|auto"  # the match type of what is no keyword
@@ -146,7 +146,6 @@ AMAZON = Format(
         currency="Currency; Budget currency; campaignBudgetCurrencyCode; budgetCurrency.value",
         campaign="Campaign Name; Campaign",
         ad_group="Ad Group Name; Ad Group",
-        ad_group_id="Ad Group ID",
         id="Keyword ID; Target ID; Targeting ID",
         target="Targeting; target.value; Keyword; Keyword Text; Target",
         match="Match Type; target.matchType; Targeting match type; keywordType",
@@ -193,7 +192,7 @@ _KEYWORDS = BidsLayout(
         ad_group_state="Ad group status; Ad group state",
         strategy="Bid strategy type; Campaign bid strategy type; Ad group bid strategy type",
     ),
-    needs=("campaign", "ad_group", "target", "bid"),
+    needs=("campaign", "ad_group", "target", "bid", "state"),
     written={
         "Campaign": "campaign",
         "Ad Group": "ad_group",
@@ -226,7 +225,7 @@ GOOGLE = Format(
     sale="conversion",
     get_report="the search keyword report, segmented by Day, with the columns Campaign, Ad group, "
     "Clicks, Cost, Conversions and Conv. value",
-    get_bids="it with the columns Max. CPC, Keyword status, Status and Bid strategy type too",
+    get_bids="the keyword report with the columns Max. CPC, Keyword status, Status and Bid strategy type",
     upload="in Google Ads Editor, under Account > Import",
     sheet_file="upload.csv",
 )

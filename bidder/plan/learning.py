@@ -23,11 +23,11 @@ from bidder.engine.snapshot import configure
 from bidder.errors import RunError
 from bidder.gold.auto.estimates import Estimates
 from bidder.gold.compiled import Floats
-from bidder.plan import restating
 from bidder.plan.account import Account, Learned
 from bidder.plan.days import SECOND, date_of, start_of
 from bidder.plan.applied import Timeline
 from bidder.plan.formats import Limits
+from bidder.plan.restating import Changes
 from bidder.store import tables
 from bidder.store.campaigns import definitions, registry
 from bidder.store.events.intake import Batch, Intake
@@ -37,6 +37,7 @@ from bidder.store.ticks.fleet import Fleet
 
 NAME = "account"  # of the store's campaign
 _OWNER = "plan"
+_CACHE_KB = 32_768  # Its rows are written in order, and need less than the service's.
 _AT_ONCE = 10_000  # events in a batch, and amounts in an event
 
 Advance = Callable[[float], None]  # takes the share of the work that is done
@@ -54,21 +55,24 @@ def bid(
     tx: Transaction,
     config: Config,
     account: Account,
-    before: pl.DataFrame,
+    changes: Changes,
     channels: pl.DataFrame,
     limits: Limits,
     tightening: float,
     advance: Advance,
 ) -> Lesson:
-    """Tell the store what is new since it had the rows `before`, and make the day's bids."""
+    """Tell the store what is new since the last round, and make the day's bids."""
+    tx.connection.exec_driver_sql(f"PRAGMA cache_size = -{_CACHE_KB}")
     course = _Course(tx, config, account, channels, limits)
     learned, day = account.notes.learned, account.day
-    if learned and _can_go_on(learned, account, before, course):
+    afresh = not (learned and _can_go_on(learned, account, changes, course))
+    first_day = next_day = day - 1
+    if learned and not afresh:
         first_day, next_day = learned.first_day, learned.last_day + 1
     else:
         _forget(tx)
-        first_day, next_day, before = day - 1, day - 1, before.clear()
     shown = [each for each in course.timeline.days if each < next_day]
+    applied_from = min(shown, default=day) if afresh else max(shown, default=first_day)
     restated_from = max(first_day, day - course.settings.window + 1)
     past = [each for each in account.covered() if each < next_day]
     history = [each for each in past if each < first_day]
@@ -77,20 +81,16 @@ def bid(
     course.configure(course.settings)
     heard_at = start_of(next_day, course.settings) - SECOND
     for each in (*history, *range(restated_from, next_day)):
-        course.send_totals(each, restating.changes(before, account.rows, each), heard_at)
-        # A bulk sheet speaks for the days since the one before it.
-        is_news = next_day == first_day or (each >= first_day and each >= max(shown, default=0))
-        if is_news and (
-            each >= first_day - int(__import__("os").environ.get("K", 0))
-            or each >= min(shown, default=day)
-        ):
+        course.send_totals(each, changes.on(each, afresh), heard_at)
+        # A bulk sheet speaks for the days since the one before it, and not for history.
+        if each >= applied_from:
             course.send_applied(each, heard_at)
         steps.take(1)
     for each in range(next_day, day):
         course.tick(each)
         heard_at = start_of(each + 1, course.settings) - SECOND
         course.send_applied(each, heard_at)
-        course.send_totals(each, restating.changes(before, account.rows, each), heard_at)
+        course.send_totals(each, changes.on(each, afresh), heard_at)
         steps.take(3)
     account.notes.learned = Learned(
         first_day, day - 1, course.numbers, course.settings.time_zone, bool(course.timeline.days)
@@ -105,19 +105,18 @@ def bid(
     return lesson
 
 
-def _can_go_on(learned: Learned, account: Account, before: pl.DataFrame, course: "_Course") -> bool:
+def _can_go_on(learned: Learned, account: Account, changes: Changes, course: "_Course") -> bool:
     """If not, the campaign starts again, with all that has been read as its history."""
     covered, count = set(account.covered()), len(learned.channels)
-    added = pl.Series(course.numbers[count:], dtype=before["number"].dtype)
     return (
         learned.has_bids
         and learned.time_zone == course.settings.time_zone
         and learned.channels == course.numbers[:count]
-        and not before["number"].is_in(added.implode()).any()
+        and changes.had.isdisjoint(course.numbers[count:])
         and account.day - learned.last_day <= course.settings.window
         and covered.issuperset(range(learned.last_day, account.day))
         # While it has only history, starting again loses nothing, and the order of files is moot.
-        and (learned.first_day < account.day - 1 or before.equals(account.rows))
+        and (learned.first_day < account.day - 1 or not changes)
     )
 
 
@@ -243,7 +242,9 @@ class _Course:
         tick_inputs["time"][:] = start_of(day, self.settings)
         ticking.tick(self._tx, self.fleet, tick_inputs)
 
-    def send_totals(self, day: int, rows: pl.DataFrame, heard_at: int) -> None:
+    def send_totals(self, day: int, rows: pl.DataFrame | None, heard_at: int) -> None:
+        if rows is None:
+            return
         rows = rows.filter(pl.col("number").is_in(self._own))
         for some in (
             rows.rename({"number": "channel"}).cast({"channel": pl.String}).iter_slices(_AT_ONCE)

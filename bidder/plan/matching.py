@@ -53,7 +53,7 @@ class Register:
             if number is None and (on or not reported.isdisjoint([own, *names])):
                 number = self._new()
             if number is not None:
-                self._name(number, own, names)
+                self._name(number, own, names, taken)
                 self._targets[number] = tuple(naming)
                 taken.add(number)
             numbers.append(number)
@@ -77,7 +77,11 @@ class Register:
     def close(self) -> bool:
         """Says whether two targets turned out to be one."""
         account, merged = self._account, self._merged
-        targets = [(number, *naming) for number, naming in sorted(self._targets.items())]
+        targets = [
+            (number, *naming)
+            for number, naming in sorted(self._targets.items())
+            if number not in merged
+        ]
         account.targets = pl.DataFrame(targets, SCHEMAS["targets"], orient="row")
         account.names = pl.DataFrame(list(self._numbers.items()), SCHEMAS["names"], orient="row")
         for part in ("names", "rows", "reported") if merged else ():
@@ -100,10 +104,10 @@ class Register:
         self._next += 1
         return self._next - 1
 
-    def _name(self, number: int, own: str | None, names: list[str]) -> None:
+    def _name(self, number: int, own: str | None, names: list[str], taken: set[int]) -> None:
         for name in names:
             other = self._numbers.get(name, number)
             # Reports had it under a new name before a bulk sheet gave that name's id.
-            if other != number and own and self._targets[other][0] is None:
+            if other != number and own and self._targets[other][0] is None and other not in taken:
                 self._merged[other] = number
         self._numbers.update(dict.fromkeys([*names, own] if own else names, number))

@@ -144,7 +144,7 @@ def _rows(plan: Plan) -> list[list[Any]]:
             [
                 each["target"] or f"id {each['id']}",
                 *(each[key] or "" for key in ("match", "campaign", "ad_group")),
-                *(round(x, 4) if x is not None and math.isfinite(x) else None for x in figures),
+                *(round(x, 6) if x is not None and math.isfinite(x) else None for x in figures),
                 "changed" if each["number"] in changed else "held" if each["hold"] else "same",
                 is_bid and each["sales"] < THIN_SALES,
                 reason(each, plan),

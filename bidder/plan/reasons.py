@@ -35,31 +35,33 @@ def _evidence(target: dict[str, Any], plan: Plan) -> str:
         return f"It has no recent clicks, and by its ad group and the account one should bring {brings}"
     source = f"Mostly by its ad group and the account, a click should bring {brings}"
     if target["sales"] >= THIN_SALES:
-        source = f"By its own {form.sale}s, a click should bring {brings}"
+        source = f"By its own {form.sale}s and the account's, a click should bring {brings}"
     return f"{source} and has cost {money(target['cost'] / target['clicks'])}"
 
 
 def _move(target: dict[str, Any], plan: Plan) -> str:
     old, new, aim, settings = target["base"], target["new_bid"], target["aim"], plan.settings
-    best = f"the best bid{' within the budget' if target['budgeted'] else ''}"
+    best = "the most that it can pay for" if target["capped"] else "the best bid"
+    best = "the best bid within the budget" if target["budgeted"] else best
+    about = f"{money(aim)}{' or more' if target['beyond'] else ''}"
     if target["bid"] and abs(target["bid"] - old) > SAME > abs(target["bid"] - new):
         return f"it has already been moved from {money(old)}"
     if not plan.bulk:
-        return f"{best} is about {money(aim)}"
+        return f"{best} is about {about}"
     if abs(new - old) < SAME:
         limit = _limit(target, plan) if abs(math.log(aim / old)) > _TEST else ""
-        return f"it stays {f'at {limit}' if limit else f'near {best}, {money(aim)}'}"
+        return f"it stays {f'at {limit}' if limit else f'near {best}, {about}'}"
     moves = "it rises" if new > old else "it falls"
     if old > settings.max_bid[0] + SAME and aim > new:
         return "it falls only because it is above your max_bid"
     if old < settings.min_bid[0] - SAME and aim < new:
         return "it rises only because it is under your min_bid"
     if abs(math.log(aim / old)) < _TEST or (aim > old) != (new > old):
-        return f"it is near {best}, {money(aim)}, and {moves} a little as a test"
+        return f"it is near {best}, {about}, and {moves} a little as a test"
     limit = _limit(target, plan)
     if target["budgeted"] and limit:
         return f"{moves} for the budget's sake, as far as {limit}"
-    return f"{moves} toward {best}, {money(aim)}" + (f", as far as {limit}" if limit else "")
+    return f"{moves} toward {best}, {about}" + (f", as far as {limit}" if limit else "")
 
 
 def _limit(target: dict[str, Any], plan: Plan) -> str:

@@ -6,7 +6,7 @@ and a report of one campaign leaves the others alone. The later download holds.
 
 import polars as pl
 
-from bidder.plan.account import NUMBER, Account, Report
+from bidder.plan.account import NUMBER, Account, Report, packed
 from bidder.plan.reports import AMOUNTS
 
 _RECENT_DAYS = 14
@@ -60,6 +60,19 @@ def settle(account: Account, new_from: int) -> None:
         campaigns |= _renamed(account.rows, targets, campaigns, rival, pl.col("report") == place)
         covered = targets.filter(pl.col("campaign").is_in(list(campaigns)))["number"]
         account.rows = account.rows.filter(~(rival & pl.col("number").is_in(covered.implode())))
+    account.rows = _in_order(account.rows)
+
+
+def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
+    """By day and target. Two targets that turned out to be one are added up."""
+    days = [rows.clear()]
+    for day in rows["day"].unique().sort():  # One at a time takes far less memory.
+        some = rows.filter(pl.col("day") == day)
+        if not some["number"].is_unique().all():
+            sums = pl.col("report").max(), pl.col(AMOUNTS).sum()
+            some = some.group_by("day", "number").agg(*sums)
+        days.append(some.sort("number"))
+    return pl.concat(days)
 
 
 def _renamed(
@@ -78,12 +91,40 @@ def _renamed(
     return set(counts.filter(2 * pl.col("same") > pl.col("len"))["campaign"])
 
 
-def changes(before: pl.DataFrame, after: pl.DataFrame, day: int) -> pl.DataFrame:
-    """The rows of a day that differ. One that is gone is all zeros."""
-    old, new = (
-        rows.filter(pl.col("day") == day).select("number", *AMOUNTS) for rows in (before, after)
-    )
-    if old.is_empty():
-        return new
+class Changes:
+    """What a round has changed of an account's rows. They are kept packed, since they can be many."""
+
+    def __init__(self, before: pl.DataFrame, after: pl.DataFrame) -> None:
+        old, new = _by_day(before), _by_day(after)
+        self.had = set(before["number"].unique())  # the targets that had rows
+        self._all = {day: packed(rows) for day, rows in new.items()}
+        self._changed: dict[int, bytes] = {}
+        for day in old.keys() | new.keys():
+            if day not in old:
+                self._changed[day] = self._all[day]
+            elif (rows := _difference(old[day], new.get(day, old[day].clear()))).height:
+                self._changed[day] = packed(rows)
+
+    def __bool__(self) -> bool:
+        return bool(self._changed)
+
+    def on(self, day: int, afresh: bool) -> pl.DataFrame | None:
+        """The rows that differ, in which one that is gone is all zeros. With `afresh`, all rows."""
+        found = (self._all if afresh else self._changed).get(day)
+        return None if found is None else pl.read_parquet(found)
+
+
+def _by_day(rows: pl.DataFrame) -> dict[int, pl.DataFrame]:
+    """The rows must be in the order of their days."""
+    runs, found, start = rows["day"].rle().struct.unnest(), {}, 0
+    for length, day in runs.iter_rows():
+        found[day] = rows.slice(start, length).select("number", *AMOUNTS)
+        start += length
+    return found
+
+
+def _difference(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
+    if old.equals(new):
+        return new.clear()
     gone = old.join(new, "number", "anti").with_columns(pl.col(AMOUNTS) * 0)
     return pl.concat([new.join(old, new.columns, "anti"), gone]).sort("number")

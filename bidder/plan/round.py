@@ -31,6 +31,7 @@ from bidder.plan import (
 from bidder.plan.account import Account, Notes
 from bidder.plan.days import day_at
 from bidder.plan.forecast import forecast
+from bidder.plan.restating import Changes
 from bidder.plan.result import Plan, warnings_of
 from bidder.store import schema
 from bidder.store.campaigns import registry
@@ -64,7 +65,8 @@ def run(
             progress("Reading", done / len(files))
             read.append(downloads.read(path, platform, options))
         bulk, warnings = intake.take(account, read, form, settings)
-        del read
+        changes = Changes(before, account.rows)
+        del read, before
         bounds, doubts = limits.limits_of(form, account.notes.currencies, settings)
         if bulk:
             applied.note_bulk(account, bulk)
@@ -81,7 +83,7 @@ def run(
             schema.migrate(database)
             with database.write() as tx:
                 _begin_round(tx, account)
-                plan = _decide(tx, config, plan, before, lambda done: progress("Learning", done))
+                plan = _decide(tx, config, plan, changes, lambda done: progress("Learning", done))
                 plan = replace(
                     plan, warnings=plan.warnings + warnings_of(plan, day_at(now, settings))
                 )
@@ -95,12 +97,13 @@ def run(
 
 
 def _decide(
-    tx: Transaction, config: Config, plan: Plan, before: pl.DataFrame, advance: learning.Advance
+    tx: Transaction, config: Config, plan: Plan, changes: Changes, advance: learning.Advance
 ) -> Plan:
     account, settings, bounds = plan.account, plan.settings, plan.limits
     channels = plan.targets.filter(pl.col("hold").ne_missing(limits.LEFT_OUT))
     tightening = shortfall.tightening(account, settings, channels)
-    lesson = learning.bid(tx, config, account, before, channels, bounds, tightening, advance)
+    with account.rows_put_aside():
+        lesson = learning.bid(tx, config, account, changes, channels, bounds, tightening, advance)
     clicks = (channels["clicks"] * channels["running"]).to_numpy()
     if not (lesson.estimates.summaries[0].modelled and clicks.any() and plan.is_in_flight):
         return plan

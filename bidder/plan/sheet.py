@@ -30,7 +30,7 @@ def write(path: Path, suffix: str, bulk: Bulk, changes: pl.DataFrame, increment:
         (pl.col(key) if key else pl.lit(None)).alias(header)
         for header, key in bulk.layout.written.items()
     )
-    decimals = 0 if increment >= 1 and increment.is_integer() else 2
+    decimals = 2 if increment % 1 else 0
     (_write_csv if suffix == ".csv" else _write_workbook)(path, cells, bulk.layout, decimals)
 
 
