@@ -45,9 +45,6 @@ def choose(channels: pl.DataFrame, lesson: Lesson, increment: float, budget: flo
 
     best, most = fitted["bid"] * lesson.promotion, _affordable(lesson.estimates)[: len(low)]
     aims, probes = np.minimum(best, most * lesson.promotion), lesson.probes
-    import os
-
-    probes = probes ** float(os.environ.get("P", 1))
     bids, scale = allowed(aims * probes), 1.0
     if daily_cost(lesson.estimates, bids, clicks) > budget:
         scale, too_high = _LEAST_SCALE, 1.0

@@ -1,8 +1,9 @@
 """An average day at today's bids and at the new ones, read off the fitted curves.
 
-Each draw takes the fit's own variances: of the account's worth of a click, of each target's
-beside it, and of the two slopes. Half of a slope's variance is taken to be shared by all targets,
-since they borrow their markets' shape from each other. A target with no click adds nothing.
+Each draw takes the fit's own variances: of the account's worth of a click, of each target's beside
+it, and of the two slopes. Half of a slope's variance is shared by all targets, since they borrow
+their markets' shape from each other. The constants below allow for what the fit has no variance
+of. A target with no recent click adds nothing.
 """
 
 from typing import NamedTuple
@@ -18,7 +19,7 @@ _DRAWS = 400
 _RANGE = (5, 95)
 _TRAFFIC_SD = 0.12  # of the log of a week's traffic around the recent level, whatever is bid
 _TARGET_SD = 0.3  # the same for one target, beside the luck in its count of clicks
-_SHAPE_SD = 0.2  # of the log of a slope, for a market that is not of the shape that was fitted
+_SHAPE_SD = 0.35  # of the log of a slope, for a market that is not of the shape that was fitted
 _SHARED = 0.5  # of a slope's variance
 _MOST_SD = 1.0  # of the log of a slope
 
@@ -47,7 +48,7 @@ def forecast(
     cost_sd = (np.sqrt(curve["cost_slope_variance"]) / curve["cost_slope"].clip(0.3)).clip(
         0, _MOST_SD
     )
-    ratio_sd = np.sqrt(curve["slope_variance"]).clip(0, _MOST_SD)
+    ratio_sd = np.sqrt(curve["slope_variance"] + _SHAPE_SD**2).clip(0, _MOST_SD)
     worth_sd = np.sqrt(channels["relative_variance"])
     level_sd = np.sqrt(_TARGET_SD**2 + 1 / (1 + clicks[used]))
     cost_sd = np.hypot(cost_sd, _SHAPE_SD)

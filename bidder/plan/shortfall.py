@@ -15,10 +15,8 @@ from bidder.config import Settings
 from bidder.plan.account import Account, Target
 from bidder.plan.days import day_at
 
-import os
-
-HORIZON, MEMORY, RECENT = int(os.environ.get("H", 45)), 120, 14  # days
-MOST = float(os.environ.get("M", 1.25))
+HORIZON, MEMORY, RECENT = 14, 120, 14  # days
+MOST = 1.15
 FIRM_SALES = 50
 
 

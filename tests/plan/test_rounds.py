@@ -99,5 +99,5 @@ def test_a_shortfall_tightens_the_target():
     seller = Seller("--target-acos", "10%")  # It is at 15%.
     seller.plan(seller.bulk(), seller.report())
     seller.plan("bulk.csv", seller.report(range(21)), "--report", "plan.html")
-    # Six days cost 144 and earned 96 of it: 1 + 48 / (HORIZON x 24) x 48 / (48 + 50)
-    assert "aim 5% beyond it" in Path("plan.html").read_text(encoding="utf-8")
+    # Six days cost 144 and earned 96 of it: 48 / (14 x 24) x 48 / (48 + 50) = 7%
+    assert "aim 7% beyond it" in Path("plan.html").read_text(encoding="utf-8")
