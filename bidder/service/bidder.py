@@ -3,11 +3,12 @@
 import os
 import secrets
 import socket
+from collections.abc import Sequence
 from contextlib import suppress
 
 from bidder import streams
 from bidder.clock import Clock, wall_clock
-from bidder.config import Config
+from bidder.config import Config, Settings
 from bidder.metrics import Metrics
 from bidder.service.ingestor import Ingestor
 from bidder.service.ownership import Ownership
@@ -28,6 +29,7 @@ class Bidder:
         self.owner = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(4)}"
         self.database, self.metrics = Database(config.database), Metrics()
         recovery = Recovery(self.database, lambda: self.config, self.metrics, clock)
+        self._witness = recovery.witness
         self.ingestor = Ingestor(self.database, config, recovery.witness, self.metrics, clock)
         self.consumer: streams.EventConsumer | None = None
         self.publisher: Publisher | None = None
@@ -51,11 +53,18 @@ class Bidder:
             self.database, config, self.owner, ownership, recovery, self.metrics, clock
         )
 
+    def check_publishable(self, campaigns: Sequence[Settings]) -> None:
+        """Raise ConfigError for one whose bids Kafka would refuse. May block."""
+        if self.config.kafka:
+            streams.check_sizes(self.config.kafka, campaigns)
+
     def release(self) -> None:
         """Give the campaigns up at a clean stop. If that fails, others take them after a wait."""
-        if self.database.shared:
-            with suppress(StoreError), self.database.write() as tx:
+        with suppress(StoreError), self.database.write() as tx:
+            if self.database.shared:
                 registry.release(tx, self.owner)
+            elif self.ticker.has_run:
+                self._witness.note_stop(tx)
 
     def problems(self) -> dict[str, str]:
         """What keeps this instance from being ready, by part. Asks the database."""

@@ -38,7 +38,9 @@ def check(config: Config) -> Iterator[Finding]:
 def _kafka(config: Config, kafka: KafkaConfig) -> str:
     with closing(Database(config.database)) as database:
         instances = Instances(database, kafka.events_topic) if database.shared else None
-        return streams.probe(kafka, instances)
+        found = streams.probe(kafka, instances)
+    streams.check_sizes(kafka, config.campaigns)
+    return found
 
 
 def _try(part: str, attempt: Callable[[], str]) -> Finding:
@@ -84,7 +86,7 @@ def _database(config: Config) -> str:
                 definitions.check_start(settings)
         else:
             with database.read() as tx:
-                definitions.check(tx, config, has_requests=not migrating)
+                definitions.check(tx, config, is_first_format=version == "0001")
         if migrating:
             return f"{database}, which `run` will {'upgrade' if version else 'set up'}"
         return str(database)

@@ -14,8 +14,8 @@ from sqlalchemy import delete, exists, func, select, update
 from bidder.rewards.entries import HISTORY
 from bidder.rewards.timeline import Timeline
 from bidder.store import recovery, tables
-from bidder.store.campaigns import registry
-from bidder.store.events import clicks
+from bidder.store.campaigns import definitions, registry
+from bidder.store.events import clicks, sources
 from bidder.store.events.directory import Directory, Listing
 from bidder.store.sql.database import Database
 from bidder.store.sql.transaction import Transaction, as_datetime
@@ -36,6 +36,8 @@ def prune(database: Database, now: int, retention_us: int) -> Iterator[Counter[s
 
     It can be stopped at any yield, and run by several instances at once.
     """
+    with database.write() as tx:
+        definitions.count_late_events(tx)  # Nothing that waits in the inbox can be deleted.
     expired = BATCH
     while expired == BATCH:
         with database.write() as tx:
@@ -165,6 +167,7 @@ def _clear_imports(tx: Transaction, cutoff: int) -> int:
 
 
 def _clear_leftovers(tx: Transaction, cutoff: int) -> Counter[str]:
+    sources.prune(tx, cutoff)
     adjusted = exists().where(
         events.c.campaign_id == restatements.c.campaign_id, events.c.id == restatements.c.adjusts
     )
