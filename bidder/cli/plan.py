@@ -95,8 +95,8 @@ def _progress() -> Iterator[Callable[[str, float], None]]:
 
 def _summary(result: "Plan", out: Path | None, report: Path | None) -> Iterator[str]:
     from bidder.plan import words
-    from bidder.plan.days import date_of
     from bidder.plan.applied import uptakes
+    from bidder.plan.days import date_of
     from bidder.plan.page import measures
 
     account, form, totals = result.account, result.form, result.totals()
@@ -117,8 +117,8 @@ def _summary(result: "Plan", out: Path | None, report: Path | None) -> Iterator[
             f"Bids for {date_of(account.day)}: {rises:,} up, {changes.height - rises:,} down, "
             f"{result.targets.height - changes.height - held:,} unchanged and {held:,} left alone."
         )
-    for measure in measures(result) if (forecast := result.forecast) else ():
-        now, new = measure.level(forecast.now), measure.level(forecast.new)
+    for measure in measures(result):
+        now, new = map(measure.level, result.forecast[:2]) if result.forecast else (None, None)
         if now and new:
             show = measure.show
             yield (
@@ -136,8 +136,8 @@ def _summary(result: "Plan", out: Path | None, report: Path | None) -> Iterator[
 
 
 def _as_json(result: "Plan", out: Path | None) -> dict[str, Any]:
-    from bidder.plan.days import date_of
     from bidder.plan.applied import uptakes
+    from bidder.plan.days import date_of
     from bidder.plan.reasons import reason
     from bidder.plan.reports import AMOUNTS, NAMING
 

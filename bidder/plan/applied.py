@@ -4,6 +4,7 @@ A bid that equals the last sheet's was uploaded on that sheet's day. Any other c
 hand, and is dated halfway between the two rounds.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,7 @@ def note_sheet(account: Account, changes: pl.DataFrame) -> None:
 def uptakes(account: Account) -> dict[int, Uptake]:
     """By the day of each of the last few sheets that a later bulk sheet has followed."""
     days, found = sorted(account.notes.bulk_digests)[-10:], {}
-    for day, later in zip(days, days[1:], strict=False):
+    for day, later in pairwise(days):
         after = account.bids.filter(pl.col("day") == later).select("number", now="bid")
         both = account.bids.filter(pl.col("day") == day).join(after, "number")
         both = both.filter(pl.col("bid") > 0, pl.col("now") > 0)

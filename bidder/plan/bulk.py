@@ -53,6 +53,8 @@ def targets_of(cells: pl.DataFrame, form: Format) -> pl.DataFrame:
             f"found no keyword or target. Download {form.get_bids}, in English, from the account "
             "of the report"
         )
+    if cells["name"].is_null().all():
+        raise InputError(f"it names no target, like a sheet to upload. Download {form.get_bids}")
     return cells.select(_KEPT).unique(maintain_order=True)
 
 

@@ -18,7 +18,7 @@ _LEAST_SCALE = 1e-3
 
 
 def budget_of(settings: Settings, account: Account, channels: pl.DataFrame) -> float:
-    """What an average day may cost. Without `starts`, `total_budget` counts from the first round."""
+    """What an average day may cost. `total_budget` counts from `starts`, or the first round."""
     budget = settings.daily_budget or np.inf
     if settings.total_budget is None:
         return budget
@@ -61,7 +61,7 @@ def choose(channels: pl.DataFrame, lesson: Lesson, increment: float, budget: flo
         worth=pl.Series(fitted["worth"]),
         worth_sd=pl.Series(np.sqrt(fitted["relative_variance"] + summary.worth_variance)),
         budgeted=scale < 1,
-        beyond=pl.Series((np.log(aims * scale / lesson.promotion) > fitted["highest"] - 1e-6)),
+        beyond=pl.Series(np.log(aims * scale / lesson.promotion) > fitted["highest"] - 1e-6),
         capped=pl.Series(aims < best),
     )
 

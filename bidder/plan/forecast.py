@@ -58,7 +58,8 @@ def forecast(
     def error(sd: Floats, shared: float) -> Floats:
         """Factors with a mean of 1."""
         own = random.standard_normal(len(sd)) * np.sqrt(1 - shared)
-        return np.exp(sd * (own + random.standard_normal() * np.sqrt(shared)) - sd**2 / 2)
+        normal = own + random.standard_normal() * np.sqrt(shared)
+        return np.asarray(np.exp(sd * normal - sd**2 / 2))
 
     draws = np.zeros((_DRAWS + 1, 2, 2))  # now and new, by cost and outcome
     draws[0] = [[cost.sum(), outcome.sum()], [new_cost.sum(), new_outcome.sum()]]
@@ -94,7 +95,7 @@ def _levels(estimates: Estimates, bids: Floats) -> tuple[Floats, Floats]:
 
 
 def _moved(log_step: Floats, stretch: Floats) -> Floats:
-    """The factor of a step whose slope is off. A rise is stretched in proportion, lest it explode."""
+    """The factor of a step whose slope is off. A rise grows in proportion, lest it explode."""
     return np.where(
         log_step > 0, 1 + np.expm1(log_step) * stretch, np.exp(log_step.clip(max=0) * stretch)
     )

@@ -62,7 +62,7 @@ _BULK = BidsLayout(
     _headers(
         product="Product",
         entity="Entity",
-        operation="Operation",
+        operation="Operation",  # It only helps to find the sheet.
         campaign_id="Campaign ID",
         ad_group_id="Ad Group ID",
         id="Keyword ID",
@@ -225,7 +225,8 @@ GOOGLE = Format(
     sale="conversion",
     get_report="the search keyword report, segmented by Day, with the columns Campaign, Ad group, "
     "Clicks, Cost, Conversions and Conv. value",
-    get_bids="the keyword report with the columns Max. CPC, Keyword status, Status and Bid strategy type",
+    get_bids="the keyword report with the columns Max. CPC, Keyword status, Status and "
+    "Bid strategy type",
     upload="in Google Ads Editor, under Account > Import",
     sheet_file="upload.csv",
 )

@@ -24,8 +24,8 @@ from bidder.errors import RunError
 from bidder.gold.auto.estimates import Estimates
 from bidder.gold.compiled import Floats
 from bidder.plan.account import Account, Learned
-from bidder.plan.days import SECOND, date_of, start_of
 from bidder.plan.applied import Timeline
+from bidder.plan.days import SECOND, date_of, start_of
 from bidder.plan.formats import Limits
 from bidder.plan.restating import Changes
 from bidder.store import tables
@@ -194,7 +194,7 @@ class _Course:
         self.settings = self._settings(config.campaigns[0], channels, limits)
 
     def _settings(self, given: Settings, channels: pl.DataFrame, limits: Limits) -> Settings:
-        """For past days, whose bids were made elsewhere: so with no target, budget or tight limit."""
+        """For past days, whose bids were made elsewhere: so no target, budget or tight limit."""
         count, start = len(self.numbers), self._start.clip(limits.increment)
         group = pl.concat_str("campaign", "ad_group", separator="\t").fill_null("")
         groups = channels.select(pl.col("number").min().over(group).cast(pl.String)).to_series()

@@ -46,8 +46,8 @@ def limits_of(form: Format, marks: Sequence[str], settings: Settings) -> tuple[L
         )
     if settings.max_bid[0] < max(limits.low, given):
         raise ConfigError(
-            f"max_bid: found {settings.max_bid[0]:g}; expected at least {max(limits.low, given):g}, "
-            "in the account's currency"
+            f"max_bid: found {settings.max_bid[0]:g}; expected at least "
+            f"{max(limits.low, given):g}, in the account's currency"
         )
     return limits._replace(increment=given), warnings
 

@@ -12,8 +12,8 @@ from markupsafe import Markup
 
 from bidder.plan import limits, words
 from bidder.plan.account import Estimate, Figures
-from bidder.plan.days import date_of
 from bidder.plan.applied import uptakes
+from bidder.plan.days import date_of
 from bidder.plan.reasons import THIN_SALES, reason, worth_range
 from bidder.plan.result import Plan
 from bidder.plan.review import review

@@ -32,7 +32,7 @@ def _evidence(target: dict[str, Any], plan: Plan) -> str:
     if plan.settings.goal == "conversions":
         brings = f"{worth:.2g} {form.sale}s"
     if not target["clicks"]:
-        return f"It has no recent clicks, and by its ad group and the account one should bring {brings}"
+        return f"It has no recent clicks, but going by similar targets one should bring {brings}"
     source = f"Mostly by its ad group and the account, a click should bring {brings}"
     if target["sales"] >= THIN_SALES:
         source = f"By its own {form.sale}s and the account's, a click should bring {brings}"

@@ -92,7 +92,7 @@ def _renamed(
 
 
 class Changes:
-    """What a round has changed of an account's rows. They are kept packed, since they can be many."""
+    """What a round has changed of an account's rows. They can be many, so they are packed."""
 
     def __init__(self, before: pl.DataFrame, after: pl.DataFrame) -> None:
         old, new = _by_day(before), _by_day(after)

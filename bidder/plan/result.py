@@ -10,8 +10,8 @@ import polars as pl
 from bidder.config import Settings
 from bidder.plan import limits
 from bidder.plan.account import Account
-from bidder.plan.days import date_of, flight_of
 from bidder.plan.applied import SAME
+from bidder.plan.days import date_of, flight_of
 from bidder.plan.forecast import Forecast
 from bidder.plan.formats import Format, Limits
 from bidder.plan.intake import Bulk
@@ -97,10 +97,10 @@ def _bulk_warnings(plan: Plan, bulk: Bulk) -> list[str]:
             "changed bids since, download a new one"
         )
     unlisted = targets.filter(pl.col("hold") == limits.UNLISTED, "running")["cost"].sum()
-    if unlisted > _UNLISTED_SHARE * float(targets["cost"].sum()):
+    if (share := float(unlisted) / (float(targets["cost"].sum()) or 1)) > _UNLISTED_SHARE:
         found.append(
-            f"{float(unlisted) / float(targets['cost'].sum()):.0%} of recent spend is on targets that have no "
-            "row among today's bids; they count toward the goal, and are left as they are"
+            f"{share:.0%} of recent spend is on targets that have no row among today's bids; they "
+            "count toward the goal, and are left as they are"
         )
     if twins := targets.filter(pl.col("hold") == limits.TWIN)["target"].to_list():
         found.append(

@@ -29,7 +29,7 @@ from bidder.plan import (
     shortfall,
 )
 from bidder.plan.account import Account, Notes
-from bidder.plan.days import day_at
+from bidder.plan.days import date_of, day_at
 from bidder.plan.forecast import forecast
 from bidder.plan.restating import Changes
 from bidder.plan.result import Plan, warnings_of
@@ -39,6 +39,7 @@ from bidder.store.sql.database import Database
 from bidder.store.sql.transaction import Transaction
 
 MAX_TARGETS = 200_000  # The learner takes about 25 kB for each.
+_MOST_DAYS_AHEAD = 1000
 
 Progress = Callable[[str, float], None]  # takes a stage, and the share of it that is done
 
@@ -65,6 +66,7 @@ def run(
             progress("Reading", done / len(files))
             read.append(downloads.read(path, platform, options))
         bulk, warnings = intake.take(account, read, form, settings)
+        _check_day(account, day_at(now, settings))
         changes = Changes(before, account.rows)
         del read, before
         bounds, doubts = limits.limits_of(form, account.notes.currencies, settings)
@@ -137,6 +139,15 @@ def _with_bases(targets: pl.DataFrame, account: Account, config: Config) -> pl.D
     return targets.with_columns(
         base=pl.coalesce(base, base.median(), config.campaigns[0].start_bid[0])
     )
+
+
+def _check_day(account: Account, today: int) -> None:
+    """One wrong year would otherwise be the day of every later round."""
+    if account.day > today + _MOST_DAYS_AHEAD:
+        raise InputError(
+            f"a report has a row for {date_of(account.day - 1)}, which is years ahead; "
+            "download it again"
+        )
 
 
 def _check_targets(targets: pl.DataFrame) -> None:

@@ -12,15 +12,33 @@ from typer.testing import CliRunner
 from bidder.cli import app
 
 FIRST_DAY = date(2026, 3, 2)
-BULK = (
-    "Product,Entity,Campaign ID,Ad Group ID,Keyword ID,Campaign Name (Informational only),"
-    "Ad Group Name (Informational only),State,Daily Budget,Ad Group Default Bid,Bid,"
-    "Keyword Text,Match Type"
-).split(",")
-REPORT = (
-    "Date,Currency,Campaign Name,Ad Group Name,Targeting,Match Type,Clicks,Spend,"
-    "7 Day Total Sales ,7 Day Total Orders (#)"
-).split(",")
+BULK = [
+    "Product",
+    "Entity",
+    "Campaign ID",
+    "Ad Group ID",
+    "Keyword ID",
+    "Campaign Name (Informational only)",
+    "Ad Group Name (Informational only)",
+    "State",
+    "Daily Budget",
+    "Ad Group Default Bid",
+    "Bid",
+    "Keyword Text",
+    "Match Type",
+]
+REPORT = [
+    "Date",
+    "Currency",
+    "Campaign Name",
+    "Ad Group Name",
+    "Targeting",
+    "Match Type",
+    "Clicks",
+    "Spend",
+    "7 Day Total Sales ",
+    "7 Day Total Orders (#)",
+]
 
 
 @dataclass(frozen=True)

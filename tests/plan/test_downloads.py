@@ -43,6 +43,8 @@ def test_a_wrong_download_is_refused_and_changes_nothing(seller):
     twin = seller.bulk([each.but(id=f"7{each.id}") for each in KEYWORDS], name="wrong.csv")
     assert "of two accounts" in seller.refusal(twin, "report.csv")
     assert "two files of bids" in seller.refusal(twin, "bulk.csv", "report.csv")
+    sheet = seller.write("wrong.csv", [list(seller.sheet()[0]), seller.sheet()[0].values()])
+    assert "like a sheet to upload" in seller.refusal(sheet)
     assert "is also a file to read" in seller.refusal("upload.csv", "report.csv")
     assert "--platform google" in seller.refusal(EXAMPLES / "google" / "keywords.csv")
 

@@ -8,7 +8,16 @@ import pytest
 
 from tests.plan.conftest import GOOD, KEYWORDS, OTHER, POOR, Keyword, Seller, parent_row
 
-GOOGLE = "Day,Keyword status,Keyword,Campaign,Ad group,Status,Max. CPC,Bid strategy type".split(",")
+GOOGLE = [
+    "Day",
+    "Keyword status",
+    "Keyword",
+    "Campaign",
+    "Ad group",
+    "Status",
+    "Max. CPC",
+    "Bid strategy type",
+]
 GOOGLE += ["Device", "Clicks", "Cost", "Conversions", "Conv. value"]
 
 

@@ -55,7 +55,7 @@ def _rounds(targets: int) -> list[Run]:
 
 
 def write_files(folder: Path, targets: int, days: range) -> None:
-    """A bulk sheet and a daily report. A target's figures for a day are the same in every report."""
+    """A bulk sheet and a daily report. A target's day is the same in every report."""
     number = pl.col("number")
     every = pl.DataFrame({"number": np.arange(targets)})
     campaign, group = pl.format("Campaign {}", number // 100), pl.format("Group {}", number // 10)
@@ -77,7 +77,7 @@ def write_files(folder: Path, targets: int, days: range) -> None:
         for day in days:
             clicks = 1 + np.random.default_rng([day, 0]).poisson(2, targets)
             orders = np.random.default_rng([day, 1]).random(targets) < clicks / 12
-            report = {
+            report: dict[str, pl.Expr | pl.Series] = {
                 "Date": pl.lit(_FIRST_DAY + timedelta(day)),
                 "Currency": pl.lit("USD"),
                 "Campaign Name": campaign,
