@@ -58,6 +58,17 @@ def targets_of(cells: pl.DataFrame, form: Format) -> pl.DataFrame:
     return cells.select(_KEPT).unique(maintain_order=True)
 
 
+def doubts(targets: pl.DataFrame, form: Format) -> list[str]:
+    known = word("state").is_in([*formats.ENABLED, *formats.ARCHIVED])
+    unknown = targets.filter(~known, ~pl.col("on"), ~word("state").str.contains(formats.STOPPED))
+    if unknown.is_empty():
+        return []
+    return [
+        f"{unknown.height:,} row(s) have an unknown state, such as {unknown['state'][0] or ''!r}, "
+        f"and are left alone. Download {form.get_bids}, in English"
+    ]
+
+
 def _latest(cells: pl.DataFrame) -> pl.DataFrame:
     """A daily report repeats today's bid on each of a keyword's rows."""
     keys = [key for key in (*_TEXTS, *_MONEY) if key in cells.columns]

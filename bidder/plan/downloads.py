@@ -12,7 +12,7 @@ from bidder.config.platform import Platform
 from bidder.config.values import ConfigError, suggestion
 from bidder.errors import InputError
 from bidder.files import Column, ReadOptions, Table, currencies, numbers, read_table
-from bidder.files.headers import listed, places
+from bidder.files.headers import listed, places, plain
 from bidder.files.model import Sheet, quote
 from bidder.plan import bulk, reports
 from bidder.plan.formats import FORMATS, SIGNS, BidsLayout, Format, Headers
@@ -49,7 +49,7 @@ def read(path: Path, platform: Platform, options: ReadOptions) -> Download:
     known = [_column(key, names) for headers in every for key, names in headers.items()]
     table = read_table(path, known, options, choose=found.choose)
     download = Download(path, _digest(path), layout=found.layout)
-    download.warnings = [f"{path}: {w}" for w in table.warnings if "see --sheet" not in w]
+    doubts = [each for each in table.warnings if "see --sheet" not in each]
     try:
         if table.bad_rows and (found.layout or not options.skip_bad_rows):
             line, reason = table.bad_rows.first[0]
@@ -57,20 +57,18 @@ def read(path: Path, platform: Platform, options: ReadOptions) -> Download:
             raise InputError(f"line {line}: {reason}. Download the file again{advice}")
         cells = _cells(table, found.copies)
         download.accounts = _distinct(cells, "account")
-        download.currencies = {code.upper() for code in _distinct(cells, "currency")}
+        download.currencies = {plain(code).upper() or code for code in _distinct(cells, "currency")}
         download.currencies |= {m for each in table.traits.values() for m in each.currencies}
         if found.layout:
             download.bids = bulk.targets_of(cells, form)
+            doubts += bulk.doubts(download.bids, form)
         if found.is_report:
             download.has_values = "value" in cells.columns
             download.report = reports.rows_of(cells, form, not table.traits["date"].zoneless)
-            if not found.is_segmented and (count := reports.repeats(download.report)):
-                download.warnings.append(
-                    f"{path}: {count:,} row(s) repeat a target and a day, and were added up. If "
-                    "this is several reports in one file, give each as it was downloaded"
-                )
+            doubts += reports.doubts(download.report, found.is_segmented)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    download.warnings = [f"{path}: {each}" for each in doubts]
     return download
 
 

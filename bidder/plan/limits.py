@@ -19,13 +19,14 @@ _ACTIVE_DAYS = 7
 _SLACK = 1e-9  # 0.07 / 0.01 is just over 7.
 
 # Why a target's bid is left alone.
-LEFT_OUT, OFF, TWIN, UNLISTED, AUTOMATIC, NO_BID = HOLDS = (
+LEFT_OUT, OFF, TWIN, UNLISTED, AUTOMATIC, NO_BID, MISMATCHED = HOLDS = (
     "Its campaign is left out by the configuration.",
     "It, its ad group or its campaign is paused or archived.",
     "Its name or id fits more than one row, so their results cannot be told apart.",
     "It has no row among today's bids.",
     "Its campaign bids automatically, so a keyword's bid has no effect.",
     "The files show no bid for it.",
+    "It seems to have no clicks, but they may be those of a like target that has no row.",
 )
 
 
@@ -78,16 +79,22 @@ def standings(account: Account, bulk: Bulk | None, platform: Platform) -> pl.Dat
     left_out = campaign.is_in(_fitting("leave_out", platform.leave_out, campaigns))
     if platform.only:
         left_out |= ~campaign.is_in(_fitting("only", platform.only, campaigns))
+    active = pl.col("last_day") >= day - (_ACTIVE_DAYS if bulk else EVIDENCE_DAYS)
+    unlisted = pl.col("on").is_null() & (bulk is not None)
+    # As when a campaign is renamed between the two downloads.
+    alike = (
+        (unlisted & active).any().over(k) for k in (["campaign", "ad_group"], ["target", "match"])
+    )
     conditions = (
         left_out,
         ~pl.col("on"),
         pl.col("twin"),
-        pl.col("on").is_null() & (bulk is not None),
+        unlisted,
         pl.col("automatic"),
         ~(pl.col("bid") > 0).fill_null(False) & (bulk is not None),
+        pl.col("last_day").is_null() & pl.any_horizontal(alike),
     )
     holds = (pl.when(when).then(pl.lit(why)) for when, why in zip(conditions, HOLDS, strict=True))
-    active = pl.col("last_day") >= day - (_ACTIVE_DAYS if bulk else EVIDENCE_DAYS)
     return targets.with_columns(
         hold=pl.coalesce(holds),
         running=pl.coalesce("on", active, False),

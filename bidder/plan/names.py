@@ -18,7 +18,13 @@ def with_text(cells: pl.DataFrame, *keys: str) -> pl.DataFrame:
 
 def word(key: str) -> pl.Expr:
     """A cell in lower case, without spaces or punctuation."""
-    return pl.col(key).fill_null("").str.to_lowercase().str.replace_all(r"[\W_]", "")
+    return (
+        pl.col(key)
+        .fill_null("")
+        .str.normalize("NFKC")
+        .str.to_lowercase()
+        .str.replace_all(r"[\W_]", "")
+    )
 
 
 def tidied(cells: pl.DataFrame, form: Format) -> pl.DataFrame:
@@ -41,7 +47,7 @@ def tidied(cells: pl.DataFrame, form: Format) -> pl.DataFrame:
 def name_of(target: str = "target") -> pl.Expr:
     """Null unless the row has a campaign, an ad group and a target. Keywords have no case."""
     parts = (pl.col("campaign"), pl.col("ad_group"), pl.col(target).str.to_lowercase())
-    spaced = (part.str.replace_all(r"\s+", " ") for part in parts)
+    spaced = (part.str.normalize("NFKC").str.replace_all(r"\s+", " ") for part in parts)
     return pl.concat_str(*spaced, "match", separator=_JOINT)
 
 

@@ -45,7 +45,19 @@ def is_named(cells: pl.DataFrame) -> pl.Expr:
     return has["id"] | (has["campaign"] & has["ad_group"] & has["target"])
 
 
-def repeats(rows: pl.DataFrame) -> int:
+def doubts(rows: pl.DataFrame, is_segmented: bool) -> list[str]:
+    found = []
+    if free := ((rows["clicks"] > 0) & (rows["cost"] == 0)).sum():
+        found.append(f"{free:,} row(s) have clicks and no spend, and were taken as free")
+    if not is_segmented and (count := _repeats(rows)):
+        found.append(
+            f"{count:,} row(s) repeat a target and a day, and were added up. If this is several "
+            "reports in one file, give each as it was downloaded"
+        )
+    return found
+
+
+def _repeats(rows: pl.DataFrame) -> int:
     """How many rows with clicks have the target and the day of another."""
     key = pl.col("name").to_physical().cast(pl.Int64) * 2**20 + pl.col("day")
     keys = rows.select(key.filter(pl.col("clicks") > 0)).to_series().to_numpy()

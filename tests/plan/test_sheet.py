@@ -56,6 +56,12 @@ def test_rows_that_are_off_negative_or_named_twice_are_left_alone(seller):
     assert any("more than one row" in each and "'twice'" in each for each in result["warnings"])
 
 
+def test_a_keyword_whose_results_have_another_name_is_not_taken_for_idle(seller):
+    report = seller.report(keywords=[GOOD.but(campaign="Cups"), OTHER])
+    seller.plan(seller.bulk([GOOD, OTHER]), report)
+    assert seller.bids().keys() == {OTHER.id}
+
+
 def test_a_bid_keeps_to_every_limit(seller):
     keywords = [
         GOOD.but(id="inherits", text="a", bid=""),
