@@ -1,4 +1,4 @@
-"""Totals, applied bids, history and imports, and what keeps budgets through edits and restores.
+"""Totals, applied bids, history, imports and accounts, and what keeps budgets through restores.
 
 No table is rewritten. `single_sums` starts empty: a campaign's first totals fill it from `events`.
 """
@@ -58,6 +58,9 @@ def upgrade() -> None:
     )
     op.create_table("summed_campaigns", _key("campaign_id", sa.Integer()))
     _add_imports()
+    op.create_table(
+        "account", _key("part", NAME), sa.Column("content", sa.LargeBinary(), nullable=False)
+    )
     _add_recovery()
     _add_former_channels()
 
