@@ -58,11 +58,12 @@ def start(words, folder, address, stack):
     wait_for(ready)
 
 
-def test_the_shell_commands_start_a_bidder_get_a_bid_and_report_a_sale(tmp_path, monkeypatch):
+def test_the_shell_commands_get_a_bid_report_a_sale_and_write_a_sheet(tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "*")
     with dead_address() as address:
         pass
     answers = []
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
     with ExitStack() as stack:
         for words in commands():
             match words := [word.replace(ADDRESS, address) for word in words]:
@@ -79,11 +80,12 @@ def test_the_shell_commands_start_a_bidder_get_a_bid_and_report_a_sale(tmp_path,
                 case _:
                     pytest.fail(f"this test cannot run the README's `{shlex.join(words)}`")
         status = httpx.get(f"http://{address}/v1/campaigns/shoes", trust_env=False).json()
-    bid, receipt = answers
+    bid, *receipts = answers
     assert (bid["campaign"], bid["tick"]) == ("shoes", 1)
-    assert 0 < bid["amounts"][0] <= 50
-    assert receipt == {"accepted": 1, "duplicates": 0, "rejected": []}
-    assert status["value"] == 80
+    assert 0 < bid["amounts"][0] <= 2
+    assert receipts == [{"accepted": 1, "duplicates": 0, "rejected": []}] * 2
+    assert (status["value"], status["cost"]) == (80, 0.25)
+    assert (tmp_path / "upload.xlsx").exists()
 
 
 def test_the_make_targets_exist():
