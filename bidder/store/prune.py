@@ -147,14 +147,15 @@ def _clear_events(
     unclaimed = exists().where(inbox.c.seq == events.c.seq) | waits
     is_history = func.coalesce(events.c.tick, 1) <= HISTORY
     rows = tx.execute(
-        select(*events.c["seq", "campaign_id", "heard_at"], tick, unclaimed)
+        select(*events.c["seq", "campaign_id", "heard_at"], tick.label("tick"))
+        .add_columns(unclaimed.label("unclaimed"))
         .where(events.c.seq > after, events.c.seq < newest, ~is_history)
         .order_by(events.c.seq)
         .limit(BATCH)
     ).all()
-    old = [row for row in rows if row[2] < cutoff]
-    gone = [(row[0],) for row in old if row[3] <= targets.get(row[1], 0) and not row[4]]
-    return tx.delete(events, "seq", gone), rows[-1][0] if old else None
+    old = [row for row in rows if row.heard_at < cutoff]
+    gone = [(r.seq,) for r in old if r.tick <= targets.get(r.campaign_id, 0) and not r.unclaimed]
+    return tx.delete(events, "seq", gone), rows[-1].seq if old else None
 
 
 def _clear_imports(tx: Transaction, cutoff: int) -> int:

@@ -28,7 +28,6 @@ from bidder.store.tables import SETTLES, currencies, events, inbox
 
 # A repeat that differs in these, or in type, is a conflict.
 _CONTENTS = ("channel", "adjusts", "click_id", *AMOUNTS)
-_COLUMNS = "campaign_id id type tick heard_at heard_tick"  # of every row
 
 
 @dataclass
@@ -67,6 +66,21 @@ class Batch:
                 self.events[index] = decode_event(payload, False)
             except InvalidEvent as reason:
                 self.unreadable[index] = str(reason)
+
+
+class _Row(NamedTuple):
+    """The columns that every stored event has."""
+
+    campaign_id: int
+    id: str
+    type: str
+    tick: int | None
+    heard_at: int
+    heard_tick: int
+
+    @property
+    def key(self) -> EventKey:
+        return self.campaign_id, self.id
 
 
 class _Named(NamedTuple):
@@ -110,7 +124,7 @@ class _Admission:
     def __init__(self, tx: Transaction, batch: Batch, listings: dict[str, Listing]) -> None:
         self._tx, self._batch, self._events, self._listings = tx, batch, batch.events, listings
         self._mark = secrets.randbits(31)
-        self._rows: dict[int, tuple[Any, ...]] = {}
+        self._rows: dict[int, _Row] = {}
         self._channels = ChannelIntake(tx, batch.events, listings)
         # Most events are plain sales, and pass by every step that is for these.
         self._naming = {
@@ -158,9 +172,9 @@ class _Admission:
         }
         columns = f"campaign_id id {' '.join(_Named._fields)}"
         found = self._tx.lookup(events, "campaign_id id", columns, list(keys))
-        self._named = {row[:2]: _Named(*row[2:]) for row in found}
+        self._named = {(number, name): _Named(*rest) for number, name, *rest in found}
 
-    def _row(self, index: int, event: Event) -> tuple[Any, ...]:
+    def _row(self, index: int, event: Event) -> _Row:
         """Raises InvalidEvent unless the event suits its campaign, has a tick and is in time."""
         listing, heard_at = self._listings.get(event.campaign), self._batch.heard_at[index]
         if event.value is None and self._lacks_value(event):
@@ -193,7 +207,7 @@ class _Admission:
             raise InvalidEvent(f"too late: tick {aged} has been pruned")
         if event.type == "spend" and listing.settings.pricing == "bid":
             self.outcome.unpriced.add(event.campaign)
-        return listing.id, event.id, event.type, tick, heard_at, heard_tick
+        return _Row(listing.id, event.id, event.type, tick, heard_at, heard_tick)
 
     def _statement_tick(self, index: int, event: Event, listing: Listing) -> int:
         tick = self._statements.periods.tick_of(event, self._batch.heard_at[index], listing)
@@ -217,11 +231,13 @@ class _Admission:
     def _refuse_mismatches(self) -> None:
         """Those that name an event of the wrong type, whether that is stored or in this batch."""
         # Of the events with one id, the first is the one that counts.
-        types = {row[:2]: row[2] for row in reversed(self._rows.values())}
+        types = {row.key: row.type for row in reversed(self._rows.values())}
         types |= {key: named.type for key, named in self._named.items()}
         for index, name in self._naming.items():
             event = self._events[index]
-            found = types.get((self._rows[index][0], name)) if index in self._rows else None
+            found = (
+                types.get((self._rows[index].campaign_id, name)) if index in self._rows else None
+            )
             if event.click_id and found not in (None, "spend"):
                 kind = f"an event of type {found}" if found in STATEMENTS else f"a {found}"
                 self._refuse(index, f"click_id {show(name)} names {kind}; expected a spend event")
@@ -231,25 +247,25 @@ class _Admission:
     def _clickless(self) -> list[int]:
         """The sales whose click was not stored before this batch."""
         sales = (i for i in self._naming if i in self._rows and self._events[i].click_id)
-        return [index for index in sales if self._rows[index][3] is None]
+        return [index for index in sales if self._rows[index].tick is None]
 
     def _clicks(self) -> list[EventKey]:
-        return [row[:2] for row in self._rows.values() if row[2] == "spend"]
+        return [row.key for row in self._rows.values() if row.type == "spend"]
 
     def _refuse_overflow(self) -> None:
         if not (sales := self._clickless()):
             return
-        counts = clicks.count_waiting(self._tx, (self._rows[index][0] for index in sales))
+        counts = clicks.count_waiting(self._tx, (self._rows[index].campaign_id for index in sales))
         if max(counts.values(), default=0) + len(sales) <= clicks.MAX_WAITING:
             return
-        keys = [self._rows[index][:2] for index in sales]
+        keys = [self._rows[index].key for index in sales]
         repeated = set(self._tx.lookup(events, "campaign_id id", "campaign_id id", keys))
         beside = set(self._clicks())
         for index in sales:
-            campaign = self._rows[index][0]
-            if (campaign, self._naming[index]) not in beside and self._rows[index][
-                :2
-            ] not in repeated:
+            campaign = self._rows[index].campaign_id
+            if (campaign, self._naming[index]) not in beside and self._rows[
+                index
+            ].key not in repeated:
                 counts[campaign] += 1
                 if counts[campaign] > clicks.MAX_WAITING:
                     self._refuse(
@@ -274,15 +290,15 @@ class _Admission:
         query = select(*events.c["campaign_id", "id", "type", "tick"]).where(*ours)
         inserted, left_over = set(map(tuple, tx.execute(query).all())), {}
         for index, row in list(rows.items()):
-            if row[:4] in inserted:
-                inserted.remove(row[:4])
+            if (found := (*row.key, row.type, row.tick)) in inserted:
+                inserted.remove(found)
             else:
-                left_over[index] = rows.pop(index)[3]
+                left_over[index] = rows.pop(index).tick
         return left_over
 
     def _table(self) -> tuple[str, Rows]:
         """The names of the columns, and the rows. A field that no event has is left out."""
-        names, stored = [_COLUMNS, "batch"], [self._events[index] for index in self._rows]
+        names, stored = [*_Row._fields, "batch"], [self._events[index] for index in self._rows]
         columns = [*zip(*self._rows.values(), strict=True), [self._mark] * len(stored)]
         fields = {name: list(map(attrgetter(name), stored)) for name in (*_CONTENTS, "occurred_at")}
         for name, values in (fields | self._statements.columns(stored)).items():
@@ -315,7 +331,7 @@ class _Admission:
         compared = statement_intake.COMPARED if self._statements.events else ()
         columns = " ".join(["campaign_id id type", *_CONTENTS, *compared])
         found = self._tx.lookup(events, "campaign_id id", columns, list(set(keys.values())))
-        stored = {row[:2]: row[2:] for row in found}
+        stored = {(number, name): rest for number, name, *rest in found}
         for index, key in keys.items():
             event = self._events[index]
             if key in stored:
@@ -348,10 +364,9 @@ class _Admission:
         for index, row in self._rows.items():
             event = self._events[index]
             if (event.adjusts or (event.value or 0) < 0) and event.occurred_at is None:
-                campaign, _, kind, tick, *_ = row
-                kind, tick, *_ = self._named.get((campaign, event.adjusts or ""), (kind, tick))
-                if kind == "conversion":
-                    undated[index] = tick, campaign
+                sale = self._named.get((row.campaign_id, event.adjusts or ""), row)
+                if sale.type == "conversion":
+                    undated[index] = sale.tick, row.campaign_id
         key, keys = "tick campaign_id", list(set(undated.values()))
         settled = set(self._tx.lookup(events, key, key, keys, SETTLES.text))
         for index, (tick, campaign) in undated.items():
