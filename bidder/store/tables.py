@@ -82,6 +82,7 @@ feed = Table(
     _zero("longest_gap", Double),
 )
 
+# How far each partition of the events topic has been read, and when it was last read to its end.
 partitions = Table(
     "partitions",
     metadata,
@@ -92,6 +93,7 @@ partitions = Table(
     _required("topic_id", Text),
 )
 
+# A removed campaign keeps its rows, and resumes if it returns.
 campaigns = Table(
     "campaigns",
     metadata,
@@ -198,6 +200,7 @@ lost_ticks = Table(
     _zero("clicks", Double),
 )
 
+# A run of evenly spaced ticks, for matching `served_at`.
 spans = Table(
     "spans",
     metadata,
@@ -209,6 +212,7 @@ spans = Table(
     sqlite_with_rowid=False,
 )
 
+# A tick whose reward is known, or that was retired. docs/database.md explains the columns.
 pool = Table(
     "pool",
     metadata,
@@ -222,6 +226,7 @@ pool = Table(
     sqlite_with_rowid=False,
 )
 
+# The learner's saved state. A restart replays the ticks since the last one.
 checkpoints = Table(
     "checkpoints",
     metadata,
@@ -233,6 +238,7 @@ checkpoints = Table(
     _required("state", LargeBinary),
 )
 
+# The format of a checkpoint's state.
 layouts = Table("layouts", metadata, _key("id", BigInteger), _required("description", Text))
 
 # Each campaign's ticks after `published` are still to be sent to Kafka.
@@ -242,6 +248,8 @@ outbox = Table("outbox", metadata, _key("campaign_id", Integer), _required("publ
 pruned = Table("pruned", metadata, _key("campaign_id", Integer), _required("cleared", BigInteger))
 
 SETTLES = text("type = 'settlement'")
+# Each accepted event. `channel` is null for an adjustment, and where the campaign lists none.
+# `value` is null for a sale that was sent without one.
 events = Table(
     "events",
     metadata,
@@ -381,6 +389,7 @@ single_sums = Table(
 )
 
 # The campaigns that have had totals for a tick. Only they pay for keeping `single_sums`.
+# A campaign's first such totals read all of its stored events once.
 summed_campaigns = Table("summed_campaigns", metadata, _key("campaign_id", Integer))
 
 # Each file that was sent. `as_of` and `ordered_at` say which of two is the later export.
@@ -420,6 +429,8 @@ event_sources = Table(
     _required("heard_at", BigInteger),
 )
 
+# Each refused or conflicting event. An adjustment that was refused only once its event came is
+# written out again from its fields.
 rejected = Table(
     "rejected",
     metadata,
