@@ -1,4 +1,10 @@
-"""An event's fields, and the forms that have them. The decoder and the JSON Schema read this."""
+"""An event's fields, and the forms that have them. The decoder and the JSON Schema read this.
+
+To add a field, declare it in `Event`. To store it, add its column to the `events` table, and its
+name to `_CONTENTS` in store/events/intake.py. One that only totals or applied bids have goes last
+in `Event`, and in `STATEMENT_FIELDS` and `statement_intake.COLUMNS`. For the engine to receive it,
+add it to `Entry`, and add a format in store/ticks/entry_formats.py.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, NamedTuple, get_args
