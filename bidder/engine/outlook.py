@@ -111,10 +111,12 @@ def _limit(snapshot: Snapshot, time: int) -> Limit:
     auto, flight = campaign.auto, campaign.flight
     if not flight.starts <= time < flight.ends:
         return "flight"
-    if campaign.held_by_budget:
+    # The learner can lag behind an edit that has taken out the budget that held it.
+    budgets = campaign.tick_budget, campaign.daily_budget, flight.budget
+    if campaign.held_by_budget and min(budgets) < math.inf:
         if channels["pivot"].sum() > 0.99 * campaign.tick_budget and campaign.paced_rate > 0:
             return "tick_budget"
-        if flight.binds or (campaign.daily_budget == math.inf and flight.budget < math.inf):
+        if flight.budget < math.inf and (flight.binds or campaign.daily_budget == math.inf):
             return "total_budget"
         return "daily_budget" if campaign.daily_budget < math.inf else "tick_budget"
     if (channels["pivot"] >= channels["high"]).all():

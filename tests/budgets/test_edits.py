@@ -113,6 +113,21 @@ def test_a_starts_that_is_taken_back_gives_no_second_budget(site):
     assert (site.status().flight.spent, site.bid()["amounts"]) == (pytest.approx(100), [0])
 
 
+def test_the_status_names_no_budget_that_has_been_taken_out(site):
+    keys = {"pricing": "reported", "max_bid": 20, "start_bid": 20, "learn_after": 2}
+    keys["channels"] = ["a", "b"]
+    site.put(**keys, total_budget=100)
+    site.tick(6)
+    for tick in (7, 8):
+        site.tick()
+        site.post(SPEND | {"id": str(tick), "tick": tick, "cost": 35, "channel": "ab"[tick - 7]})
+    site.put(**keys, total_budget=100, daily_budget=200)
+    site.tick()
+    site.put(**keys)
+    site.tick()
+    assert "budget" not in site.status().limit
+
+
 def test_a_bid_expires_when_its_flight_ends(site):
     began = site.now
     site.put(max_bid=50, ends=format_time(began + 90 * MINUTE))
