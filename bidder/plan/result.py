@@ -9,7 +9,7 @@ import polars as pl
 
 from bidder.config import Settings
 from bidder.plan import limits
-from bidder.plan.account import Account
+from bidder.plan.account import Account, Figures
 from bidder.plan.applied import SAME
 from bidder.plan.days import date_of, flight_of
 from bidder.plan.forecast import Forecast
@@ -85,7 +85,19 @@ def warnings_of(plan: Plan, today: int) -> list[str]:
             f"even the lowest bids that the limits allow should cost more than {plan.budget:,.2f} "
             "a day; for a hard cap, lower the campaigns' budgets on the platform"
         )
+    elif plan.bulk and _falls_short(plan.forecast.new, plan.settings):
+        found.append(
+            "even with these bids, the account should miss its target. A sheet moves each bid by "
+            "at most max_change, so it may take several; to get there sooner, raise max_change"
+        )
     return found + (_bulk_warnings(plan, plan.bulk) if plan.bulk else [])
+
+
+def _falls_short(expected: Figures, settings: Settings) -> bool:
+    roas, cpa = settings.target_roas, settings.target_cpa
+    on_roas = roas and expected.acos and expected.acos.low * roas > 1
+    on_cpa = cpa and expected.cpa and expected.cpa.low > cpa
+    return bool(settings.max_change and (on_roas or on_cpa))
 
 
 def _bulk_warnings(plan: Plan, bulk: Bulk) -> list[str]:

@@ -69,7 +69,7 @@ def test_a_new_target_changes_the_sheet_of_the_same_day(seller):
     seller.plan(seller.bulk(), seller.report())
     config = Path(seller.config)
     config.write_text(config.read_text().replace("3.3333333333", "50"))
-    seller.plan("bulk.csv", "report.csv")
+    assert "should miss its target" in seller.plan("bulk.csv", "report.csv")["warnings"][1]
     assert set(seller.bids().values()) == {0.75}
 
 
