@@ -120,7 +120,8 @@ def _say_how_to_plan(path: Path, name: str, campaign: "Settings") -> None:
     typer.echo(f"Wrote {path}. It seeks {describe_goal(campaign, platform)}.")
     for caution in cautions(campaign):
         typer.echo(f"warning: {caution}")
-    typer.echo(f"Download {platform.get_report}.\nDownload {platform.get_bids}. Then:")
+    typer.echo(f"Download {platform.get_report}.\nDownload {platform.get_bids}.")
+    typer.echo("Then:" if platform.by_id else "One file can be both. Then:")
     typer.echo(f"  gold-bidder plan {path} FILE... --out {platform.sheet_file} --report plan.html")
 
 

@@ -51,14 +51,17 @@ def _move(target: dict[str, Any], plan: Plan) -> str:
     if abs(new - old) < SAME:
         limit = _limit(target, plan) if abs(math.log(aim / old)) > _TEST else ""
         return f"it stays {f'at {limit}' if limit else f'near {best}, {about}'}"
-    moves = "it rises" if new > old else "it falls"
+    verb = "rises" if new > old else "falls"
+    moves = f"it {verb}"
     if old > settings.max_bid[0] + SAME and aim > new:
         return "it falls only because it is above your max_bid"
     if old < settings.min_bid[0] - SAME and aim < new:
         return "it rises only because it is under your min_bid"
     if abs(math.log(aim / old)) < _TEST or (aim > old) != (new > old):
-        return f"it is near {best}, {about}, and {moves} a little as a test"
+        return f"it is near {best}, {about}, and {verb} a little as a test"
     limit = _limit(target, plan)
+    if (new - aim) * (new - old) > 0 and abs(new - aim) > plan.limits.increment and not limit:
+        return f"{moves} to {best}, {about}, and a little past it as a test"
     if target["budgeted"] and limit:
         return f"{moves} for the budget's sake, as far as {limit}"
     return f"{moves} toward {best}, {about}" + (f", as far as {limit}" if limit else "")
