@@ -1,6 +1,7 @@
 """Reading a downloaded file, which is known by its headers as a daily report, bids, or both."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -25,6 +26,8 @@ _KINDS: dict[str, _Kind] = {
 }
 _IDS = ("id", "product_target_id", "campaign_id", "ad_group_id")
 _REPORTED = ("date", "clicks", "cost", "sales")
+# A bulk workbook has other sheets, and Google's report has totals.
+_USUAL = re.compile(r"see --sheet$|a total: .*Total: |more totals$")
 _EXACT_DIGITS = 15  # of a spreadsheet's number
 
 
@@ -49,7 +52,7 @@ def read(path: Path, platform: Platform, options: ReadOptions) -> Download:
     known = [_column(key, names) for headers in every for key, names in headers.items()]
     table = read_table(path, known, options, choose=found.choose)
     download = Download(path, _digest(path), layout=found.layout)
-    doubts = [each for each in table.warnings if "see --sheet" not in each]
+    doubts = [each for each in table.warnings if not _USUAL.search(each)]
     try:
         if table.bad_rows and (found.layout or not options.skip_bad_rows):
             line, reason = table.bad_rows.first[0]

@@ -79,7 +79,7 @@ def warnings_of(plan: Plan, today: int) -> list[str]:
     if not plan.is_in_flight:
         found.append(f"{date_of(day)} is outside starts and ends, so no bid is changed")
     elif not plan.forecast:
-        found.append("the reports have no finished day with spend to go on, so no bid is changed")
+        found.append("no enabled target has spent on a finished day, so no bid is changed")
     elif plan.forecast.new.cost.mean > plan.budget * 1.01:
         found.append(
             f"even the lowest bids that the limits allow should cost more than {plan.budget:,.2f} "
