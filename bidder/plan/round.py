@@ -14,6 +14,7 @@ from sqlalchemy import make_url
 
 from bidder.config import Config, ConfigError
 from bidder.config.platform import Platform
+from bidder.engine.compiling import compile_all
 from bidder.errors import InputError, RunError
 from bidder.files import ReadOptions
 from bidder.plan import account as accounts
@@ -77,6 +78,8 @@ def run(
         _check_targets(targets)
         plan = Plan(form, settings, account, bulk, targets, bounds, warnings + doubts)
 
+        progress("Compiling", 0)
+        compile_all()
         progress("Learning", 0)
         with (
             database.sole_bidder(),
