@@ -9,6 +9,7 @@ from bidder.store.campaigns import control
 from bidder.store.sql.database import Unavailable
 from tests.budgets.site import HOUR
 from tests.deployment import MINUTE
+from tests.statements import totals
 from tests.trading import audited
 
 FIXED = {"min_bid": 50, "max_bid": 50}
@@ -81,6 +82,19 @@ def test_a_bid_that_is_lowered_with_the_restore_does_not_lower_the_guess(site):
     site.restore()
     site.put(min_bid=10, max_bid=10, total_budget=300)
     assert spent + spend(site, 8) == pytest.approx(300)
+
+
+def test_lost_bids_keep_their_channels_apart_though_the_list_is_lost_too(site):
+    site.back_up()
+    site.put(max_bid=2, pricing="reported", channels=["a", "b"])
+    site.tick(2)
+    site.restore()
+    site.step()
+    site.put(max_bid=2, pricing="reported")
+    site.step()
+    site.post(totals(1, cost=130, channel="a"), totals(1, cost=35, channel="b"))
+    site.tick()
+    assert (site.status().cost, audited(site).ok) == (165, True)
 
 
 def test_the_guess_is_the_share_of_the_budget_that_pacing_allows(site):

@@ -43,7 +43,7 @@ class ChannelIntake:
         is_known = (is_listed and listing.has_channel(name)) or (listing.id, name) in self._former
         # The settings that a lost bid was made under may be lost too.
         if tick and listing.is_lost(tick) and is_name(name):
-            return name if is_listed or is_known else None
+            return name
         if listing.sole_channel.is_unlisted(tick or 0):
             return None
         if is_known:
