@@ -18,7 +18,9 @@ class Undelivered(StreamError):
     Of those, the ones that are `too_large` will fail however often they are sent.
     """
 
-    def __init__(self, message: str, indexes: frozenset[int], too_large: frozenset[int]) -> None:
+    def __init__(
+        self, message: str, indexes: frozenset[int], too_large: frozenset[int] = frozenset()
+    ) -> None:
         super().__init__(message)
         self.indexes, self.too_large = indexes, too_large
 

@@ -125,7 +125,7 @@ def test_many_channels_are_timed_beside_as_many_campaigns():
     ("flags", "expected"),
     [
         ([], "simulation tick ingest serving channels"),
-        (["--all"], "simulation tick ingest serving history campaigns channels disk log"),
+        (["--all"], "simulation tick ingest serving history campaigns channels disk log plan"),
         (["--only", "history"], "history"),
     ],
 )
