@@ -325,7 +325,9 @@ def test_the_pacer_weighs_today_against_the_usual_day_by_their_variances():
     model = one(pacer.Pacer, index=1, noise=1, hours=4)
     model.today.money, model.today.exposure = 100, 50
     # Today's level is 2, with the variance 0.04 / 4 + 1 / 100. Days differ with one of 0.06.
-    assert pacer.level_for(model, 1e9, 1, 0.06, 0.04) == pytest.approx(1 + 0.06 / 0.08)
+    assert pacer.level_for(model, 1e9, 1, 1, 0.06, 0.04) == pytest.approx(1 + 0.06 / 0.08)
+    # The latest level is 2 as well, and lasts for this hour: 0.5 beside the 2 hours that are left.
+    assert pacer.level_for(model, 2, 0.5, 1, 0.06, 0.04) == pytest.approx(0.2 * 2 + 0.8 * 1.75)
 
 
 def test_one_amount_that_dwarfs_the_noise_sets_its_period_aside_and_two_do_not():
