@@ -1,5 +1,6 @@
 """Fixtures for real servers and data, and the rule that nothing is skipped in CI."""
 
+import gc
 import os
 import shutil
 from contextlib import ExitStack, closing, contextmanager
@@ -113,6 +114,10 @@ def data_dir():
     if not folder or not Path(folder).is_dir():
         pytest.skip(f"GOLD_TEST_DATA should name the folder of data sets; found {folder!r}")
     return Path(folder).resolve()
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Every full collection would walk all that the tests have imported.
 
 
 def _fail_skip_in_ci(report):
