@@ -102,7 +102,7 @@ def test_a_standby_that_is_promoted_after_its_address_moved_is_one_restore(
 ):
     shop = start(replicated_postgres, SHOES)
     replicated_postgres.move_address()
-    for attempt in (lambda: shop.post({"tick": 5, "value": 1}), shop.step):
+    for attempt in (shop.step, lambda: shop.post({"tick": 5, "value": 1})):
         with pytest.raises(Unavailable):
             attempt()
     replicated_postgres.promote()
