@@ -1,7 +1,6 @@
 """Start the bidder, play its market, and score its bids."""
 
 import tempfile
-import threading
 import time
 from collections.abc import Callable
 from contextlib import closing
@@ -12,7 +11,7 @@ from msgspec.structs import replace
 from rich.console import Console
 
 from bidder.config import Config, load
-from bidder.engine.compiling import Compilation
+from bidder.engine.compiling import Compilation, compile_all
 from bidder.errors import RunError
 from replay.demo.child import Child, free_port, running_bidder
 from replay.demo.clicks import play_months
@@ -37,11 +36,9 @@ _TIMEOUT_SECONDS = 600  # A bidder that has died is noticed at once.
 
 def run_demo(seconds: float | None, log: Console) -> Score:
     """By default it plays TICKS, however slow the machine is."""
-    with Compilation() as compilation:
-        if not compilation.is_quick:
-            log.print("Compiling the learner for this machine: about half a minute, and only once.")
-        compilation.for_first_bids()
-        compilation.for_learning(threading.Event())
+    if not Compilation().is_quick:
+        log.print("Compiling the learner for this machine: about half a minute, and only once.")
+    compile_all()
     months = play_months()
     log.print(
         f"Three campaigns compete in one auction. Sales come about {MEAN_DELAY} ticks late.\n"
