@@ -229,8 +229,8 @@ def test_a_prediction_is_trusted_by_how_near_the_sales_come_to_it(gap, trust):
     assert (summary.trust, summary.worth) == pytest.approx((trust, math.exp(gap * (1 - trust))))
 
 
-def relative(sales, clicks, groups):
-    members = some(shrinkage.Member, len(sales), group=groups)
+def relative(sales, clicks, groups, starts=0):
+    members = some(shrinkage.Member, len(sales), group=groups, start=starts)
     params = Params(spread_weight=1e12, channel_drift=0)
     columns = (np.array(each, float)[:, None] for each in (sales, clicks))
     shrinkage.fit_relative(days(1), *columns, shrinkage.Variety(0.5, 0, 1), params, members)
@@ -246,6 +246,15 @@ def test_a_new_channel_is_worth_what_its_group_suggests():
     """A large channel is worth k = 8 sales to its group, against as many of the campaign's."""
     rates = relative([0, 2e4] + [1e4] * 200, [0, 1e4] + [1e4] * 200, [0, *range(201)])
     assert rates[0] / rates[2] == pytest.approx((16 + 8) / (8 + 8), rel=0.02)
+
+
+@pytest.mark.parametrize("power", [0, 0.5, 1])
+def test_starting_bids_that_rank_the_groups_count_within_one_only_as_far_as_sales_agree(power):
+    """Each group has two large channels, and two new ones whose starting bids differ by e."""
+    usual, own = np.repeat(np.linspace(-1, 1, 100), 4), np.tile([-0.3, 0.3, -0.5, 0.5], 100)
+    clicks = np.tile([1e4, 1e4, 0, 0], 100)
+    rates = relative(clicks * np.exp(usual + power * own), clicks, np.arange(400) // 4, usual + own)
+    assert np.log(rates[3::4] / rates[2::4]) == pytest.approx(power, abs=0.03)
 
 
 def test_the_variance_between_channels_is_what_chance_does_not_explain():

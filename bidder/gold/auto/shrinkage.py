@@ -5,13 +5,14 @@ With n sales where a channel of the prior's rate would have had m, the gamma-Poi
     rate = prior x (n + k) / (m + k)
 
 where 1 / k is the variance between channels. That is estimated from all of them (empirical Bayes).
-The prior is the same estimate for the channel's group, times a power of its starting bid. A
-channel's sales are set against its share of its own period's, so late sales, daily cycles and jumps
-of the whole market drop out.
+The prior is the same estimate for the channel's group, times powers of two hints: the group's usual
+starting bid, and the channel's own over that. Each has its own power, since an account's bids may
+tell its groups apart and say nothing within them. A channel's sales are set against its share of
+its own period's, so late sales, daily cycles and jumps of the whole market drop out.
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from bidder.gold.auto.table import Span
 from bidder.gold.compiled import Floats, Rows, allocating, allocator, clip, procedure
 
 ROUNDS = 3
+OF_GROUP, OF_CHANNEL = HINTS = (0, 1)
 
 
 class Variety(NamedTuple):
@@ -34,7 +36,8 @@ class Member:
     """A channel, or a group of them."""
 
     group: int
-    hint: float  # the log of its starting bid over the usual one
+    start: float  # the log of its starting bid over the usual one
+    hints: Annotated[Floats, len(HINTS)]  # the two parts of that
     count: float
     due: float
     prior: float
@@ -55,13 +58,22 @@ def fit_relative(
     members: Rows[Member],
 ) -> None:
     """Set each member's rate and variance, from arrays by member and period."""
-    groups, power = new_members(len(members)), variety.power
+    groups = new_members(len(members))
+    group_power = channel_power = variety.power
     own = between = half = variety.spread**2 / 2
+    _split_hints(members, groups)
     for member in members:
         member.rate = 1.0
     for _ in range(ROUNDS):
         _add_up(spans, counts, exposures, params, members)
-        power = _fit_power(members, own + between, power, variety)
+        for member in members:
+            hints = member.hints
+            member.prior = math.exp(
+                group_power * hints[OF_GROUP] + channel_power * hints[OF_CHANNEL]
+            )
+            member.due *= member.prior
+        group_power = _fit_power(members, OF_GROUP, own + between, group_power, variety)
+        channel_power = _fit_power(members, OF_CHANNEL, own + between, channel_power, variety)
         for group in groups:
             group.count = group.due = 0.0
         for member in members:  # A large channel says less of its group than its count does.
@@ -83,6 +95,16 @@ def fit_relative(
             strength = 1 / (own + member.variance)
             member.rate = member.prior * (member.count + strength) / (member.due + strength)
             member.variance = 1 / (member.count + strength)
+
+
+@procedure
+def _split_hints(members: Rows[Member], groups: Rows[Member]) -> None:
+    for member in members:
+        groups[member.group].count += 1
+        groups[member.group].start += member.start
+    for member in members:
+        member.hints[OF_GROUP] = groups[member.group].start / groups[member.group].count
+        member.hints[OF_CHANNEL] = member.start - member.hints[OF_GROUP]
 
 
 @allocating
@@ -113,26 +135,28 @@ def _add_up(
 
 
 @procedure
-def _fit_power(members: Rows[Member], variance: float, power: float, variety: Variety) -> float:
-    """One Newton step of a negative binomial regression on the hints. Sets the priors."""
+def _fit_power(
+    members: Rows[Member], kind: int, variance: float, power: float, variety: Variety
+) -> float:
+    """One Newton step of a negative binomial regression on a hint. Moves the priors by it."""
     weights = first = second = residuals = products = 0.0
     for member in members:
-        mean = member.due * math.exp(power * member.hint)
-        weight, residual = (
-            mean / (1 + variance * mean),
-            (member.count - mean) / (1 + variance * mean),
-        )
+        hint = member.hints[kind]
+        weight = member.due / (1 + variance * member.due)
+        residual = (member.count - member.due) / (1 + variance * member.due)
         weights += weight
-        first += weight * member.hint
-        second += weight * member.hint**2
+        first += weight * hint
+        second += weight * hint**2
         residuals += residual
-        products += residual * member.hint
+        products += residual * hint
     centre, prior = first / (weights + 1e-9), 1 / variety.power_spread**2
     score = products - centre * residuals - prior * (power - variety.power)
     step = clip(score / (second - centre * first + prior), -1.0, 1.0)
+    level = 1 + residuals / (weights + 1) if kind == OF_GROUP else 1.0
     for member in members:
-        member.prior = math.exp((power + step) * member.hint)
-        member.due *= member.prior * (1 + residuals / (weights + 1)) * math.exp(-step * centre)
+        moved = math.exp(step * member.hints[kind])
+        member.prior *= moved
+        member.due *= moved * level * math.exp(-step * centre)
     return power + step
 
 

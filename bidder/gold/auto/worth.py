@@ -98,7 +98,7 @@ def fit_channels(
         if row < len(evidence.channels):
             members[row].group = evidence.channels[row].group
             if table.volume_kind == CLICKS and table.reported:
-                members[row].hint = math.log(evidence.channels[row].start) - start
+                members[row].start = math.log(evidence.channels[row].start) - start
         for index in range(len(table.spans) if table.sales_named else 0):
             pair = pair_of(table, row, index)
             counts[row, index] = (
