@@ -1,4 +1,4 @@
-"""The floor under a tick's time: the rows that it leaves, written by the bare database driver."""
+"""A floor under the bidder's time: the rows that it leaves, written by the bare database driver."""
 
 import time
 from typing import Any, NamedTuple
@@ -82,11 +82,14 @@ class Floor:
 
     def seconds(self, writes: list[Write]) -> float:
         start = time.perf_counter()
+        self.commit(writes)
+        return time.perf_counter() - start
+
+    def commit(self, writes: list[Write]) -> None:
         self._connection.execute("BEGIN")
         for write in writes:
             self._write(write)
         self._connection.execute("COMMIT")
-        return time.perf_counter() - start
 
     def _execute_many(self, write: Write) -> None:
         verb, table, key, columns, rows = write

@@ -1,4 +1,4 @@
-"""Kafka to committed SQL through the real consumer, beside a loop that only decodes the topic."""
+"""Kafka to committed SQL through the real consumer, beside its floor and a loop that only polls."""
 
 import secrets
 import sys
@@ -10,7 +10,7 @@ from statistics import median
 from typing import Any
 
 import msgspec
-from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+from kafka import KafkaProducer
 
 from bidder.config import KafkaConfig
 from bidder.errors import RunError
@@ -20,13 +20,15 @@ from bidder.store.campaigns.definitions import apply_config
 from bidder.store.recovery import Witness
 from bidder.streams import EventConsumer, StreamError, ensure_topics
 from bidder.streams.clients import open_admin
-from replay.bench.results import Section, at_least
-from replay.bench.speed.workload import Template
+from replay.bench.results import Section, at_least, at_most
+from replay.bench.speed.ingest_floor import TIMEOUT_SECONDS, bare_consumer, floor_seconds
+from replay.bench.speed.workload import Deployment, Template
 
-_TIMEOUT_SECONDS = 300
 _SIDES = (
-    "Both read the whole topic, timed from when they have connected. The bare loop polls in large "
-    "batches and parses each record with msgspec. No ticks run meanwhile. Rates are medians."
+    "Each reads the whole topic, timed from when it has connected. The bare loop only polls and "
+    "parses each record with msgspec. The floor also commits the same rows and offsets in batches "
+    "of the same size, and checks nothing. No ticks run meanwhile. Rates are medians. `ratio` is "
+    "the bidder's rate over the bare loop's."
 )
 
 
@@ -40,25 +42,45 @@ def no_broker(servers: str) -> str | None:
 
 
 def ingest_rate(templates: Sequence[Template], servers: str, batches: int, rounds: int) -> Section:
-    rows: list[dict[str, Any]] = []
-    with _topics(servers) as kafka:
-        count = _fill(kafka, templates[0], batches)
-        for template in templates:
-            times = [(_store(kafka, template, count), _decode(kafka, count)) for _ in range(rounds)]
-            ours, bare = (round(count / median(each)) for each in zip(*times, strict=True))
-            rates = {"bidder": ours, "bare_loop": bare, "ratio": ours / bare}
-            rows.append({"database": template.database.kind, "events": count} | rates)
-    worst = at_least("ingest_rate_over_bare", min(row["ratio"] for row in rows), 0.45)
-    return Section("Kafka to committed SQL: events a second", rows, [worst], [_SIDES])
+    with filled_topic(servers, templates[0], batches) as (kafka, count):
+        rows = [_rates(kafka, template, count, rounds) for template in templates]
+    targets = [
+        at_least("ingest_rate_over_bare", min(row["ratio"] for row in rows), 0.45),
+        at_most("ingest_time_over_floor", max(row["time_over_floor"] for row in rows), 1.5),
+    ]
+    return Section("Kafka to committed SQL: events a second", rows, targets, [_SIDES])
+
+
+def _rates(kafka: KafkaConfig, template: Template, count: int, rounds: int) -> dict[str, Any]:
+    times = []
+    for _ in range(rounds):
+        with template.copy() as deployment:
+            ours = bidder_seconds(kafka, deployment, count)
+        with template.copy() as twin:
+            least = floor_seconds(kafka, template, twin.database, count)
+        times.append((ours, least, _decode(kafka, count)))
+    bidder, floor, bare = (round(count / median(each)) for each in zip(*times, strict=True))
+    return {
+        "database": template.database.kind,
+        "events": count,
+        "bidder": bidder,
+        "floor": floor,
+        "time_over_floor": floor / bidder,
+        "bare_loop": bare,
+        "ratio": bidder / bare,
+    }
 
 
 @contextmanager
-def _topics(servers: str) -> Iterator[KafkaConfig]:
+def filled_topic(
+    servers: str, template: Template, batches: int
+) -> Iterator[tuple[KafkaConfig, int]]:
+    """Scratch topics, and how many sales wait there."""
     name = f"gold-bench-{secrets.token_hex(6)}"
     kafka = KafkaConfig(servers, f"{name}.events", f"{name}.bids", group=name)
     ensure_topics(kafka)
     try:
-        yield kafka
+        yield kafka, _fill(kafka, template, batches)
     finally:
         with open_admin(kafka) as admin:
             admin.delete_topics([kafka.events_topic, kafka.bids_topic])
@@ -76,16 +98,14 @@ def _fill(kafka: KafkaConfig, template: Template, batches: int) -> int:
 
 
 def _decode(kafka: KafkaConfig, count: int) -> float:
-    options = kafka.client_options() | {"auto_offset_reset": "earliest", "metrics_enabled": False}
-    with closing(KafkaConsumer(**options)) as consumer:
-        consumer.assign([TopicPartition(kafka.events_topic, n) for n in range(kafka.partitions)])
+    with bare_consumer(kafka) as consumer:
         start, decode = time.perf_counter(), msgspec.json.decode
         while count > 0:
             for records in consumer.poll(timeout_ms=100, max_records=20_000).values():
                 for record in records:
                     decode(record.value)
                 count -= len(records)
-            if time.perf_counter() - start > _TIMEOUT_SECONDS:
+            if time.perf_counter() - start > TIMEOUT_SECONDS:
                 raise RunError(f"Kafka never delivered {count:,} of the events")
         return time.perf_counter() - start
 
@@ -111,26 +131,25 @@ class _Timed:
             self.done.set()
 
 
-def _store(kafka: KafkaConfig, template: Template, count: int) -> float:
-    with template.copy() as deployment:
-        bidder = deployment.bidder
-        config = msgspec.structs.replace(bidder.config, kafka=kafka)
-        apply_config(bidder.database, config)
-        witness = Witness(bidder.database)
-        ingestor = Ingestor(bidder.database, config, witness, bidder.metrics, bidder.clock)
-        sink: Any = _Timed(ingestor, count)
-        deadline = threading.Timer(_TIMEOUT_SECONDS, sink.done.set)
-        deadline.start()
-        usual = sys.getswitchinterval()
-        sys.setswitchinterval(SWITCH_SECONDS)  # as in `gold-bidder run`
-        try:
-            EventConsumer(kafka, sink, shared=False, interval=1.0).run(sink.done)
-        finally:
-            sys.setswitchinterval(usual)
-            sink.done.set()
-            deadline.cancel()
-        with deployment.database.bare() as connection:
-            (stored,) = connection.execute("SELECT count(*) FROM inbox").fetchone()
+def bidder_seconds(kafka: KafkaConfig, deployment: Deployment, count: int) -> float:
+    bidder = deployment.bidder
+    config = msgspec.structs.replace(bidder.config, kafka=kafka)
+    apply_config(bidder.database, config)
+    witness = Witness(bidder.database)
+    ingestor = Ingestor(bidder.database, config, witness, bidder.metrics, bidder.clock)
+    sink: Any = _Timed(ingestor, count)
+    deadline = threading.Timer(TIMEOUT_SECONDS, sink.done.set)
+    deadline.start()
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(SWITCH_SECONDS)  # as in `gold-bidder run`
+    try:
+        EventConsumer(kafka, sink, shared=False, interval=1.0).run(sink.done)
+    finally:
+        sys.setswitchinterval(usual)
+        sink.done.set()
+        deadline.cancel()
+    with deployment.database.bare() as connection:
+        (stored,) = connection.execute("SELECT count(*) FROM inbox").fetchone()
     if stored != count:
         raise RunError(f"the consumer stored {stored:,} of {count:,} events")
     return float(sink.end - sink.start)

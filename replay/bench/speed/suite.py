@@ -27,6 +27,7 @@ from replay.bench.speed.workload import Template, Workload, make_templates
 HEADLINES = (
     "tick_time_over_floor",
     "ingest_rate_over_bare",
+    "ingest_time_over_floor",
     "bid_p99_over_idle_median",
     "simulation_rate_over_vw",
 )

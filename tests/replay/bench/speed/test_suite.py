@@ -10,11 +10,14 @@ from rich.console import Console
 from typer.testing import CliRunner
 
 from bidder.config import KafkaConfig
+from bidder.store import tables
 from bidder.streams.clients import open_admin
 from replay.bench.results import Section
 from replay.bench.show import show_sections
+from replay.bench.speed import ingest_floor
 from replay.bench.speed.engine import many_channels
 from replay.bench.speed.floor import Floor, missing_rows
+from replay.bench.speed.ingest import bidder_seconds, filled_topic
 from replay.bench.speed.scratch import POSTGRESQL, Scratch
 from replay.bench.speed.suite import BENCHMARKS, Bench, run_speed
 from replay.bench.speed.tick import add_history
@@ -57,6 +60,30 @@ def test_the_floor_leaves_the_same_rows_as_the_bidder(template):
             assert rows_of(twin.database, query) == rows_of(deployment.database, query)
 
 
+def test_the_ingest_floor_leaves_the_same_rows_as_the_consumer(template, kafka, monkeypatch):
+    monkeypatch.setattr(ingest_floor, "MAX_BATCH", 50)
+    # Partitions are read in any order, which decides `seq`; `batch` is random.
+    columns = [f"events.{c.name}" for c in tables.events.c if c.name not in ("seq", "batch")]
+    queries = (
+        f"SELECT {', '.join(columns)}, inbox.campaign_id FROM events "
+        "LEFT JOIN inbox ON inbox.seq = events.seq ORDER BY 1, 2",
+        "SELECT count(*) FROM inbox",
+        "SELECT topic, number, next_offset FROM partitions WHERE next_offset > 0 ORDER BY 2",
+    )
+    with (
+        filled_topic(kafka.address, template, 4) as (topics, count),
+        template.copy() as deployment,
+        template.copy() as twin,
+    ):
+        bidder_seconds(topics, deployment, count)
+        ingest_floor.floor_seconds(topics, template, twin.database, count)
+        assert rows_of(
+            twin.database, "SELECT sum(next_offset) FROM partitions WHERE next_offset > 0"
+        ) == [(128,)]
+        for query in queries:
+            assert rows_of(twin.database, query) == rows_of(deployment.database, query)
+
+
 def test_history_adds_a_tick_a_sale_and_a_pool_row_each_time(template):
     def counts():
         queries = (f"SELECT count(*) FROM {table}" for table in ("ticks", "events", "pool"))
@@ -80,6 +107,7 @@ def test_a_run_on_real_servers_reports_the_worst_and_leaves_nothing(
     assert [row["events"] for row in ingest] == [128, 128]
     assert result["tick_time_over_floor"] == max(row["both"] / row["floor"] for row in tick)
     assert result["ingest_rate_over_bare"] == min(row["ratio"] for row in ingest)
+    assert result["ingest_time_over_floor"] == max(row["floor"] / row["bidder"] for row in ingest)
     assert list(tmp_path.iterdir()) == []
     assert rows_of(given, listing) == databases
     assert rows_of(given, "SELECT * FROM pg_tables WHERE schemaname = 'public'") == []
@@ -91,6 +119,7 @@ def test_the_sizing_benchmarks_run_and_print_without_a_broker():
     result = run("ingest", "serving", "history", "campaigns", "disk")
     sections, out = result["benchmarks"], Console(file=io.StringIO(), width=200)
     assert result["ingest_rate_over_bare"] is None
+    assert result["ingest_time_over_floor"] is None
     assert sections["serving"].rows[0]["requests"] == 80  # 200 a second, for two ticks
     (served,) = sections["serving"].rows
     p99 = result["bid_p99_over_idle_median"] * served["idle_median_ms"]
