@@ -66,12 +66,17 @@ class _ByTick:
         query = query.where(query.selected_columns.campaign_id.in_(chosen)) if names else query
         rows = tx.execute(query.execution_options(yield_per=_BATCH))
         self._ticks = groupby(rows, lambda row: (row.tick, row.campaign_id))
-        self._next = next(self._ticks, None)
+        self._key: tuple[int, int] | None
+        self._rows: Iterator[Any]
+        self._advance()
 
     def of(self, tick: int, campaign: int) -> Iterator[Any]:
-        while self._next and self._next[0] < (tick, campaign):
-            self._next = next(self._ticks, None)
-        return self._next[1] if self._next and self._next[0] == (tick, campaign) else iter(())
+        while self._key and self._key < (tick, campaign):
+            self._advance()
+        return self._rows if self._key == (tick, campaign) else iter(())
+
+    def _advance(self) -> None:
+        self._key, self._rows = next(self._ticks, (None, iter(())))
 
 
 def _add_up(rows: Iterable[Any]) -> dict[str, dict[str, float]]:

@@ -67,7 +67,12 @@ def _batches(tx: Transaction, names: Sequence[str]) -> Iterator[pl.DataFrame]:
     yield _frame([])  # So that an empty history still has its columns.
     totals, margins = ChannelTotals(tx, names), _margins(tx)
     for rows in tx.execute(query.execution_options(yield_per=_BATCH)).partitions():
-        yield _frame([(*row[:-1], totals.of(row.tick, row.id), margins[row.id]) for row in rows])
+        yield _frame(
+            [
+                (name, tick, *rest, totals.of(tick, number), margins[number])
+                for name, tick, *rest, number in rows
+            ]
+        )
 
 
 def _margins(tx: Transaction) -> dict[int, float]:

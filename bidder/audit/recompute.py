@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from itertools import groupby, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import msgspec
@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import Struct
 from sqlalchemy import func, select
 
-from bidder.audit.sources import altered_ticks
+from bidder.audit.sources import Key, altered_ticks
 from bidder.engine import Engine, carry_over, fresh
 from bidder.engine.state import LEARNER_VERSION
 from bidder.errors import InputError
@@ -37,6 +37,22 @@ class Audit(Struct):
     ticks: int = 0
     unchecked_ticks: int = 0  # pruned, or bid by another version of the learner
     difference: Difference | None = None
+
+
+class _Tick(NamedTuple):
+    """A row of `ticks`."""
+
+    tick: int
+    campaign: int
+    settings_id: int
+    amounts: str
+    pivot: str
+    conditions: Sequence[Any]  # the inputs.FIELDS
+    entries: bytes | None
+
+    @property
+    def key(self) -> Key:
+        return self.tick, self.campaign
 
 
 class _Trail(NamedTuple):
@@ -150,16 +166,22 @@ class _Replay:
         )
         keys = [(self._trails[at].tick_at(step), self._trails[at].id) for step, at in wanted]
         found = self._tx.lookup(tables.ticks, "tick campaign_id", _COLUMNS, keys)
-        rows = {row[:2]: row for row in found}
-        packed, settings_ids = ({key: row[at] for key, row in rows.items()} for at in (-1, 2))
+        rows = {
+            (tick, number): _Tick(tick, number, settings_id, amounts, pivot, conditions, entries)
+            for tick, number, settings_id, amounts, pivot, *conditions, entries in found
+        }
+        packed = {key: row.entries for key, row in rows.items()}
+        settings_ids = {key: row.settings_id for key, row in rows.items()}
         altered = altered_ticks(self._tx, packed, settings_ids)
         in_parts = defaultdict(list)
         for *key, part in self._tx.lookup(
             tables.tick_parts, "tick campaign_id", "tick campaign_id part", keys
         ):
             in_parts[tuple(key)].append(part)
-        for _, pairs in groupby(zip(wanted, keys, strict=True), lambda pair: pair[0][0]):
-            together = [key for _, key in pairs]
+        by_step = defaultdict(list)
+        for (step, _), key in zip(wanted, keys, strict=True):
+            by_step[step].append(key)
+        for together in by_step.values():
             for tick, number in together:
                 problem = altered.get((tick, number)) if (tick, number) in rows else "it is missing"
                 if problem:
@@ -169,35 +191,43 @@ class _Replay:
             result.ticks += len(together)
         return None
 
-    def _tick(self, rows: list[Any], in_parts: Mapping[Any, list[int]]) -> Difference | None:
-        places = [self._places[row[1]] for row in rows]
+    def _tick(self, rows: list[_Tick], in_parts: Mapping[Any, list[int]]) -> Difference | None:
+        places = [self._places[row.campaign] for row in rows]
         pairs = list(zip(places, rows, strict=True))
-        self._edit({at: row[2] for at, row in pairs if row[2] != self._settings_ids[at]})
+        self._edit(
+            {at: row.settings_id for at, row in pairs if row.settings_id != self._settings_ids[at]}
+        )
         engine = self._engine
         for place, row in pairs:
-            for part in sorted(in_parts.get(row[:2], ())):
+            for part in sorted(in_parts.get(row.key, ())):
                 if problem := self._receive(place, row, part):
-                    return Difference(self._trails[place].name, row[0], problem)
-        engine.tick(*inputs.unpack(np.array(places), [row[5:] for row in rows]))
+                    return Difference(self._trails[place].name, row.tick, problem)
+        engine.tick(
+            *inputs.unpack(np.array(places), [(*row.conditions, row.entries) for row in rows])
+        )
         layout = engine.campaigns["place"][["channels_at", "width"]].tolist()
-        ours = {"bid": engine.amounts.tolist(), "pivot": engine.pivots.tolist()}
+        amounts, pivots = engine.amounts.tolist(), engine.pivots.tolist()
         for place, row in pairs:
             start, width = layout[place]
-            for (what, values), stored in zip(ours.items(), row[3:5], strict=True):
+            for what, values, stored in (
+                ("bid", amounts, row.amounts),
+                ("pivot", pivots, row.pivot),
+            ):
                 recomputed = values[start : start + width]
                 if not _agrees(stored, recomputed):
                     problem = f"the stored {what} is {stored}, but its inputs give {recomputed}"
-                    return Difference(self._trails[place].name, row[0], problem)
+                    return Difference(self._trails[place].name, row.tick, problem)
         return None
 
-    def _receive(self, place: int, row: Any, part: int) -> str | None:
+    def _receive(self, place: int, row: _Tick, part: int) -> str | None:
         """Check and receive one part of the entries of a tick that had too many for its row."""
-        key = row[:2]
-        ((data,),) = self._tx.lookup(
-            tables.tick_parts, "tick campaign_id part", "entries", [(*key, part)]
+        key, parts = row.key, tables.tick_parts
+        query = select(parts.c.entries).filter_by(
+            tick=row.tick, campaign_id=row.campaign, part=part
         )
-        if not (problem := altered_ticks(self._tx, {key: data}, {key: row[2]}).get(key)):
-            self._engine.receive(*inputs.unpack(np.array([place]), [(*row[5:-1], data)]))
+        data = self._tx.execute(query).scalar_one()
+        if not (problem := altered_ticks(self._tx, {key: data}, {key: row.settings_id}).get(key)):
+            self._engine.receive(*inputs.unpack(np.array([place]), [(*row.conditions, data)]))
         return problem
 
     def _edit(self, changes: dict[int, int]) -> None:

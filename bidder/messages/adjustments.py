@@ -11,7 +11,7 @@ class Restatement(NamedTuple):
 
     id: str | None  # of the adjustment; format 0001 did not keep it
     occurred_at: int | None
-    heard_at: int
+    received_at: int
     amounts: Stated
 
     def overrides(self, earlier: "Restatement | None") -> bool:
@@ -22,8 +22,8 @@ class Restatement(NamedTuple):
         if earlier is None:
             return True
         if earlier.occurred_at is None or self.occurred_at is None:
-            return self.heard_at >= earlier.heard_at
-        return (self.occurred_at, self.heard_at) >= (earlier.occurred_at, earlier.heard_at)
+            return self.received_at >= earlier.received_at
+        return (self.occurred_at, self.received_at) >= (earlier.occurred_at, earlier.received_at)
 
 
 def restated_type(value: float | None) -> str:

@@ -77,10 +77,10 @@ class Ingestor:
         return dict(self._believed)
 
     def store(
-        self, payloads: list[bytes | None], heard_at: list[int], positions: dict[int, Position]
+        self, payloads: list[bytes | None], received_at: list[int], positions: dict[int, Position]
     ) -> None:
         """Events and the offsets after them, in one transaction. May raise PositionsMoved."""
-        batch = Batch(payloads, heard_at)
+        batch = Batch(payloads, received_at)
         with self._database.write() as tx:
             outcome = self._take(tx, batch) if payloads else Outcome()
             feed.advance(tx, self._topic, self._believed, positions)
@@ -98,7 +98,7 @@ class Ingestor:
             raise Recovering
         outcome = self._intake.take(tx, batch)
         sales = [
-            batch.heard_at[index]
+            batch.received_at[index]
             for index, event in batch.events.items()
             if (event.type in ("conversion", "settlement") or index in outcome.selling)
             and index not in outcome.rejected

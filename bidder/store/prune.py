@@ -125,12 +125,13 @@ def _clear_ticks(tx: Transaction, plans: list[_Plan], step: int) -> Counter[str]
         if plan.cleared < later.first_tick - 1 <= end
     ]
     tx.upsert(pruned, "campaign_id cleared", [(plan.listing.id, end) for plan, end in ends])
+    keys = [(tick, number) for tick, number, _ in gone]
     for table in (tables.totals, tables.applied, tables.single_sums):
-        tx.delete(table, "tick campaign_id", [row[:2] for row in gone])
+        tx.delete(table, "tick campaign_id", keys)
     before = [(number, tick - 1) for tick, number, _ in gone]
     return Counter(
-        ticks=tx.delete(tables.ticks, "tick campaign_id", [row[:2] for row in gone]),
-        pool=tx.delete(tables.pool, "tick campaign", [row[::2] for row in gone]),
+        ticks=tx.delete(tables.ticks, "tick campaign_id", keys),
+        pool=tx.delete(tables.pool, "tick campaign", [(tick, name) for tick, _, name in gone]),
         checkpoints=tx.delete(tables.checkpoints, "campaign_id tick", before),
         spans=tx.delete(tables.spans, "campaign_id first_tick", spans),
     )

@@ -95,8 +95,8 @@ class Witness:
     def lost_ticks(self, tx: Transaction) -> int:
         """How many are known to be missing."""
         number, tick = self._seen or (0, 0)
-        stored = tx.lookup(progress, "campaign_id", "tick", [(number,)])
-        return max(tick - sum(each for (each,) in stored), 0)
+        stored = tx.execute(select(progress.c.tick).where(progress.c.campaign_id == number))
+        return max(tick - (stored.scalar() or 0), 0)
 
     def adopt(self, tx: Transaction, now: int) -> None:
         """Take the database as it is now for the true one. Call this before the first tick."""

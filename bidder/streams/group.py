@@ -35,7 +35,7 @@ def take_part(
     ) as consumer:
         listener = _Listener(consumer, topic, announce)
         consumer.subscribe([topic.name], listener=listener)
-        # A leader that has not heard of the topic yet would hand out nothing.
+        # A leader that does not know of the topic yet would hand out nothing.
         consumer.partitions_for_topic(topic.name)
         limit = JOIN_SESSIONS * config.session_timeout_ms / 1000
         while stay():

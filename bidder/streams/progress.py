@@ -1,6 +1,7 @@
 """The arithmetic of positions: where to resume, and up to what time a partition is read."""
 
 from collections import deque
+from typing import NamedTuple
 
 from bidder.clock import SET_BACK_US
 from bidder.messages.feed import Position
@@ -24,25 +25,30 @@ def resume_at(stored: Position, topic_id: str, first: int, end: int) -> tuple[in
     return stored.offset, None
 
 
+class _Mark(NamedTuple):
+    time: int
+    end: int
+
+
 class Progress:
     """Marks of one partition: at a mark's time, the log ended no later than the mark's offset."""
 
     def __init__(self, caught_up_at: int) -> None:
         self._caught_up_at = caught_up_at
-        self._marks: deque[tuple[int, int]] = deque()
+        self._marks: deque[_Mark] = deque()
 
     def mark(self, time: int, end: int) -> None:
-        latest = self._marks[-1][0] if self._marks else self._caught_up_at
+        latest = self._marks[-1].time if self._marks else self._caught_up_at
         if time < latest - SET_BACK_US:  # By the clock as it is now, those times claim too much.
             self._marks.clear()
             self._caught_up_at = 0
         # The oldest marks are kept, so that a reader that is always behind still advances.
-        if self._marks and (self._marks[-1][1] == end or len(self._marks) == MAX_MARKS):
+        if self._marks and (self._marks[-1].end == end or len(self._marks) == MAX_MARKS):
             self._marks.pop()
-        self._marks.append((time, end))
+        self._marks.append(_Mark(time, end))
 
     def caught_up_at(self, offset: int) -> int:
         """The time of the last mark reached, once everything below `offset` is stored."""
-        while self._marks and self._marks[0][1] <= offset:
-            self._caught_up_at = self._marks.popleft()[0]
+        while self._marks and self._marks[0].end <= offset:
+            self._caught_up_at = self._marks.popleft().time
         return self._caught_up_at

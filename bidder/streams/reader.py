@@ -118,14 +118,14 @@ class Reader:
                 changed[number] = position
         if not changed and not self._batch:
             return
-        payloads, heard_at = self._columns()
+        payloads, received_at = self._columns()
         try:
             if len(payloads) < MAX_BATCH:
-                self._store(payloads, heard_at, changed)
+                self._store(payloads, received_at, changed)
             else:
                 # Behind a backlog, parse the next batch while the database works on this one.
                 with ThreadPoolExecutor(1) as thread:
-                    stored = thread.submit(self._store, payloads, heard_at, changed)
+                    stored = thread.submit(self._store, payloads, received_at, changed)
                     # The sink starts with Python's own work, which polling would only slow down.
                     wait([stored], self._store_cpu_seconds / 2)
                     self._poll_ahead(stored.done)
@@ -140,11 +140,11 @@ class Reader:
             self._batch.clear()
 
     def _store(
-        self, payloads: list[bytes | None], heard_at: list[int], changed: dict[int, Position]
+        self, payloads: list[bytes | None], received_at: list[int], changed: dict[int, Position]
     ) -> None:
         began = time.thread_time()
         with sink_errors():
-            self._sink.store(payloads, heard_at, changed)
+            self._sink.store(payloads, received_at, changed)
         self._store_cpu_seconds = time.thread_time() - began
 
     def _poll_ahead(self, done: Callable[[], bool]) -> None:
@@ -246,16 +246,16 @@ class Reader:
     def _columns(self) -> tuple[list[bytes | None], list[int]]:
         now = self._clock()
         payloads: list[bytes | None] = []
-        heard_at: list[int] = []
+        received_at: list[int] = []
         for number, records in self._batch.items():
             # Producers choose timestamps, so one cannot be trusted to predate a caught-up time.
             floor = min(self._stored[number].caught_up_at, now)
             stamps = [record.timestamp * 1000 for record in records]
-            heard_at += [
+            received_at += [
                 floor if 0 <= at < floor else at if 0 <= at < now else now for at in stamps
             ]
             payloads += [_with_headers(each) if each.headers else each.value for each in records]
-        return payloads, heard_at
+        return payloads, received_at
 
 
 def _with_headers(record: Any) -> bytes | None:

@@ -15,7 +15,7 @@ class Sink(Protocol):
         """The stored position of each of the topic's `partitions`, with offset -1 if none."""
 
     def store(
-        self, payloads: list[bytes | None], heard_at: list[int], positions: dict[int, Position]
+        self, payloads: list[bytes | None], received_at: list[int], positions: dict[int, Position]
     ) -> None:
         """Save records and the positions after them, in one transaction that may be repeated.
 

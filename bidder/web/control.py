@@ -63,8 +63,9 @@ async def _has_content(request: Request) -> bool:
 
 def put_campaign(backend: Backend, name: str, body: bytes) -> Response:
     keys = read_campaign(name, body)
-    backend.check_publishable([backend.config.resolve(keys)])
-    settings, is_new = control.put(backend.database, backend.config, keys)
+    settings, is_new = control.put(
+        backend.database, backend.config, keys, backend.check_publishable
+    )
     log.info("%s campaign %r, as asked over HTTP", "Added" if is_new else "Replaced", name)
     receipt = CampaignReceipt(name, True, likely_mistakes(settings, wall_clock()))
     return json_response(receipt, 201 if is_new else 200)

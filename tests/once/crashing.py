@@ -92,7 +92,7 @@ class Crashing:
         self.faults, self.database, self.producer = faults, database, producer
         self._config, self._clients = config, kafka_clients
         self.bidder = self._reader = None
-        self._started, self._claimed, self._heard, self.starts = False, False, set(), 0
+        self._started, self._claimed, self._received, self.starts = False, False, set(), 0
 
     def survive(self, work):
         """Do the work, starting again after each failure, as a supervisor or a retry would."""
@@ -150,11 +150,13 @@ class Crashing:
         """Kafka decides how many batches a round takes, and each must meet its own faults."""
         store = ingestor.store
 
-        def storing(payloads, heard_at, *rest):
-            if not self._heard.issuperset(records := set(zip(payloads, heard_at, strict=True))):
-                self._heard |= records
+        def storing(payloads, received_at, *rest):
+            if not self._received.issuperset(
+                records := set(zip(payloads, received_at, strict=True))
+            ):
+                self._received |= records
                 self.faults.arm("Ingestor.store")
-            store(payloads, heard_at, *rest)
+            store(payloads, received_at, *rest)
 
         ingestor.store = storing
 

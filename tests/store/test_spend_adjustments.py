@@ -31,7 +31,7 @@ def entries(shop):
     return entry_formats.decode(packed)[0]
 
 
-def heard(shop):
+def received(shop):
     """The cost, expected value and clicks that the engine has been given for tick 1."""
     stored = entries(shop)
     return tuple(stored[name][stored["tick"] == 1].sum() for name in ("cost", "expected", "clicks"))
@@ -53,7 +53,7 @@ def shop(deploy):
 
 def test_clicks_add_up_on_their_tick(shop):
     post_in_turn(shop, [spend(), spend("t", clicks=0.5), spend("u", clicks=None)])
-    assert heard(shop) == (30, 90, 4.5)
+    assert received(shop) == (30, 90, 4.5)
     assert shop.rows("SELECT clicks FROM ticks WHERE tick = 1") == [(4.5,)]
 
 
@@ -71,7 +71,7 @@ def test_clicks_add_up_on_their_tick(shop):
 def test_what_is_left_out_stands_unless_only_zeros_are_stated(shop, amounts, counted):
     earlier = adjustment("x", cost=1, expected_value=1, clicks=1)
     post_in_turn(shop, [spend(), earlier, adjustment("y", **amounts)])
-    assert heard(shop) == counted
+    assert received(shop) == counted
     assert shop.rows("SELECT cost, clicks FROM ticks WHERE tick = 1") == [counted[::2]]
     assert (shop.status().cost, shop.status().spent_today) == (counted[0], counted[0])
     assert audited(shop).ok
@@ -88,7 +88,7 @@ def test_the_latest_wins_in_every_order_of_arrival_and_repeats_count_once(shop, 
         ]
         post_in_turn(shop, [events[index] for index in order], ticks_between)
         assert shop.post(*events).duplicates == 3
-        assert heard(shop) == (7 * done, 30 * done, 3 * done), order
+        assert received(shop) == (7 * done, 30 * done, 3 * done), order
         assert (shop.status().cost, shop.status().spent_today) == (7 * done, 7 * done)
     assert shop.rows("SELECT count(*) FROM rejected") == [(0,)]
     assert audited(shop).ok
@@ -103,7 +103,7 @@ def test_a_large_batch_of_them_is_applied_and_survives_a_restart(shop):
     assert shop.status().cost == 100 + 500 + 100
     shop.restart()
     shop.tick()
-    assert heard(shop) == (700, 6000, 650)
+    assert received(shop) == (700, 6000, 650)
 
 
 def test_the_difference_goes_to_the_spends_own_tick_and_day(deploy):
@@ -122,7 +122,7 @@ def test_where_the_bid_is_the_price_only_what_was_bought_is_restated(deploy):
     shop.tick()
     cost = shop.bid()["amounts"][0]
     post_in_turn(shop, [spend(), adjustment("x", cost=2, clicks=9)])
-    assert heard(shop) == (0, 30, 9)
+    assert received(shop) == (0, 30, 9)
     assert shop.rows("SELECT cost FROM ticks WHERE tick = 1") == [(cost,)]
 
 
@@ -178,7 +178,7 @@ def test_a_mismatch_that_overtook_its_event_is_rejected_when_that_comes(
 
 def test_a_mismatch_does_not_displace_an_adjustment_that_waits_with_it(shop):
     post_in_turn(shop, [adjustment("x", cost=3), adjustment("y", value=0), spend()])
-    assert heard(shop) == (3, 30, 4)
+    assert received(shop) == (3, 30, 4)
     assert shop.rows("SELECT count(*) FROM rejected") == [(1,)]
 
 
@@ -188,7 +188,7 @@ def test_a_repeat_with_another_amount_is_a_conflict(shop, field):
     shop.post(*events)
     assert shop.post(*(event | {field: 99} for event in events)).duplicates == 2
     shop.tick()
-    assert heard(shop) == (6, 30, 4)
+    assert received(shop) == (6, 30, 4)
     assert shop.rows("SELECT count(*) FROM rejected WHERE reason LIKE 'conflict%'") == [(2,)]
 
 
@@ -197,5 +197,5 @@ def test_a_mismatch_that_another_instance_stored_at_the_same_moment_is_rejected(
     with shop.bidder.database.write() as tx:  # as if neither had seen the other's transaction
         tx.execute(text("UPDATE events SET adjusts = 's' WHERE id = 'x'"))
     shop.tick()
-    assert heard(shop) == (10, 30, 4)
+    assert received(shop) == (10, 30, 4)
     assert "restate it with cost" in shop.rows("SELECT reason FROM rejected")[0][0]

@@ -26,7 +26,7 @@ class MemorySink:
     """Keeps repeats, so that tests see them. Raises while `away` is set."""
 
     def __init__(self):
-        self.payloads, self.heard_at, self.gaps, self.calls = [], [], [], []
+        self.payloads, self.received_at, self.gaps, self.calls = [], [], [], []
         self.stored = {}
         self.total = None
         self.away = False
@@ -37,10 +37,10 @@ class MemorySink:
         self.total = partitions
         return {key: self.stored.get(key, Position(-1, 0, "")) for key in range(partitions)}
 
-    def store(self, payloads, heard_at, positions):
+    def store(self, payloads, received_at, positions):
         self._answer()
         self.payloads += payloads
-        self.heard_at += heard_at
+        self.received_at += received_at
         self.calls.append((len(payloads), positions))
         self.stored.update(positions)
 

@@ -65,8 +65,8 @@ def test_timestamps_are_clamped_between_the_caught_up_time_and_now(broker, sink,
     refusals = sink.refusals
     wait_until(lambda: sink.refusals > refusals + 1)
     sink.away = False
-    wait_until(lambda: len(sink.heard_at) == 3)
-    assert sink.heard_at == [start, start + 4_000_000, start + 10_000_000]
+    wait_until(lambda: len(sink.received_at) == 3)
+    assert sink.received_at == [start, start + 4_000_000, start + 10_000_000]
 
 
 def test_nothing_advances_while_the_database_is_away(broker, sink, consume):

@@ -77,10 +77,10 @@ def test_a_batch_that_outlasts_the_poll_interval_costs_no_membership(broker, con
     config = replace(broker.config, session_timeout_ms=6000)
 
     class SlowSink(MemorySink):
-        def store(self, payloads, heard_at, positions):
+        def store(self, payloads, received_at, positions):
             if payloads and not self.payloads:
                 time.sleep(9)
-            super().store(payloads, heard_at, positions)
+            super().store(payloads, received_at, positions)
 
     sink = SlowSink()
     running = consume(config, sink, shared=True)

@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
+from sqlalchemy import delete
+
 from bidder.config import Config, Settings
 from bidder.store import tables
 from bidder.store.campaigns import definitions, registry
@@ -42,9 +44,15 @@ def state_spend(database: Database, name: str, today: float | None, in_flight: f
     )
 
 
-def put(database: Database, config: Config, keys: Mapping[str, Any]) -> tuple[Settings, bool]:
-    """Add or replace a campaign. Returns its settings, and whether it is new."""
+def put(
+    database: Database,
+    config: Config,
+    keys: Mapping[str, Any],
+    check: Callable[[Sequence[Settings]], None] = lambda campaigns: None,
+) -> tuple[Settings, bool]:
+    """Add or replace a campaign, unless `check` raises. Returns its settings, and if it is new."""
     settings = config.resolve(keys)
+    check([settings])
     with database.write() as tx:
         is_new = definitions.put(tx, settings, keys)
         if config.kafka:
@@ -84,9 +92,11 @@ def retry_rejected(database: Database, ids: Sequence[int]) -> Retried:
             kept = rejected.following(tx, ids, after, _RETRY_BATCH)
             if not kept:
                 return Retried(accepted, duplicates)
-            outcome = intake.take(tx, Batch([k.payload for k in kept], [k.heard_at for k in kept]))
+            outcome = intake.take(
+                tx, Batch([k.payload for k in kept], [k.received_at for k in kept])
+            )
             failed = outcome.rejected | outcome.conflicts
-            taken = [(each.id,) for index, each in enumerate(kept) if index not in failed]
-            tx.delete(tables.rejected, "id", taken)
+            taken = [each.id for index, each in enumerate(kept) if index not in failed]
+            tx.execute(delete(tables.rejected).where(tables.rejected.c.id.in_(taken)))
         after, accepted = kept[-1].id, accepted + outcome.accepted
         duplicates += outcome.duplicates - len(outcome.conflicts)

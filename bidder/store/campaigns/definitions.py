@@ -9,7 +9,7 @@ from typing import Any
 
 import msgspec
 from msgspec.structs import replace
-from sqlalchemy import func, select
+from sqlalchemy import func, select, update
 
 from bidder.config import Config, ConfigError, Settings
 from bidder.config.tables import MAX_CAMPAIGNS
@@ -69,7 +69,7 @@ def put(tx: Transaction, settings: Settings, keys: Mapping[str, Any]) -> bool:
         _refuse_the_files(tx, settings.name)
     _store(tx, {member.name: member} if member else {}, [settings])
     request = msgspec.json.encode(keys).decode()
-    tx.update(campaigns, "name", "request", [(settings.name, request)])
+    tx.execute(update(campaigns).where(campaigns.c.name == settings.name).values(request=request))
     return is_new
 
 
@@ -131,9 +131,8 @@ def reset(tx: Transaction, name: str) -> Settings:
 def state_spend(tx: Transaction, name: str, today: float | None, in_flight: float | None) -> int:
     """Replace what a campaign's budgets have been charged, as of its last tick. Returns that."""
     member = _begin_change_to(tx, name)
-    ((tick, restored_at, state),) = tx.lookup(
-        progress, "campaign_id", "tick restored_at state", [(member.id,)]
-    )
+    query = select(*progress.c["tick", "restored_at", "state"])
+    tick, restored_at, state = tx.execute(query.where(progress.c.campaign_id == member.id)).one()
     if not tick or restored_at or state == registry.DAMAGED:
         raise ConfigError(
             f"campaign {show(name)} has not bid since it was added, restored or damaged; "
@@ -158,7 +157,7 @@ def _settings_of(tx: Transaction, member: Member) -> Settings:
 
 def _amend(tx: Transaction, member: Member, settings: Settings) -> Settings:
     ((number, _),) = _add_versions(tx, [settings])
-    tx.update(campaigns, "id", "settings_id", [(member.id, number)])
+    tx.execute(update(campaigns).where(campaigns.c.id == member.id).values(settings_id=number))
     return settings
 
 
@@ -177,7 +176,7 @@ def _begin_change_to(tx: Transaction, name: str) -> Member:
 
 
 def _refuse_the_files(tx: Transaction, name: str) -> None:
-    if tx.lookup(campaigns, "name", "request", [(name,)]) == [(None,)]:
+    if tx.execute(select(campaigns.c.request).where(campaigns.c.name == name)).scalar_one() is None:
         raise NameTaken(
             f"campaign {show(name)} is in the configuration file; edit it there, or take it out "
             "of the file and reload, and then put it here"

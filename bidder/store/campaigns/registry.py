@@ -40,9 +40,9 @@ class _Margin(msgspec.Struct):
     margin: float = 1.0
 
 
-_IN_ANY_FORMAT = select(*campaigns.c[Member._fields[:5]], *progress.c["owner", "epoch"]).join_from(
-    campaigns, progress, progress.c.campaign_id == campaigns.c.id
-)
+_IN_ANY_FORMAT = select(
+    *campaigns.c["id", "name", "settings_id", "active", "paused"], *progress.c["owner", "epoch"]
+).join_from(campaigns, progress, progress.c.campaign_id == campaigns.c.id)
 _MEMBERS = _IN_ANY_FORMAT.add_columns(campaigns.c.closing)
 
 
@@ -89,7 +89,8 @@ def learner_by_id(tx: Transaction, ids: Iterable[int]) -> dict[int, int]:
 
 def awaiting_reset(tx: Transaction, member: Member) -> Settings | None:
     """The settings for a campaign's next tick, if it has been reset since its last."""
-    ((last,),) = tx.lookup(progress, "campaign_id", "settings_id", [(member.id,)])
+    query = select(progress.c.settings_id).where(progress.c.campaign_id == member.id)
+    last = tx.execute(query).scalar_one()
     found = settings_by_id(tx, [last, member.settings_id])
     old, new = found.get(last), found.get(member.settings_id)
     return new if new and new.resets != (old.resets if old else 0) else None

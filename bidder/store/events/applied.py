@@ -12,12 +12,11 @@ from bidder.store.tables import applied
 class AppliedBid(NamedTuple):
     seq: int
     occurred_at: int | None
-    heard_at: int
+    received_at: int
     amount: float
 
 
-_COLUMNS = f"{SUBJECT} {' '.join(AppliedBid._fields)}"
-_WIDTH = len(Subject._fields)
+_COLUMNS = f"{SUBJECT} seq occurred_at heard_at amount"
 
 
 class AppliedBids:
@@ -26,7 +25,10 @@ class AppliedBids:
     def __init__(self, tx: Transaction, subjects: Iterable[Subject]) -> None:
         self._tx = tx
         found = tx.lookup(applied, SUBJECT, _COLUMNS, list(dict.fromkeys(subjects)))
-        self._held = {Subject(*row[:_WIDTH]): AppliedBid(*row[_WIDTH:]) for row in found}
+        self._held = {
+            Subject(*subject): AppliedBid(seq, occurred_at, received_at, amount)
+            for *subject, seq, occurred_at, received_at, amount in found
+        }
         self._changed: dict[Subject, AppliedBid] = {}
 
     def put(
@@ -36,8 +38,12 @@ class AppliedBids:
         word, replaced = statement.word(()), {}
         for channel, amount in amounts.items():
             old = self._held.get(subject := statement.subject(channel))
-            if old is None or word.overrides(Restatement(None, old.occurred_at, old.heard_at, ())):
-                new = AppliedBid(statement.seq, statement.occurred_at, statement.heard_at, amount)
+            if old is None or word.overrides(
+                Restatement(None, old.occurred_at, old.received_at, ())
+            ):
+                new = AppliedBid(
+                    statement.seq, statement.occurred_at, statement.received_at, amount
+                )
                 self._held[subject] = self._changed[subject] = new
                 replaced[channel] = old
         return replaced

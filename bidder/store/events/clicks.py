@@ -13,6 +13,7 @@ from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import events, inbox, progress, waiting_sales
 
 MAX_WAITING = 100_000  # sales of one campaign
+_KEY = "campaign_id click_id id"
 
 
 class Waiting(NamedTuple):
@@ -47,22 +48,32 @@ def match(
     tx.insert(waiting_sales, " ".join(Waiting._fields), new)
     if not new and tx.execute(select(waiting_sales.c.id).limit(1)).first() is None:
         return
-    keys = list({*clicks, *(each[:2] for each in new)})
-    sales = tx.lookup(waiting_sales, "campaign_id click_id", "campaign_id click_id id", keys)
-    named = list({sale[:2] for sale in sales})
+    keys = list({*clicks, *((sale.campaign_id, sale.click_id) for sale in new)})
+    _release(tx, tx.lookup(waiting_sales, "campaign_id click_id", _KEY, keys), ticks)
+
+
+def _release(tx: Transaction, sales: list[tuple[int, str, str]], ticks: Mapping[int, int]) -> None:
+    """Queue those of these waiting sales whose click is stored, with its tick and channel."""
+    named = list({(campaign, click_id) for campaign, click_id, _ in sales})
     columns = "campaign_id id tick channel"
     found = tx.lookup(events, "campaign_id id", columns, named, "events.type = 'spend'")
-    spends = {row[:2]: row[2:] for row in found}
-    matched = {(sale[0], sale[2]): sale for sale in sales if sale[:2] in spends}
-    rows = []
+    spends = {(campaign, name): (tick, channel) for campaign, name, tick, channel in found}
+    matched = {
+        (campaign, name): click_id
+        for campaign, click_id, name in sales
+        if (campaign, click_id) in spends
+    }
+    placed, queued = [], []
     for seq, campaign, name, own_channel in tx.lookup(
         events, "campaign_id id", "seq campaign_id id channel", list(matched)
     ):
-        tick, channel = spends[matched[campaign, name][:2]]
-        rows.append((seq, tick, channel or own_channel, ticks[campaign], campaign))
-    tx.update(events, "seq", "tick channel heard_tick", [row[:4] for row in rows])
-    tx.insert(inbox, "seq campaign_id", [(row[0], row[4]) for row in rows])
-    tx.delete(waiting_sales, "campaign_id click_id id", list(matched.values()))
+        tick, channel = spends[campaign, matched[campaign, name]]
+        placed.append((seq, tick, channel or own_channel, ticks[campaign]))
+        queued.append((seq, campaign))
+    tx.update(events, "seq", "tick channel heard_tick", placed)
+    tx.insert(inbox, "seq campaign_id", queued)
+    released = [(campaign, click_id, name) for (campaign, name), click_id in matched.items()]
+    tx.delete(waiting_sales, _KEY, released)
 
 
 def expire(tx: Transaction, now: int, limit: int) -> int:
@@ -77,7 +88,7 @@ def expire(tx: Transaction, now: int, limit: int) -> int:
     sales = [Waiting(*row) for row in tx.execute(overdue)]
     keys = [(sale.campaign_id, sale.id) for sale in sales]
     found = tx.lookup(events, "campaign_id id", "campaign_id id heard_at", keys)
-    received = {row[:2]: row[2] for row in found}
+    received = {(campaign, name): received_at for campaign, name, received_at in found}
     refusals = [
         rejected.Refusal(
             sale.payload,
@@ -88,4 +99,5 @@ def expire(tx: Transaction, now: int, limit: int) -> int:
     ]
     rejected.keep(tx, refusals)
     tx.delete(events, "campaign_id id", keys)
-    return tx.delete(waiting_sales, "campaign_id click_id id", [sale[:3] for sale in sales])
+    expired = [(sale.campaign_id, sale.click_id, sale.id) for sale in sales]
+    return tx.delete(waiting_sales, _KEY, expired)

@@ -66,9 +66,9 @@ def excuse_downtime(tx: Transaction, now: int, tick_us: int) -> None:
     """Time in which no instance made bids is not silence. Call this before the first late tick."""
     stopped = (last_moment(tx) or now) + tick_us
     if stopped < now:
-        heard_before = feed.c.last_sale_at.between(1, stopped)
+        sold_before = feed.c.last_sale_at.between(1, stopped)
         later = feed.c.last_sale_at + (now - stopped)
-        tx.execute(update(feed).where(heard_before).values(last_sale_at=later))
+        tx.execute(update(feed).where(sold_before).values(last_sale_at=later))
 
 
 def forget_times(tx: Transaction, now: int) -> None:

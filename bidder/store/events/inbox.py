@@ -126,7 +126,7 @@ class Claim:
     def _post_events(self, rows: list[Any]) -> None:
         count = self.ledger.count
         for row in rows:
-            seq, campaign, name, kind, tick, heard_tick, channel, restated = row[:_STATED]
+            seq, campaign, name, kind, tick, received_tick, channel, restated = row[:_STATED]
             count(campaign)
             overtaken_by = self._restatements.meet((campaign, name), kind) if restated else None
             if kind == "adjustment":
@@ -134,7 +134,9 @@ class Claim:
             if tick <= HISTORY:
                 self._books.post(Source(campaign, seq, HISTORY, 0), None)
                 continue
-            source = Source(campaign, seq, tick, heard_tick - tick if heard_tick > tick else 0)
+            source = Source(
+                campaign, seq, tick, received_tick - tick if received_tick > tick else 0
+            )
             account = self._accounts.get((tick, campaign)) or self._pruned_account(tick, campaign)
             if kind in STATEMENTS:
                 self._books.post(source, account)
@@ -251,15 +253,15 @@ class Claim:
             seq,
             campaign,
             adjusts,
-            heard_tick,
+            received_tick,
             name,
             occurred_at,
-            heard_at,
+            received_at,
             *amounts,
         ) in adjustments:
             key, kind = (campaign, adjusts), restated_type(amounts[AMOUNTS.index("value")])
             new, old = (
-                Restatement(name, occurred_at, heard_at, amounts),
+                Restatement(name, occurred_at, received_at, amounts),
                 self._restatements.get(key, kind),
             )
             target = targets.get(key)
@@ -272,7 +274,7 @@ class Claim:
                 if target and target.account:  # Otherwise it will be met when the event is claimed.
                     after, before = (counted(kind, target.amounts, each) for each in (new, old))
                     change = [now - was for now, was in zip(after, before, strict=True)]
-                    source = Source(campaign, seq, target.tick, max(heard_tick - target.tick, 0))
+                    source = Source(campaign, seq, target.tick, max(received_tick - target.tick, 0))
                     self._post(source, kind, target.channel, target.account, change, True)
 
     def _targets(self, keys: list[EventKey]) -> dict[EventKey, _Target]:

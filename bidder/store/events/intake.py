@@ -3,7 +3,7 @@
 import secrets
 import threading
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -28,6 +28,7 @@ from bidder.store.tables import SETTLES, currencies, events, inbox
 
 # A repeat that differs in these, or in type, is a conflict.
 _CONTENTS = ("channel", "adjusts", "click_id", *AMOUNTS)
+_COLUMNS = ("campaign_id", "id", "type", "tick", "heard_at", "heard_tick")  # of a _Row
 
 
 @dataclass
@@ -55,10 +56,10 @@ class Batch:
     def __init__(
         self,
         payloads: Sequence[bytes | None],
-        heard_at: Sequence[int],
+        received_at: Sequence[int],
         owners: Sequence[Hashable] = (),
     ) -> None:
-        self.payloads, self.heard_at, self.owners = payloads, heard_at, owners
+        self.payloads, self.received_at, self.owners = payloads, received_at, owners
         self.events: dict[int, Event] = {}
         self.unreadable: dict[int, str] = {}
         for index, payload in enumerate(payloads):
@@ -75,8 +76,8 @@ class _Row(NamedTuple):
     id: str
     type: str
     tick: int | None
-    heard_at: int
-    heard_tick: int
+    received_at: int
+    received_tick: int
 
     @property
     def key(self) -> EventKey:
@@ -111,7 +112,7 @@ class Intake:
         """Store the good events once each, and keep the others with their reasons."""
         with self._turn:
             listings = self._find(tx, {e.campaign for e in batch.events.values()})
-            sources.tell_apart(tx, batch.events, listings, max(batch.heard_at, default=0))
+            sources.tell_apart(tx, batch.events, listings, max(batch.received_at, default=0))
             work = _Admission(tx, batch, listings)
             work.judge()
         work.store()
@@ -160,7 +161,7 @@ class _Admission:
         self._note_currencies()
         refused = [] if batch.owners else sorted((outcome.rejected | outcome.conflicts).items())
         refusals = [
-            rejected.Refusal(batch.payloads[i], batch.heard_at[i], why) for i, why in refused
+            rejected.Refusal(batch.payloads[i], batch.received_at[i], why) for i, why in refused
         ]
         rejected.keep(self._tx, refusals)
 
@@ -176,7 +177,7 @@ class _Admission:
 
     def _row(self, index: int, event: Event) -> _Row:
         """Raises InvalidEvent unless the event suits its campaign, has a tick and is in time."""
-        listing, heard_at = self._listings.get(event.campaign), self._batch.heard_at[index]
+        listing, received_at = self._listings.get(event.campaign), self._batch.received_at[index]
         if event.value is None and self._lacks_value(event):
             decode_event(self._batch.payloads[index])  # It has the reason, and any misspelling.
         if listing is None or not listing.takes_events:
@@ -186,31 +187,31 @@ class _Admission:
         if event.currency is not None:
             attribution.check_currency(event.currency, listing.settings)
         if event.occurred_at is not None:
-            attribution.check_occurred(event.occurred_at, heard_at)
+            attribution.check_occurred(event.occurred_at, received_at)
         timeline, tick, click = listing.timeline, None, None
-        aged = heard_tick = timeline.tick_at(heard_at)
+        aged = received_tick = timeline.tick_at(received_at)
         if index in self._statements.events:
             tick = self._statement_tick(index, event, listing)
-            aged = tick if tick > HISTORY else heard_tick
+            aged = tick if tick > HISTORY else received_tick
         elif index not in self._naming:
-            tick = aged = attribution.tick_of(event, heard_at, timeline)
+            tick = aged = attribution.tick_of(event, received_at, timeline)
         elif named := self._named.get((listing.id, self._naming[index])):
-            aged = max(named.tick or HISTORY, HISTORY) or heard_tick
+            aged = max(named.tick or HISTORY, HISTORY) or received_tick
             if event.click_id:
                 tick, click = named.tick, named
         if click and click.channel:
             event.channel = click.channel
         elif event.channel is not None:
             event.channel = self._channels.channel_of(event.channel, tick, listing)
-        attribution.check_in_time(aged, heard_at, heard_tick, timeline, listing.settings)
+        attribution.check_in_time(aged, received_at, received_tick, timeline, listing.settings)
         if 0 < aged <= listing.cleared:  # Its window has grown since, but its ids are gone.
             raise InvalidEvent(f"too late: tick {aged} has been pruned")
         if event.type == "spend" and listing.settings.pricing == "bid":
             self.outcome.unpriced.add(event.campaign)
-        return _Row(listing.id, event.id, event.type, tick, heard_at, heard_tick)
+        return _Row(listing.id, event.id, event.type, tick, received_at, received_tick)
 
     def _statement_tick(self, index: int, event: Event, listing: Listing) -> int:
-        tick = self._statements.periods.tick_of(event, self._batch.heard_at[index], listing)
+        tick = self._statements.periods.tick_of(event, self._batch.received_at[index], listing)
         if event.amounts:
             self._statements.name_amounts(event, tick, listing, self._channels)
         if event.cost and listing.settings.pricing == "bid":
@@ -298,7 +299,7 @@ class _Admission:
 
     def _table(self) -> tuple[str, Rows]:
         """The names of the columns, and the rows. A field that no event has is left out."""
-        names, stored = [*_Row._fields, "batch"], [self._events[index] for index in self._rows]
+        names, stored = [*_COLUMNS, "batch"], [self._events[index] for index in self._rows]
         columns = [*zip(*self._rows.values(), strict=True), [self._mark] * len(stored)]
         fields = {name: list(map(attrgetter(name), stored)) for name in (*_CONTENTS, "occurred_at")}
         for name, values in (fields | self._statements.columns(stored)).items():
@@ -312,7 +313,7 @@ class _Admission:
         for index in self._clickless():
             event, payload = self._events[index], self._batch.payloads[index] or b""
             listing = self._listings[event.campaign]
-            expires_at = self._batch.heard_at[index] + listing.settings.window_span
+            expires_at = self._batch.received_at[index] + listing.settings.window_span
             waiting.append(
                 clicks.Waiting(listing.id, self._naming[index], event.id, expires_at, payload)
             )
@@ -329,9 +330,12 @@ class _Admission:
             if (event := self._events.get(index)) and event.campaign in self._listings
         }
         compared = statement_intake.COMPARED if self._statements.events else ()
-        columns = " ".join(["campaign_id id type", *_CONTENTS, *compared])
+        names = ("type", *_CONTENTS, *compared)
+        columns = f"campaign_id id {' '.join(names)}"
         found = self._tx.lookup(events, "campaign_id id", columns, list(set(keys.values())))
-        stored = {(number, name): rest for number, name, *rest in found}
+        stored = {
+            (number, name): dict(zip(names, rest, strict=True)) for number, name, *rest in found
+        }
         for index, key in keys.items():
             event = self._events[index]
             if key in stored:
@@ -348,13 +352,12 @@ class _Admission:
             elif index in left_over:
                 outcome.rejected[index] = f"tick {left_over[index]} is already settled"
 
-    def _differences(self, event: Event, stored: Sequence[Any]) -> list[str]:
-        pairs = zip(("type", *_CONTENTS), stored, strict=False)
-        names = [name for name, was in pairs if was != getattr(event, name)]
+    def _differences(self, event: Event, stored: Mapping[str, Any]) -> list[str]:
+        names = [name for name in ("type", *_CONTENTS) if stored[name] != getattr(event, name)]
         if event.type in STATEMENTS and "type" not in names:
-            names += statement_intake.differences(event, stored[1 + len(_CONTENTS) :])
+            names += statement_intake.differences(event, stored)
         sole = self._listings[event.campaign].sole_channel
-        has_own_channel = UNLISTED[0] not in sole.names or bool(stored[1] and event.channel)
+        has_own_channel = UNLISTED[0] not in sole.names or bool(stored["channel"] and event.channel)
         ignored = "channel" if event.click_id or not has_own_channel else None
         return [name for name in names if name != ignored]
 
@@ -380,7 +383,7 @@ class _Admission:
         stated = {(e.campaign, e.currency) for i in self._rows if (e := self._events[i]).currency}
         names = {self._listings[name].id: name for name, _ in stated}
         rows = {(self._listings[name].id, currency_code(text or "")) for name, text in stated}
-        known = sorted(row for row in rows if row[1])
+        known = sorted((number, code) for number, code in rows if code)
         if self._tx.insert_new(currencies, "campaign_id code", known):
             keys = [(number,) for number in names]
             found = self._tx.lookup(currencies, "campaign_id", "campaign_id", keys)

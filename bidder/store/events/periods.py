@@ -68,21 +68,21 @@ class Periods:
             return first.counted_back(tick) if served_at is None else first.around(served_at)
         return None
 
-    def tick_of(self, event: Event, heard_at: int, listing: Listing) -> int:
+    def tick_of(self, event: Event, received_at: int, listing: Listing) -> int:
         """The tick of a new statement, or 0 or less for history. Raises InvalidEvent."""
         first = self._first_bids.get(listing.id) if listing.timeline.tick else None
         if event.date is not None:
-            return self._tick_of_date(event.date, heard_at, listing, first)
+            return self._tick_of_date(event.date, received_at, listing, first)
         if event.tick is not None and event.tick <= HISTORY:
-            counted_from = first or FirstBid(heard_at, listing.settings.tick_us)
+            counted_from = first or FirstBid(received_at, listing.settings.tick_us)
             if counted_from.counted_back(event.tick).starts < 0:
                 length = format_duration(counted_from.tick_us)
                 raise InvalidEvent(f"tick {event.tick} is before 1970, in ticks of {length}")
             return event.tick
         moment = moment_of(event)
-        if moment is not None and moment < (first.issued_at if first else heard_at + MAX_SKEW):
+        if moment is not None and moment < (first.issued_at if first else received_at + MAX_SKEW):
             return HISTORY
-        return attribution.tick_of(event, heard_at, listing.timeline)
+        return attribution.tick_of(event, received_at, listing.timeline)
 
     def save(self, tx: Transaction, accepted: Iterable[DateKey]) -> None:
         """Fix what these dates stand for. Raises Busy if another instance has just disagreed."""
@@ -93,11 +93,11 @@ class Periods:
             raise Busy("another instance was matching the same date to a tick")
 
     def _tick_of_date(
-        self, day: str, heard_at: int, listing: Listing, first: FirstBid | None
+        self, day: str, received_at: int, listing: Listing, first: FirstBid | None
     ) -> int:
         key = listing.id, day
         if not (period := self._dates.get(key) or self._placed.get(key)):
-            period = self._placed[key] = _place(day, heard_at, listing, first)
+            period = self._placed[key] = _place(day, received_at, listing, first)
         # The first day's noon may come before the first bid, or it was placed before that bid.
         if (
             first
@@ -114,13 +114,13 @@ def _read_dates(tx: Transaction, keys: Collection[DateKey]) -> dict[DateKey, Per
     return {(campaign, day): Period(*rest) for campaign, day, *rest in found}
 
 
-def _place(day: str, heard_at: int, listing: Listing, first: FirstBid | None) -> Period:
+def _place(day: str, received_at: int, listing: Listing, first: FirstBid | None) -> Period:
     """A date's tick, which is the one in force at noon, and the start and end of its day."""
     zone, timeline = listing.settings.time_zone, listing.timeline
     noon = int(datetime.combine(date.fromisoformat(day), time(12), ZoneInfo(zone)).timestamp())
     noon *= SECOND
     starts, ends = day_around(noon, zone)
-    if starts > heard_at + MAX_SKEW:
+    if starts > received_at + MAX_SKEW:
         raise InvalidEvent(f"date {day} is in the future: it starts at {format_time(starts)}")
     if first is None or noon < first.issued_at:
         return Period(HISTORY, starts, ends)
@@ -130,7 +130,7 @@ def _place(day: str, heard_at: int, listing: Listing, first: FirstBid | None) ->
     if length < DAY:
         raise _has_many_ticks(day, length)
     next_is_due = tick == timeline.tick and (timeline.time_of(tick + 1) or 0) <= noon
-    if next_is_due and heard_at < noon + MAX_SKEW:
+    if next_is_due and received_at < noon + MAX_SKEW:
         raise InvalidEvent(
             f"date {day} names the bid in force at {format_time(noon)}, which is still to be "
             "made; send it again after that bid"

@@ -15,13 +15,13 @@ from bidder.store.tables import rejected
 
 class Refusal(NamedTuple):
     payload: bytes | None
-    heard_at: int
+    received_at: int
     reason: str
 
 
 class Kept(NamedTuple):
     id: int
-    heard_at: int  # the first time
+    received_at: int  # the first time
     reason: str
     payload: bytes | None
     times: int
@@ -29,7 +29,13 @@ class Kept(NamedTuple):
     def as_json(self) -> dict[str, Any]:
         """The payload as text, and exactly in base64 too where it is not UTF-8."""
         text = None if self.payload is None else self.payload.decode(errors="replace")
-        entry = self._asdict() | {"heard_at": format_time(self.heard_at), "payload": text}
+        entry = {
+            "id": self.id,
+            "heard_at": format_time(self.received_at),
+            "reason": self.reason,
+            "payload": text,
+            "times": self.times,
+        }
         if self.payload and text and text.encode() != self.payload:
             entry["payload_base64"] = base64.b64encode(self.payload).decode()
         return entry
@@ -53,8 +59,9 @@ def _among(ids: Sequence[int]) -> ColumnElement[bool]:
 
 
 def _read(tx: Transaction, where: ColumnElement[bool], order: Any, limit: int) -> list[Kept]:
-    rows = tx.execute(select(*rejected.c[Kept._fields]).where(where).order_by(order).limit(limit))
-    return [Kept(number, from_datetime(heard_at), *rest) for number, heard_at, *rest in rows]
+    columns = rejected.c["id", "heard_at", "reason", "payload", "times"]
+    rows = tx.execute(select(*columns).where(where).order_by(order).limit(limit))
+    return [Kept(number, from_datetime(received_at), *rest) for number, received_at, *rest in rows]
 
 
 def keep(tx: Transaction, refusals: Sequence[Refusal]) -> None:
@@ -66,11 +73,12 @@ def keep(tx: Transaction, refusals: Sequence[Refusal]) -> None:
     times, first = Counter(digests), dict(zip(digests[::-1], refusals[::-1], strict=True))
     times.update(dict(tx.lookup(rejected, "digest", "digest times", [(d,) for d in times])))
     rows = [
-        (d, tx.timestamp(first[d].heard_at), first[d].reason, first[d].payload, count)
+        (d, tx.timestamp(first[d].received_at), first[d].reason, first[d].payload, count)
         for d, count in times.items()
     ]
     if tx.insert_new(rejected, "digest heard_at reason payload times", rows) < len(rows):
-        tx.update(rejected, "digest", "times reason", [(r[0], r[4], r[2]) for r in rows])
+        repeats = [(digest, count, first[digest].reason) for digest, count in times.items()]
+        tx.update(rejected, "digest", "times reason", repeats)
 
 
 def _digest(payload: bytes | None) -> bytes:

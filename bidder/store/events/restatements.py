@@ -31,8 +31,10 @@ class Restatements:
         self._dropped: list[tuple[int, str, str]] = []
         self._refused: list[tuple[EventKey, str, Restatement]] = []
         found = tx.lookup(restatements, "campaign_id adjusts", _COLUMNS, list(self._held))
-        for campaign, adjusts, kind, name, occurred_at, heard_at, *amounts in found:
-            self._held[campaign, adjusts][kind] = Restatement(name, occurred_at, heard_at, amounts)
+        for campaign, adjusts, kind, name, occurred_at, received_at, *amounts in found:
+            self._held[campaign, adjusts][kind] = Restatement(
+                name, occurred_at, received_at, amounts
+            )
 
     def get(self, key: EventKey, kind: str) -> Restatement | None:
         return self._held[key].get(kind)
@@ -53,7 +55,7 @@ class Restatements:
 
     def save(self) -> None:
         rows = [
-            (*key, each.id, each.occurred_at, each.heard_at, *each.amounts)
+            (*key, each.id, each.occurred_at, each.received_at, *each.amounts)
             for key, each in self._changed.items()
         ]
         self._tx.upsert(restatements, _COLUMNS, rows)
@@ -67,7 +69,7 @@ class Restatements:
         refusals = [
             rejected.Refusal(
                 _as_message(names[campaign], adjusts, restatement),
-                restatement.heard_at,
+                restatement.received_at,
                 f"{mismatch(adjusts, found)}. It came before that event, so its id is now taken",
             )
             for (campaign, adjusts), found, restatement in self._refused

@@ -6,6 +6,7 @@ anywhere. The same id from another source is stored as "ID from SOURCE".
 
 import hashlib
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from sqlalchemy import delete, exists
 
@@ -16,6 +17,13 @@ from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import event_sources, events
 
 _KEY, _COLUMNS = "campaign_id id", "campaign_id id source heard_at"
+
+
+class _Use(NamedTuple):
+    campaign: int
+    id: str
+    source: str
+    received_at: int
 
 
 def tell_apart(
@@ -29,11 +37,15 @@ def tell_apart(
     ]
     if not sourced:
         return
-    lent = [each for each in sourced if each[2].has_id_of_source]
+    lent = [(number, source, event) for number, source, event in sourced if event.has_id_of_source]
     # The first source's row may be pruned before a later one's, which must then keep its name.
     known = _sources(tx, [(n, _qualified(event.id, source)) for n, source, event in lent])
-    unknown = [each for each in lent if (each[0], _qualified(each[2].id, each[1])) not in known]
-    _note(tx, [(number, event.id, source, now) for number, source, event in unknown])
+    unknown = [
+        (number, source, event)
+        for number, source, event in lent
+        if (number, _qualified(event.id, source)) not in known
+    ]
+    _note(tx, [_Use(number, event.id, source, now) for number, source, event in unknown])
     firsts = _sources(tx, [(number, event.id) for number, _, event in unknown])
     later = [
         (number, source, event)
@@ -42,18 +54,18 @@ def tell_apart(
     ]
     for _, source, event in later:
         event.id = _qualified(event.id, source)
-    _note(tx, [(number, event.id, source, now) for number, source, event in later])
+    _note(tx, [_Use(number, event.id, source, now) for number, source, event in later])
 
     naming = [
-        (event, field, (number, _qualified(name, source)))
+        (event, field, number, _qualified(name, source))
         for number, source, event in sourced
         for field in ("adjusts", "click_id")
         if (name := getattr(event, field))
     ]
-    own = _sources(tx, [key for _, _, key in naming])
-    for event, field, key in naming:
-        if key in own:
-            setattr(event, field, key[1])
+    own = _sources(tx, [(number, name) for _, _, number, name in naming])
+    for event, field, number, name in naming:
+        if (number, name) in own:
+            setattr(event, field, name)
 
 
 def prune(tx: Transaction, cutoff: int) -> None:
@@ -73,6 +85,6 @@ def _sources(tx: Transaction, keys: list[tuple[int, str]]) -> dict[tuple[int, st
     return {(number, name): source for number, name, source in found}
 
 
-def _note(tx: Transaction, rows: list[tuple[int, str, str, int]]) -> None:
+def _note(tx: Transaction, uses: list[_Use]) -> None:
     """In the order of their keys, so that two instances cannot wait for each other."""
-    tx.insert_new(event_sources, _COLUMNS, sorted(rows, key=lambda row: row[:2]))
+    tx.insert_new(event_sources, _COLUMNS, sorted(uses, key=lambda use: (use.campaign, use.id)))

@@ -72,9 +72,9 @@ class StatementIntake:
         return self._channels[key]
 
 
-def differences(event: Event, stored: Sequence[Any]) -> list[str]:
+def differences(event: Event, stored: Mapping[str, Any]) -> list[str]:
     """The names of those of the COMPARED in which a statement differs from the one with its id."""
-    was = dict(zip(COMPARED, stored, strict=True))
+    was = dict(stored)
     now = {name: getattr(event, name) for name in COMPARED} | {"served_at": moment_of(event)}
     if was["served_at"] is not None or was["date"] is not None:
         was["tick"] = None  # The bidder worked that out.

@@ -38,7 +38,7 @@ class Statement(NamedTuple):
     date: str  # "" unless it names a tick by its date
     channel: str | None
     occurred_at: int | None
-    heard_at: int
+    received_at: int
     totals: Totals
 
     def subject(self, channel: str) -> Subject:
@@ -46,20 +46,21 @@ class Statement(NamedTuple):
         return Subject(tick, self.campaign, starts, ends, channel)
 
     def word(self, amounts: Sequence[float | None]) -> Restatement:
-        return Restatement(None, self.occurred_at, self.heard_at, amounts)
+        return Restatement(None, self.occurred_at, self.received_at, amounts)
 
 
 def read(tx: Transaction, seqs: Sequence[int]) -> dict[int, Statement]:
     """By seq. History that cannot be placed until its campaign's first bid is left out."""
     rows: list[Any] = tx.lookup(events, "seq", _COLUMNS, [(seq,) for seq in seqs])
     history = {(campaign, day) for _, campaign, tick, _, day, *_ in rows if tick <= HISTORY}
-    periods = Periods(tx, (campaign for campaign, _ in history), (key for key in history if key[1]))
+    dated = ((campaign, day) for campaign, day in history if day)
+    periods = Periods(tx, (campaign for campaign, _ in history), dated)
     found = {}
-    for seq, campaign, tick, served_at, day, channel, occurred_at, heard_at, *totals in rows:
+    for seq, campaign, tick, served_at, day, channel, occurred_at, received_at, *totals in rows:
         if period := periods.of_stored(campaign, tick, served_at, day):
             day = day if day and tick > HISTORY else ""
             found[seq] = Statement(
-                seq, campaign, period, day, channel, occurred_at, heard_at, Totals(*totals)
+                seq, campaign, period, day, channel, occurred_at, received_at, Totals(*totals)
             )
     return found
 

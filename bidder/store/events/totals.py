@@ -12,7 +12,6 @@ from bidder.store.tables import totals
 
 _REPLACED = " ".join(f"replaced_{name}" for name in TOTALS)
 COLUMNS = f"{SUBJECT} date seq occurred_at heard_at {' '.join(TOTALS)} {_REPLACED}"
-_WIDTH = len(Subject._fields)
 _NO_TOTALS = Totals()
 
 
@@ -32,11 +31,21 @@ class Stated(NamedTuple):
 def from_rows(rows: Iterable[Sequence[Any]]) -> dict[Subject, dict[str, Stated]]:
     """Each subject's totals by their date, from rows of COLUMNS."""
     found: dict[Subject, dict[str, Stated]] = {}
-    for row in rows:
-        date, seq, occurred_at, heard_at, *amounts = row[_WIDTH:]
-        word = Restatement(None, occurred_at, heard_at, amounts[: len(TOTALS)])
+    for (
+        tick,
+        campaign,
+        starts,
+        ends,
+        channel,
+        date,
+        seq,
+        occurred_at,
+        received_at,
+        *amounts,
+    ) in rows:
+        word = Restatement(None, occurred_at, received_at, amounts[: len(TOTALS)])
         stated = Stated(seq, word, amounts[len(TOTALS) :])
-        found.setdefault(Subject(*row[:_WIDTH]), {})[date] = stated
+        found.setdefault(Subject(tick, campaign, starts, ends, channel), {})[date] = stated
     return found
 
 
@@ -92,7 +101,7 @@ class TotalsInForce:
 
     def save(self) -> None:
         rows = [
-            (*subject, date, seq, word.occurred_at, word.heard_at, *word.amounts, *replaced)
+            (*subject, date, seq, word.occurred_at, word.received_at, *word.amounts, *replaced)
             for (subject, date), (seq, word, replaced) in self._changed.items()
         ]
         self._tx.upsert(totals, COLUMNS, rows)

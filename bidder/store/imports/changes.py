@@ -12,7 +12,7 @@ from bidder.messages.records import BY_CONTENTS, IDENTIFIED, Figures, Message, P
 from bidder.rewards.totals import Totals
 from bidder.store.imports.catalog import Rank
 from bidder.store.imports.counted import Stored
-from bidder.store.imports.subjects import Held, Subject
+from bidder.store.imports.subjects import Held, Subject, by_rank
 
 _RESTATED_FROM_ITS_ROW = ":left:"  # in the id of an adjustment that was sent as a plain event
 
@@ -33,7 +33,7 @@ class Change:
         self.lacks_subject = False  # It has only corrections, of something that is unknown.
         self.breakdowns: dict[int | None, str] = {}  # the one that counts, for each period
         self.is_known = False  # Its sums had all come as single events.
-        self.heard_at = subject.heard_at  # No earlier event would replace those in force.
+        self.received_at = subject.received_at  # No earlier event would replace those in force.
         self._happened_at: int | None = None
         # An event may have been pruned, or have waited for its click in vain.
         subject.held = {name: held for name, held in subject.held.items() if stored(name)}
@@ -82,15 +82,16 @@ class Change:
         """A tick's cost and clicks. `stated` are the totals in force, which came `at` that time."""
         subject = self.subject
         # A report by keyword and one by ad group hold the same money, so the latest counts.
-        breakdowns = {r.served_at: r.breakdown for _, r in sorted(ranked, key=lambda each: each[0])}
+        breakdowns = {r.served_at: r.breakdown for _, r in by_rank(ranked)}
         self.breakdowns = breakdowns
         records = [each for _, each in ranked if each.breakdown == breakdowns[each.served_at]]
         cost, clicks = rules.summed(records) if records else subject.before
-        wanted = cost, subject.before[1] if clicks is None else clicks
+        _, clicks_before = subject.before
+        clicks = clicks_before if clicks is None else clicks
         self.is_known = subject.now == (None, None) and self._came_singly(records)
-        if wanted != subject.now and not self.is_known:
-            subject.now, self.heard_at = wanted, max(self.heard_at, at)
-            fields = stated._replace(cost=wanted[0], clicks=wanted[1])._asdict()
+        if (cost, clicks) != subject.now and not self.is_known:
+            subject.now, self.received_at = (cost, clicks), max(self.received_at, at)
+            fields = stated._replace(cost=cost, clicks=clicks)._asdict()
             fields |= {"tick": subject.tick, "channel": subject.channel or None}
             self.events.append(rules.message(_new_id(), self._about, "totals", fields))
         # Totals replace the single events of their own tick, and not those that went to another.
@@ -106,7 +107,10 @@ class Change:
         names = {name for record in records for name in record.former_ids}
         found = [self._stored(name) for name in names]
         spent = [e.figures for e in found if e and e.figures and e.place.tick == self.subject.tick]
-        return 0 < len(spent) == len(names) and _worth(spent) == rules.summed(records)[0]
+        if not 0 < len(spent) == len(names):
+            return False
+        cost, _ = rules.summed(records)
+        return _worth(spent) == cost
 
     def _hold(self, name: str, found: Stored) -> None:
         self.subject.held.setdefault(name, Held(found.figures, found.figures))
@@ -151,8 +155,10 @@ class Change:
         """Keep an adjustment waiting for an order that may yet come by other means."""
         subject, about = self.subject, self._about
         self.lacks_subject |= value is not None
-        if subject.awaiting and subject.awaiting[1] != value:
-            self.withdrawn, subject.awaiting = subject.awaiting[0], None
+        if subject.awaiting:
+            name, awaited_value = subject.awaiting
+            if awaited_value != value:
+                self.withdrawn, subject.awaiting = name, None
         can_come = about.type == "conversion" and not about.key.startswith(
             (IDENTIFIED, BY_CONTENTS)
         )
@@ -174,7 +180,7 @@ class Change:
         held.now = figures
         if figures == found.figures:
             return
-        self.heard_at = max(self.heard_at, found.heard_at)
+        self.received_at = max(self.received_at, found.received_at)
         if figures is not None and not any(figures) and found.type == "conversion":
             # An adjustment to 0 retracts a sale, so one that counts without a value is sent anew.
             record = replace(self._about, type="conversion", amount=0.0)
@@ -184,7 +190,7 @@ class Change:
             held.before = held.now = held.place = figures = None
         times = [self._happened_at]
         if word := found.restatement:
-            self.heard_at = max(self.heard_at, word.heard_at)
+            self.received_at = max(self.received_at, word.received_at)
             times.append(word.occurred_at)
         occurred_at = max(filter(None, times), default=None)
         self.events.append(rules.adjustment(_new_id(), self._about, name, figures, occurred_at))

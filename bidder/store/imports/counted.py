@@ -25,7 +25,7 @@ class Stored(NamedTuple):
 
     type: str
     place: Place
-    heard_at: int
+    received_at: int
     stated: Stated
     restatement: Restatement | None
 
@@ -54,27 +54,28 @@ def _unclaimed(kind: str, campaigns: Collection[int]) -> Select[int]:
 
 def read_events(tx: Transaction, keys: Collection[EventKey]) -> dict[EventKey, Stored]:
     columns = f"campaign_id id type click_id tick channel heard_at {' '.join(AMOUNTS)}"
-    rows = {row[:2]: row[2:] for row in tx.lookup(events, "campaign_id id", columns, list(keys))}
+    found = tx.lookup(events, "campaign_id id", columns, list(keys))
+    rows = {(campaign, name): rest for campaign, name, *rest in found}
     if not rows:
         return {}
     names = ("campaign_id", "adjusts", "id", "occurred_at", "heard_at", *AMOUNTS)
     query = _unclaimed("adjustment", {campaign for campaign, _ in rows})
     waiting = tx.execute(query.with_only_columns(*events.c[names])).all()
     words = Restatements(tx, rows)
-    for campaign, adjusts, name, occurred_at, heard_at, *amounts in waiting:
-        key, kind = (campaign, adjusts), restated_type(amounts[0])
-        word = Restatement(name, occurred_at, heard_at, amounts)
+    for campaign, adjusts, name, occurred_at, received_at, *amounts in waiting:
+        key, kind = (campaign, adjusts), restated_type(amounts[AMOUNTS.index("value")])
+        word = Restatement(name, occurred_at, received_at, amounts)
         if key in rows and word.overrides(words.get(key, kind)):
             words.put(key, kind, word)
     return {
         key: Stored(
             kind,
             Place(click_id) if click_id else Place(tick=tick, channel=channel),
-            heard_at,
+            received_at,
             stated,
             words.get(key, kind),
         )
-        for key, (kind, click_id, tick, channel, heard_at, *stated) in rows.items()
+        for key, (kind, click_id, tick, channel, received_at, *stated) in rows.items()
     }
 
 
@@ -96,7 +97,7 @@ def read_totals(
     return {
         subject: (
             totals.in_force(by_date),
-            max((stated.word.heard_at for stated in by_date.values()), default=0),
+            max((stated.word.received_at for stated in by_date.values()), default=0),
         )
         for subject, by_date in found.items()
     }

@@ -79,7 +79,7 @@ class Importer:
         Its events count as received when those that they take back were. So they are in time for
         the window, and cancel them in the delay curve too.
         """
-        receipt, after = UndoReceipt(number), (0, "")
+        receipt, after = UndoReceipt(number), Key(0, "")
         while True:
             with write() as tx, collector_paused():
                 tx.lock_imports()
@@ -115,14 +115,14 @@ class Importer:
         changes = {key: change for key, change in changes.items() if key not in refused}
         for change in changes.values():
             if change.events:
-                keeps_time = backdated and change.heard_at
-                change.subject.heard_at = (
-                    change.heard_at if keeps_time else max(change.heard_at, now)
+                keeps_time = backdated and change.received_at
+                change.subject.received_at = (
+                    change.received_at if keeps_time else max(change.received_at, now)
                 )
         owners = [key for key, change in changes.items() for _ in change.events]
         events = [event for change in changes.values() for event in change.events]
-        heard_at = [changes[key].subject.heard_at for key in owners]
-        batch = Batch(list(map(msgspec.json.encode, events)), heard_at, owners)
+        received_at = [changes[key].subject.received_at for key in owners]
+        batch = Batch(list(map(msgspec.json.encode, events)), received_at, owners)
         for index in list(batch.unreadable):
             if (event := events[index])["type"] == "totals" and event.keys() <= _NO_AMOUNT:
                 del batch.unreadable[index]
@@ -131,7 +131,9 @@ class Importer:
         rejected = {**refused, **{owners[i]: why for i, why in outcome.rejected.items()}}
         kept = {key: change for key, change in changes.items() if key not in rejected}
         awaited = ((key, c.withdrawn) for key, c in kept.items() if c.withdrawn)
-        counted.withdraw(tx, [(key[0], key[1].partition(":")[2], name) for key, name in awaited])
+        counted.withdraw(
+            tx, [(key.campaign, key.name.partition(":")[2], name) for key, name in awaited]
+        )
         subjects.save(tx, {key: change.subject for key, change in kept.items()}, now)
         ignored = outcome.superseded | outcome.conflicts
         return rejected, {owners[index]: why for index, why in ignored.items()}
@@ -153,12 +155,12 @@ def _subject_of(
     if record.currency:
         attribution.check_currency(record.currency, listing.settings)
     if record.type != "totals":
-        return (listing.id, f"{record.type}:{record.key}"), None
+        return Key(listing.id, f"{record.type}:{record.key}"), None
     coarse = not (record.served_at or 0) % SECOND
     named = Event(record.key, record.campaign, "spend", record.tick, record.served_at, coarse)
     tick, sole = attribution.tick_of(named, now, listing.timeline), listing.sole_channel
     channel = (not sole.is_unlisted(tick) and record.channel) or sole.unnamed(tick)
-    return (listing.id, f"totals:{tick}:{channel}"), (tick, channel)
+    return Key(listing.id, f"totals:{tick}:{channel}"), (tick, channel)
 
 
 def _ranks(tx: Transaction, found: Mapping[Key, Subject], *more: int) -> dict[int, Rank]:

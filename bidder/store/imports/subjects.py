@@ -1,6 +1,8 @@
 """What the imports have said of each order, spend and tick, and which events they answer for."""
 
 from collections.abc import Collection, Iterable, Mapping
+from operator import itemgetter
+from typing import NamedTuple
 
 import msgspec
 from msgspec import Struct
@@ -8,15 +10,20 @@ from sqlalchemy import select, tuple_
 
 from bidder.messages.imports import Record
 from bidder.messages.records import Figures, Place
+from bidder.store.events.restatements import EventKey
 from bidder.store.imports.catalog import Rank
 from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import import_subjects
 
-Key = tuple[int, str]  # a campaign's id, and a subject's key
 Part = tuple[str, str, str]  # a record's key, role and part
 Spent = tuple[float | None, float | None]  # the cost and the clicks that totals state
 
 _COLUMNS = "campaign_id key event_id first_import last_import touched_at document"
+
+
+class Key(NamedTuple):
+    campaign: int
+    name: str  # a subject's key
 
 
 class Claim(Struct, array_like=True, gc=False):
@@ -50,7 +57,7 @@ class Subject(Struct, omit_defaults=True, gc=False):
     channel: str = ""
     before: Spent = (None, None)
     now: Spent = (None, None)
-    heard_at: int = 0  # of its last events
+    received_at: int = msgspec.field(default=0, name="heard_at")  # of its last events
 
     def add(self, records: Iterable[Record], number: int) -> None:
         known = {claim.record: claim for claim in self.claims}
@@ -72,10 +79,15 @@ class Subject(Struct, omit_defaults=True, gc=False):
     def latest(self, ranks: Mapping[int, Rank]) -> dict[Part, tuple[Rank, Record]]:
         """For each part, the word of the latest export."""
         ranked = [(max(ranks[n] for n in claim.imports), claim.record) for claim in self.claims]
-        return {part_of(each[1]): each for each in sorted(ranked, key=lambda each: each[0])}
+        return {part_of(record): (rank, record) for rank, record in by_rank(ranked)}
 
 
 _decode = msgspec.json.Decoder(Subject).decode
+
+
+def by_rank(ranked: Iterable[tuple[Rank, Record]]) -> list[tuple[Rank, Record]]:
+    """Earliest export first. Records of equal rank keep their order."""
+    return sorted(ranked, key=itemgetter(0))
 
 
 def part_of(record: Record) -> Part:
@@ -96,10 +108,10 @@ def touched_by(tx: Transaction, number: int, after: Key, limit: int) -> dict[Key
         tuple_(*key) > after, table.c.first_import <= number, table.c.last_import >= number
     )
     found = tx.execute(query.order_by(*key).limit(limit))
-    return {(campaign, name): _decode(document) for campaign, name, document in found}
+    return {Key(campaign, name): _decode(document) for campaign, name, document in found}
 
 
-def owned(tx: Transaction, events: Collection[Key]) -> set[Key]:
+def owned(tx: Transaction, events: Collection[EventKey]) -> set[EventKey]:
     """Those of these events that are some subject's `main`."""
     columns = "campaign_id event_id"
     return set(tx.lookup(import_subjects, columns, columns, list(events)))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
+from sqlalchemy import select
 
 from bidder.config import Settings
 from bidder.engine import Engine, Snapshot, checkpoint, fresh
@@ -79,8 +80,9 @@ def load(tx: Transaction, keys: Sequence[tuple[int, int]]) -> dict[int, Snapshot
     found = tx.lookup(
         checkpoints, "campaign_id tick", "campaign_id settings_id layout_id state", keys
     )
-    settings = registry.settings_by_id(tx, (row[1] for row in found))
-    layout = dict(tx.lookup(layouts, "id", "id description", list({(row[2],) for row in found})))
+    settings = registry.settings_by_id(tx, (settings_id for _, settings_id, _, _ in found))
+    used = layouts.c.id.in_({layout_id for _, _, layout_id, _ in found})
+    layout = dict(tx.execute(select(layouts).where(used)).all())
     try:
         return {
             number: checkpoint.decode(state, layout[layout_id], settings[settings_id])
@@ -127,8 +129,8 @@ def restore(tx: Transaction, ids: Sequence[int]) -> tuple[list[Standing], Engine
 
 def salvage(tx: Transaction, number: int, settings: Settings) -> tuple[Standing, Snapshot]:
     """A damaged campaign, reset: only its row in `progress` is needed."""
-    columns = f"spent_today {' '.join(Standing._fields)}"
-    ((spent_today, *row),) = tx.lookup(progress, "campaign_id", columns, [(number,)])
+    query = select(progress.c.spent_today, *progress.c[Standing._fields])
+    spent_today, *row = tx.execute(query.where(progress.c.campaign_id == number)).one()
     at = Standing(*row)
     return at, resumed(settings, at.tick, at.issued_at, spent_today, at.cost)
 
@@ -151,7 +153,7 @@ def _catch_up(
     ]
     stored = (
         StoredTick(
-            *inputs.unpack(places, [row[1:] for row in rows]),
+            *inputs.unpack(places, [given for _, *given in rows]),
             [msgspec.json.decode(amounts) for amounts, *_ in rows],
         )
         for places, rows in _ticks_since(
@@ -177,4 +179,4 @@ def _ticks_since(
         rows = sorted(tx.lookup(ticks, "tick campaign_id", f"campaign_id {columns}", keys))
         if len(rows) < len(keys):
             raise Damaged("rows of the ticks table are missing")
-        yield np.array([places[row[0]] for row in rows]), [row[1:] for row in rows]
+        yield np.array([places[number] for number, *_ in rows]), [rest for _, *rest in rows]

@@ -75,7 +75,7 @@ class Outbox:
         ]
         columns = "tick campaign_id settings_id issued_at amounts"
         rows = sorted(tx.lookup(ticks, "tick campaign_id", columns, keys))
-        self._learn_settings(tx, (row[2] for row in rows))
+        self._learn_settings(tx, (settings_id for _, _, settings_id, _, _ in rows))
         marks, found = {number: published for number, published, *_ in owed}, []
         for tick, number, settings_id, issued_at, amounts in rows:
             settings = self._settings[settings_id]

@@ -69,6 +69,6 @@ class BidBoard:
     @collector_paused()
     def _encode(self, tx: Transaction) -> bytes:
         rows, known = tx.execute(_LATEST).all(), self._settings
-        known |= registry.settings_by_id(tx, {row[0] for row in rows} - known.keys())
+        known |= registry.settings_by_id(tx, {row.settings_id for row in rows} - known.keys())
         messages = [bid_message(known[number], *bid) for number, *bid in rows if number in known]
         return b'{"bids":[%b]}' % b",".join(messages)

@@ -92,7 +92,7 @@ class History:
         keys = [(number, self._id) for numbers in chosen for number in numbers]
         columns = "tick issued_at amounts pivot value cost settled paused"
         rows = self._tx.lookup(ticks, "tick campaign_id", columns, keys)
-        found = {row[0]: _sample(*row) for row in rows}
+        found = {tick: _sample(tick, *rest) for tick, *rest in rows}
         stretches = (
             Stretch(part, [found[number] for number in numbers if number in found])
             for part, numbers in zip(parts, chosen, strict=True)

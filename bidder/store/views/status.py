@@ -13,12 +13,13 @@ from bidder.engine.state import Campaign
 from bidder.messages import format_time
 from bidder.messages.status import CampaignStatus, DelayPoint, Forecast
 from bidder.rewards import curve
+from bidder.store.campaigns import currency
 from bidder.store.campaigns.registry import UnknownCampaign
 from bidder.store.events import clicks
 from bidder.store.events.inbox import BATCH, Claim
 from bidder.store.sql.database import Damaged
 from bidder.store.sql.transaction import Transaction
-from bidder.store.tables import campaigns, currencies, progress, settings
+from bidder.store.tables import campaigns, progress, settings
 from bidder.store.ticks import checkpoints
 from bidder.store.views import drought, outlook
 from bidder.store.views.seasonality import seasonality
@@ -110,10 +111,10 @@ def campaign_report(tx: Transaction, name: str) -> Report:
         seasonality=seasonality(ahead, chosen),
         drought=dry,
     )
-    codes = sorted(tx.lookup(currencies, "campaign_id", "code", [(row.campaign_id,)]))
+    codes = currency.stated_for(tx, row.campaign_id)
     if len(codes) > 1 and not chosen.currency:
         status.warnings.append(
-            f"Its events have been in {' and '.join(code for (code,) in codes[:5])}, and their "
+            f"Its events have been in {' and '.join(codes[:5])}, and their "
             "amounts are added up as they are. Set currency, and any other will be rejected."
         )
     if waiting.more_after:

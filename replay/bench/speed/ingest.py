@@ -123,8 +123,8 @@ class _Timed:
         self.start = self.start or time.perf_counter()
         return self._ingestor.positions(partitions)
 
-    def store(self, payloads: list[bytes | None], heard_at: list[int], positions: Any) -> None:
-        self._ingestor.store(payloads, heard_at, positions)
+    def store(self, payloads: list[bytes | None], received_at: list[int], positions: Any) -> None:
+        self._ingestor.store(payloads, received_at, positions)
         self._left -= len(payloads)
         if payloads and self._left <= 0:
             self.end = time.perf_counter()
