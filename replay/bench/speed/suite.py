@@ -19,6 +19,7 @@ from replay.bench.speed.disk import disk_use
 from replay.bench.speed.engine import many_channels, simulation_rate
 from replay.bench.speed.ingest import ingest_rate, no_broker
 from replay.bench.speed.plan import plan_scale
+from replay.bench.speed.rows import bulk_rows
 from replay.bench.speed.scratch import scratch
 from replay.bench.speed.serving import serving
 from replay.bench.speed.workload import Template, Workload, make_templates
@@ -90,6 +91,7 @@ BENCHMARKS: dict[str, Callable[[Bench], Section]] = {
     "disk": lambda bench: disk_use(bench.workload, bench.servers, bench.disk_ticks),
     "log": _log,
     "plan": lambda bench: plan_scale(bench.plan_targets),
+    "rows": lambda bench: bulk_rows(bench.servers, bench.workload.campaigns, bench.rounds),
 }
 USUAL = ("simulation", "tick", "ingest", "serving", "channels")
 

@@ -130,6 +130,13 @@ def test_the_sizing_benchmarks_run_and_print_without_a_broker():
     assert "A tick of 32 campaigns, and of 320" in out.file.getvalue()
 
 
+def test_each_bulk_method_is_timed_beside_sqlalchemy_with_the_same_outcome(postgres_url):
+    rows = run("rows", postgres=postgres_url)["benchmarks"]["rows"].rows
+    methods = ["insert", "insert_new", "upsert", "update", "lookup", "fetch", "delete"]
+    assert [row["method"] for row in rows] == 2 * methods
+    assert all(row["speed_up"] == row["sqlalchemy"] / row["bulk"] for row in rows)
+
+
 @pytest.mark.parametrize("flag", ["--only", "--kafka", "--postgres"])
 def test_a_wrong_flag_is_named(flag):
     result = CliRunner().invoke(app, ["speed", flag, "no such thing"])
@@ -154,7 +161,7 @@ def test_many_channels_are_timed_beside_as_many_campaigns():
     ("flags", "expected"),
     [
         ([], "simulation tick ingest serving channels"),
-        (["--all"], "simulation tick ingest serving history campaigns channels disk log plan"),
+        (["--all"], "simulation tick ingest serving history campaigns channels disk log plan rows"),
         (["--only", "history"], "history"),
     ],
 )
