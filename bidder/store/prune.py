@@ -165,7 +165,7 @@ def _clear_imports(tx: Transaction, cutoff: int) -> int:
     old = imports.c.sent_at < cutoff, imports.c.state == "counted"
     tx.execute(update(imports).where(*old).values(state="pruned"))
     stale = select(*subjects.c["campaign_id", "key"]).where(subjects.c.touched_at < cutoff)
-    return tx.delete(subjects, "campaign_id key", tx.fetch(stale.limit(BATCH)))
+    return tx.delete(subjects, "campaign_id key", tx.execute(stale.limit(BATCH)).all())
 
 
 def _clear_leftovers(tx: Transaction, cutoff: int) -> Counter[str]:

@@ -5,9 +5,15 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from bidder.store.sql import postgres
 from tests.deployment import payload
 
 both_paths = pytest.mark.parametrize("padding", [0, 100])
+
+
+@pytest.fixture(autouse=True)
+def copying_from_a_hundred_rows(monkeypatch):
+    monkeypatch.setattr(postgres, "_WORTH_COPYING", 100)
 
 
 def sale(name, value=1, **more):
@@ -33,6 +39,28 @@ def test_an_id_counts_once_and_other_contents_are_kept_as_a_conflict(deploy, pad
     assert (shop.status().value, shop.status("hats").value) == (15, 1)
     kept = shop.rows("SELECT payload FROM rejected WHERE reason LIKE 'conflict%' ORDER BY id")
     assert kept == [(payload(sale("a", 6)),), (payload(sale("a", 7)),)]
+
+
+def test_copy_is_not_tried_right_after_a_repeat_and_skips_no_new_event(deploy, monkeypatch):
+    shop, tried, attempt = deploy(), [], postgres.PostgresTransaction.insert_likely_new
+
+    def noting(tx, table, columns, rows):
+        tried.append(len(rows))
+        return attempt(tx, table, columns, rows)
+
+    monkeypatch.setattr(postgres.PostgresTransaction, "insert_likely_new", noting)
+    shop.tick()
+    batches = range(100), range(99, 200), range(200, 302), range(302, 405)
+    receipts = [shop.post(*(sale(f"s-{i}") for i in ids)) for ids in batches]
+    assert [(r.accepted, r.duplicates) for r in receipts] == [
+        (100, 0),
+        (100, 1),
+        (102, 0),
+        (103, 0),
+    ]
+    assert tried == ([100, 101, 103] if shop.bidder.database.shared else [])
+    shop.tick()
+    assert shop.status().value == 405
 
 
 @both_paths

@@ -66,7 +66,7 @@ class SoleChannels:
     def __init__(self, tx: Transaction, campaigns: Iterable[int] | None = None) -> None:
         self._former: dict[int, dict[int, str | None]] = {}
         if campaigns is None:
-            found = tx.fetch(select(sole_channels))
+            found = list(tx.execute(select(sole_channels)))
         else:
             keys = [(number,) for number in set(campaigns)]
             found = tx.lookup(sole_channels, "campaign_id", "campaign_id last_tick name", keys)

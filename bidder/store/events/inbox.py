@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from sqlalchemy import func, select
 
 from bidder.messages import AMOUNTS, STATEMENTS
@@ -40,9 +42,25 @@ _WAITING = (
     .outerjoin(events, events.c.seq == inbox.c.seq)
     .order_by(inbox.c.seq)
 )
-# Places in its rows, which stay plain tuples for speed.
-_SEQ, _CAMPAIGN, _ID, _TYPE, _TICK_OF, _CHANNEL, _IS_RESTATED, _STATED = 0, 1, 2, 3, 4, 6, 7, 8
 _SINGLES = ("conversion", "spend")
+_VALUE = AMOUNTS.index("value")
+
+
+class _Waiting(Struct, gc=False):
+    """A row of _WAITING. A Struct is several times quicker to make than a NamedTuple."""
+
+    seq: int
+    campaign: int
+    id: str
+    type: str
+    tick: int  # An adjustment has none.
+    received_tick: int
+    channel: str | None
+    restated: str | None  # The type that some adjustment of it expects.
+    value: float | None
+    cost: float | None
+    expected_value: float | None
+    clicks: float | None
 
 
 class _Target(NamedTuple):
@@ -59,11 +77,18 @@ def _is_settled(target: _Target | None) -> bool:
     return bool(target and target.account and target.account.settled != OPEN)
 
 
+def _in_order(keys: set[tuple[int, int]]) -> list[tuple[int, int]]:
+    """The order of `ticks`, which saves seeks. NumPy sorts without holding up other threads."""
+    listed = list(keys)
+    numbers, campaigns = np.array(listed).reshape(-1, 2).T
+    return [listed[place] for place in np.lexsort((campaigns, numbers)).tolist()]
+
+
 def counted(kind: str, stated: Stated, restatement: Restatement | None) -> list[float]:
     """The AMOUNTS that a conversion or a spend event counts for, and then its sales."""
     amounts = in_force(stated, restatement)
     retracted = restatement is not None and not any(restatement.amounts)
-    return [*amounts, sales_of(amounts[0]) if kind == "conversion" and not retracted else 0.0]
+    return [*amounts, sales_of(amounts[_VALUE]) if kind == "conversion" and not retracted else 0.0]
 
 
 class Claim:
@@ -89,65 +114,70 @@ class Claim:
         query = _WAITING.where(inbox.c.seq > after).limit(BATCH)
         if reported:
             query = query.where(inbox.c.campaign_id.between(min(reported), max(reported)))
-        rows = tx.fetch(query)
-        self.more_after: int | None = rows[-1][0] if len(rows) == BATCH else None
-        rows = [row for row in rows if row[_CAMPAIGN] in reported]
+        rows = list(starmap(_Waiting, tx.fetch(query)))
+        self.more_after: int | None = rows[-1].seq if len(rows) == BATCH else None
+        rows = [row for row in rows if row.campaign in reported]
         rows, amounts = self._read_applied(rows)
-        self._seqs = [row[:1] for row in rows]
-        stating = [row[_SEQ] for row in rows if row[_TYPE] in STATEMENTS]
-        present = {row[_CAMPAIGN]: reported[row[_CAMPAIGN]] for row in rows}
+        self._seqs = [(row.seq,) for row in rows]
+        stating = [row.seq for row in rows if row.type in STATEMENTS]
+        present = {row.campaign: reported[row.campaign] for row in rows}
         self._books = Books(tx, self.ledger, present, self._channels, stating, amounts)
         if summed := self._books.summed:
             self._books.read_singles(
-                (row[_TICK_OF], row[_CAMPAIGN], row[_CHANNEL])
+                (row.tick, row.campaign, row.channel)
                 for row in rows
-                if row[_CAMPAIGN] in summed and row[_TYPE] in _SINGLES
+                if row.campaign in summed and row.type in _SINGLES
             )
-        self._open_accounts({(row[_TICK_OF], row[_CAMPAIGN]) for row in rows})
-        adjusting = [row[:1] for row in rows if row[_TYPE] == "adjustment"]
+        self._open_accounts({(row.tick, row.campaign) for row in rows})
+        adjusting = [(row.seq,) for row in rows if row.type == "adjustment"]
         columns = f"seq campaign_id adjusts heard_tick id occurred_at heard_at {_AMOUNTS}"
         adjustments = sorted(tx.lookup(events, "seq", columns, adjusting))
         named = {(campaign, adjusts) for _, campaign, adjusts, *_ in adjustments}
-        awaited = ((row[_CAMPAIGN], row[_ID]) for row in rows if row[_IS_RESTATED])
+        awaited = ((row.campaign, row.id) for row in rows if row.restated)
         self._restatements = Restatements(tx, named.union(awaited))
         self._post_events(rows)
         if adjustments:
             self._adjust(adjustments, self._targets(list(named)))
 
-    def _read_applied(self, rows: list[Any]) -> tuple[list[Any], dict[int, dict[str, float]]]:
+    def _read_applied(
+        self, rows: list[_Waiting]
+    ) -> tuple[list[_Waiting], dict[int, dict[str, float]]]:
         """The rows that fit in the batch, and the amounts of the applied events among them."""
-        seqs = [row[_SEQ] for row in rows if row[_TYPE] == "applied"]
+        seqs = [row.seq for row in rows if row.type == "applied"]
         amounts = statements.read_amounts(self._tx, seqs, BATCH)
         if len(amounts) < len(seqs):
             self.more_after = seqs[len(amounts)] - 1
-            rows = [row for row in rows if row[_SEQ] <= self.more_after]
+            rows = [row for row in rows if row.seq <= self.more_after]
         return rows, amounts
 
-    def _post_events(self, rows: list[Any]) -> None:
+    def _post_events(self, rows: list[_Waiting]) -> None:
         count = self.ledger.count
         for row in rows:
-            seq, campaign, name, kind, tick, received_tick, channel, restated = row[:_STATED]
+            campaign, kind, tick = row.campaign, row.type, row.tick
             count(campaign)
-            overtaken_by = self._restatements.meet((campaign, name), kind) if restated else None
+            overtaken_by = (
+                self._restatements.meet((campaign, row.id), kind) if row.restated else None
+            )
             if kind == "adjustment":
                 continue
             if tick <= HISTORY:
-                self._books.post(Source(campaign, seq, HISTORY, 0), None)
+                self._books.post(Source(campaign, row.seq, HISTORY, 0), None)
                 continue
-            source = Source(
-                campaign, seq, tick, received_tick - tick if received_tick > tick else 0
-            )
+            age = row.received_tick - tick if row.received_tick > tick else 0
+            source = Source(campaign, row.seq, tick, age)
             account = self._accounts.get((tick, campaign)) or self._pruned_account(tick, campaign)
             if kind in STATEMENTS:
                 self._books.post(source, account)
                 continue
-            amounts = row[_STATED:]
-            if restated and kind != "settlement":
-                amounts = counted(kind, amounts, overtaken_by)
+            stated = row.value, row.cost, row.expected_value, row.clicks
+            amounts: Stated
+            if row.restated and kind != "settlement":
+                amounts = counted(kind, stated, overtaken_by)
             else:
-                amounts += (sales_of(amounts[0] or 0.0) if kind == "conversion" else 0.0,)
-            refund = kind == "conversion" and (amounts[0] or 0.0) < 0
-            self._post(source, kind, channel, account, amounts, refund)
+                sales = sales_of(row.value or 0.0) if kind == "conversion" else 0.0
+                amounts = (*stated, sales)
+            refund = kind == "conversion" and (amounts[_VALUE] or 0.0) < 0
+            self._post(source, kind, row.channel, account, amounts, refund)
 
     @contextmanager
     def saving(self) -> Iterator[None]:
@@ -158,10 +188,7 @@ class Claim:
             self._tx.delete(inbox, "seq", self._seqs)
             kept: list[Any] = []
             lost: list[Any] = []
-            # In the order of the table. NumPy sorts them without holding up other threads.
-            keys = list(self._accounts)
-            for place in np.lexsort(np.array(keys).reshape(-1, 2).T[::-1]).tolist():
-                at = self._accounts[key := keys[place]]
+            for key, at in self._accounts.items():  # in the order that they were read
                 (lost if at.lost else kept).append((*key, at.value, at.cost, at.clicks, at.settled))
             self._tx.update(ticks, "tick campaign_id", _ACCOUNT, kept)
             self._tx.upsert(lost_ticks, f"tick campaign_id {_ACCOUNT}", lost)
@@ -176,7 +203,7 @@ class Claim:
         keys = {(tick, campaign) for tick, campaign in named if tick and tick > HISTORY}
         keys -= self._accounts.keys()
         columns = f"tick campaign_id {_ACCOUNT}"
-        found = self._tx.lookup(ticks, "tick campaign_id", columns, list(keys))
+        found = self._tx.lookup(ticks, "tick campaign_id", columns, _in_order(keys))
         for tick, campaign, value, cost, clicks, settled in found:
             self._accounts[tick, campaign] = Account(value, cost, clicks, settled)
         if len(found) < len(keys):
@@ -194,8 +221,9 @@ class Claim:
         found = self._tx.lookup(lost_ticks, "tick campaign_id", columns, list(keys))
         stored = {(tick, campaign): rest for tick, campaign, *rest in found}
         for tick, campaign in keys:
-            earlier = [start for start in starts.get(campaign, ()) if start[0] <= tick]
-            if earlier and max(earlier)[1]:
+            earlier = [(first, lost) for first, lost in starts.get(campaign, ()) if first <= tick]
+            _, is_lost = max(earlier, default=(0, False))
+            if is_lost:
                 account = Account(*stored.get((tick, campaign), (0.0, 0.0, 0.0, OPEN)))
                 account.lost = True
                 self._accounts[tick, campaign] = account
@@ -259,7 +287,7 @@ class Claim:
             received_at,
             *amounts,
         ) in adjustments:
-            key, kind = (campaign, adjusts), restated_type(amounts[AMOUNTS.index("value")])
+            key, kind = (campaign, adjusts), restated_type(amounts[_VALUE])
             new, old = (
                 Restatement(name, occurred_at, received_at, amounts),
                 self._restatements.get(key, kind),

@@ -28,6 +28,7 @@ from bidder.store.tables import SETTLES, currencies, events, inbox
 
 # A repeat that differs in these, or in type, is a conflict.
 _CONTENTS = ("channel", "adjusts", "click_id", *AMOUNTS)
+_OPTIONAL = (*_CONTENTS, "occurred_at")
 _COLUMNS = ("campaign_id", "id", "type", "tick", "heard_at", "heard_tick")  # of a _Row
 
 
@@ -96,6 +97,7 @@ class Intake:
     def __init__(self) -> None:
         self._directory = Directory()
         self._turn = threading.Lock()
+        self._expects_repeats = False  # A sender that has just repeated itself is likely to again.
 
     def find(self, tx: Transaction, names: Iterable[str]) -> dict[str, Listing]:
         with self._turn:
@@ -115,7 +117,8 @@ class Intake:
             sources.tell_apart(tx, batch.events, listings, max(batch.received_at, default=0))
             work = _Admission(tx, batch, listings)
             work.judge()
-        work.store()
+        work.store(self._expects_repeats)
+        self._expects_repeats = work.outcome.duplicates > 0
         return work.outcome
 
 
@@ -150,9 +153,9 @@ class _Admission:
             for index in [index for index in self._rows if owners[index] in spoiled]:
                 self._refuse(index, spoiled[owners[index]])
 
-    def store(self) -> None:
+    def store(self, expects_repeats: bool) -> None:
         outcome, batch = self.outcome, self._batch
-        left_over = self._insert()
+        left_over = self._insert(expects_repeats)
         self._statements.save(self._rows)
         outcome.accepted = len(self._rows)
         self._match_clicks()
@@ -275,13 +278,14 @@ class _Admission:
                         "limit. Send the spend events that click_id names, and then this again",
                     )
 
-    def _insert(self) -> dict[int, int | None]:
+    def _insert(self, expects_repeats: bool) -> dict[int, int | None]:
         """Store and queue the rows. Takes out, with their ticks, those that are not unique."""
         tx, rows = self._tx, self._rows
         if not rows:
             return {}
         last = tx.last_serial(events)
-        count = tx.insert_new(events, *self._table())
+        insert_new = tx.insert_new if expects_repeats else tx.insert_likely_new
+        count = insert_new(events, *self._table())
         ours = (events.c.seq > last, events.c.batch == self._mark)
         has_tick = events.c.click_id.is_(None) | events.c.tick.is_not(None)
         queued = select(events.c.seq, events.c.campaign_id).where(*ours, has_tick)
@@ -298,10 +302,17 @@ class _Admission:
         return left_over
 
     def _table(self) -> tuple[str, Rows]:
-        """The names of the columns, and the rows. A field that no event has is left out."""
-        names, stored = [*_COLUMNS, "batch"], [self._events[index] for index in self._rows]
-        columns = [*zip(*self._rows.values(), strict=True), [self._mark] * len(stored)]
-        fields = {name: list(map(attrgetter(name), stored)) for name in (*_CONTENTS, "occurred_at")}
+        """The names of the columns, and the rows. A field that no event has is left out.
+
+        They are in the order of their campaigns, like the index of ids, and then as they came.
+        """
+        rows, names = self._rows, [*_COLUMNS, "batch"]
+        order = sorted(rows, key=lambda index: rows[index].campaign_id)
+        stored = [self._events[index] for index in order]
+        columns = [*zip(*(rows[index] for index in order), strict=True), [self._mark] * len(stored)]
+        fields = dict(
+            zip(_OPTIONAL, zip(*map(attrgetter(*_OPTIONAL), stored), strict=True), strict=True)
+        )
         for name, values in (fields | self._statements.columns(stored)).items():
             if values.count(None) < len(values):
                 names.append(name)

@@ -137,7 +137,8 @@ def usual_value(tx: Transaction, campaign: int) -> float | None:
     # The sum keeps the planner from sorting all of the campaign's events.
     own = events.c.campaign_id + 0 == campaign, events.c.type == "conversion"
     query = select(*events.c["campaign_id", "id"]).where(recent, *own)
-    keys = tx.fetch(query.order_by(events.c.seq.desc()).limit(_RECENT_SALES))
+    found = tx.execute(query.order_by(events.c.seq.desc()).limit(_RECENT_SALES))
+    keys = [(number, name) for number, name in found]
     figures = (each.figures for each in read_events(tx, keys).values())
     values = [each.amount for each in figures if each and each.amount > 0]
     return statistics.median(values) if len(values) >= _FEWEST_SALES else None

@@ -5,7 +5,7 @@ pooler may give each transaction another connection.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 import msgspec
@@ -16,6 +16,7 @@ from bidder.store.sql.transaction import Rows, Transaction, as_datetime
 
 _REGISTRY_LOCK, _SEQUENCE_LOCK, _CLICKS_LOCK, _IMPORTS_LOCK = range(0x676F6C64, 0x676F6C68)
 _WRITER = "gold-bidder"
+_WORTH_COPYING = 1000  # rows, for a savepoint and the risk of writing them twice
 _TYPES = {
     "BIGINT": "int8",
     "INTEGER": "int4",
@@ -109,6 +110,8 @@ def missing_rights(tx: Transaction, tables: Sequence[str], migrating: bool) -> l
 
 
 class PostgresTransaction(Transaction):
+    _INSERT = "INSERT"
+
     def lock_registry(self, *, exclusive: bool) -> None:
         self._lock(_REGISTRY_LOCK, exclusive)
 
@@ -172,6 +175,14 @@ class PostgresTransaction(Transaction):
             copy.set_types(self._types(table, columns))
             for row in rows:
                 copy.write_row(row)
+
+    def insert_likely_new(self, table: Table, columns: str, rows: Rows) -> int:
+        """COPY takes the server half the time of ON CONFLICT, but cannot skip a row."""
+        if len(rows) >= _WORTH_COPYING:
+            with suppress(psycopg.errors.UniqueViolation), self.connection.begin_nested():
+                self.insert(table, columns, rows)
+                return len(rows)
+        return self.insert_new(table, columns, rows)
 
     def _run(self, table: Table, columns: str, rows: Rows, sql: str) -> Iterator[Any]:
         """Each column travels as one array, which msgspec writes many times faster than psycopg."""

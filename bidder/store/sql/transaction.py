@@ -40,12 +40,20 @@ def collector_paused() -> Iterator[None]:
 
 
 class Transaction:
-    """In the bulk methods, `columns` is a list of names with spaces between.
+    """`execute` takes any SQLAlchemy statement. The bulk methods are for thousands of rows.
 
-    This class holds SQLite's way of doing things; PostgresTransaction changes what differs.
+    They write their own SQL because SQLAlchemy Core makes a dict of each row, and the driver then
+    runs a statement for each. For 10,000 rows that takes about 4 times as long on SQLite and 10
+    times or more on PostgreSQL, as `gold-replay bench speed --only rows` shows. `fetch` gains only
+    on PostgreSQL, whose rows it reads in binary.
+
+    In the bulk methods, `columns` is a list of names with spaces between. This class holds SQLite's
+    way of doing things; PostgresTransaction changes what differs.
     """
 
     _CHUNK = 200  # rows to a statement; the driver gives up Python's lock at every statement
+    # A failure rolls the transaction back, so SQLite need not copy pages to undo one statement.
+    _INSERT = "INSERT OR FAIL"
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
@@ -89,18 +97,22 @@ class Transaction:
         return as_datetime(time).strftime("%Y-%m-%d %H:%M:%S.%f")
 
     def insert(self, table: Table, columns: str, rows: Rows) -> None:
-        self._change(table, columns, rows, _insert(table, columns, ""))
+        self._change(table, columns, rows, self._insert(table, columns, ""))
 
     def insert_new(self, table: Table, columns: str, rows: Rows) -> int:
         """Insert the rows that break no unique index, in order, and count them."""
-        return self._change(table, columns, rows, _insert(table, columns, _SKIP_CONFLICTS))
+        return self._change(table, columns, rows, self._insert(table, columns, _SKIP_CONFLICTS))
+
+    def insert_likely_new(self, table: Table, columns: str, rows: Rows) -> int:
+        """As `insert_new`. It may be quicker if no row breaks an index, and slower if one does."""
+        return self.insert_new(table, columns, rows)
 
     def upsert(self, table: Table, columns: str, rows: Rows) -> None:
         """Insert or replace by primary key. No key may be given twice."""
         key = [column.name for column in table.primary_key]
         changes = ", ".join(f"{c} = excluded.{c}" for c in columns.split() if c not in key)
         conflict = f"ON CONFLICT ({', '.join(key)}) DO UPDATE SET {changes}"
-        self._change(table, columns, rows, _insert(table, columns, conflict))
+        self._change(table, columns, rows, self._insert(table, columns, conflict))
 
     def update(self, table: Table, where: str, columns: str, rows: Rows) -> int:
         """Each row gives the `where` columns to match, then the `columns` to set. Counts hits."""
@@ -125,6 +137,10 @@ class Transaction:
             found += cursor.fetchall()
         return found
 
+    def _insert(self, table: Table, columns: str, conflict: str) -> str:
+        target = f"{table.name} ({', '.join(columns.split())})"
+        return f"{self._INSERT} INTO {target} SELECT * FROM {{}} AS given WHERE true {conflict}"
+
     def _change(self, table: Table, columns: str, rows: Rows, sql: str) -> int:
         return sum(cursor.rowcount for cursor in self._run(table, columns, rows, sql))
 
@@ -138,11 +154,6 @@ class Transaction:
             chunk = rows[start : start + self._CHUNK]
             given = f"(VALUES {','.join([marks] * len(chunk))})"
             yield cursor.execute(sql.format(given), list(chain.from_iterable(chunk)))
-
-
-def _insert(table: Table, columns: str, conflict: str) -> str:
-    names = ", ".join(columns.split())
-    return f"INSERT INTO {table.name} ({names}) SELECT * FROM {{}} AS given WHERE true {conflict}"
 
 
 def _match(table: Table, where: str) -> str:

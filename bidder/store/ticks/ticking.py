@@ -157,6 +157,8 @@ def _as_json(fleet: Fleet, places: Ints, values: Floats) -> list[str]:
     """Each campaign's part of `values`, as a JSON array that reads back exactly."""
     numbers = msgspec.json.encode(values.tolist())[1:-1].decode().split(",")
     place = fleet.engine.campaigns["place"][places]
+    if (place["width"] == 1).all():
+        return [f"[{numbers[at]}]" for at in place["channels_at"].tolist()]
     runs = zip(*_lists(place["channels_at"], place["width"]), strict=True)
     return [f"[{','.join(numbers[at : at + width])}]" for at, width in runs]
 

@@ -72,13 +72,15 @@ def _sales(records: list[Any], template: Template, ids: dict[str, int], first: i
     decode = msgspec.json.Decoder(_Sale).decode
     since, tick_us = template.since, template.workload.tick_ms * 1000
     latest, events, queued = template.workload.warm_up, [], []
-    for seq, record in enumerate(records, first):
-        sale = decode(record.value)
-        campaign, moment = ids[sale.campaign], sale.served_at
+    sales = [(decode(record.value), record.timestamp * 1000) for record in records]
+    numbers = [ids[sale.campaign] for sale, _ in sales]
+    # In the order of the index of ids, which is quicker for the bidder too.
+    for seq, place in enumerate(sorted(range(len(sales)), key=numbers.__getitem__), first):
+        sale, received_at = sales[place]
+        campaign, moment = numbers[place], sale.served_at
         # A whole second stands for its middle.
         served_at = int(moment.timestamp()) * 10**6 + (moment.microsecond or 500_000)
         tick = min((served_at - since) // tick_us + 1, latest)
-        received_at = record.timestamp * 1000
         events.append(
             (seq, campaign, sale.id, "conversion", tick, sale.value, received_at, latest, 0)
         )
