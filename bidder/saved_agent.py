@@ -60,7 +60,7 @@ def from_attributes(attributes: dict[str, Any]) -> tuple[SavedAgent, dict[str, A
         attributes.pop(f"_{view}", None)
     engine = vars(attributes.pop("_engine"))
     campaign, channels, slots, probes = engine["state"][:4]
-    pool = campaign["pool"]
+    pool = campaign["pool"]  # with the field names of learner 1
     kept = (slots["state"][: pool["length"][0]] != GONE).nonzero()[0]
     pool["length"], pool["oldest"], pool["ripening"] = len(kept), 0, 0
     parts = (campaign, channels, slots[kept], probes.reshape(-1, len(channels))[kept])

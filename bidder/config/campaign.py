@@ -83,7 +83,7 @@ class Settings(Struct, frozen=True, gc=False):
     margin: float = 1.0
     promotions: tuple[Promotion, ...] = ()  # in order of time
     exclusions: tuple[Exclusion, ...] = ()  # in order of their starts
-    starts_blind: bool = False  # It has a target_roas, and only max_bid to guess a start from.
+    start_is_guessed: bool = False  # from max_bid alone, under a target_roas
     resets: int = 0  # so far; the store counts them
     # The operator's last word on what was spent: the tick that it was as of, and the amount.
     stated_today: tuple[int, float] | None = None
@@ -172,7 +172,7 @@ def _settings(keys: Mapping[str, Any], tick_us: int, seed: int, dated: bool) -> 
         margin=share("margin", keys["margin"], 1),
         promotions=read_promotions(keys.get("promotions", ()), clock),
         exclusions=read_exclusions(keys.get("exclusions", ()), clock),
-        starts_blind=keys["pricing"] == "reported" and {"target_roas"} == keys.keys() & _GUIDES,
+        start_is_guessed=keys["pricing"] == "reported" and {"target_roas"} == keys.keys() & _GUIDES,
         start_problem=start_problem,
     )
 

@@ -120,10 +120,12 @@ def _price(campaign: Campaign, behind: int) -> tuple[float, float]:
 
 @kernel
 def _step_to_spend(campaign: Campaign, rate: float, hours: float) -> float:
-    """In log(bid), to a cost of `rate` for an average tick. A quiet spell must not become a spree.
+    """The change in log(bid) that brings the cost of an average tick to `rate`.
 
-    So the bid stays near those that have lately won, and near the one at which an average day
-    would cost the day's budget.
+        step = log(rate / cost at the bid in force) / elasticity
+
+    In a quiet spell, that would raise the bid without limit. So the bid stays near those that have
+    lately won, and within MAX_BID_RATIO of the one at which an average day costs the day's budget.
     """
     model, week = campaign.pacer, campaign.week
     elasticity = learner.cost_elasticity(campaign)

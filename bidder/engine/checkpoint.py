@@ -35,10 +35,16 @@ def _dropped(record: str, fields: str) -> dict[str, str | None]:
     return {f"{record}.{field}": DROPPED for field in fields.split()}
 
 
+_RENAMED_IN_LEARNER_3 = {
+    "Campaign.blind_from": "excluded_from",
+    "Campaign.blind_until": "excluded_until",
+    "Pool.ripening": "maturing",
+}
 # For each released layout, by its id: "Record.stored_field", and its name today or DROPPED. Record
 # is today's name of the class. Drop a field whose meaning has changed, even if its name has not.
 FORMER_FIELDS: dict[int, dict[str, str | None]] = {
     LEARNER_1: {
+        **_RENAMED_IN_LEARNER_3,
         **_dropped("Campaign", "learner"),
         **_dropped("Place", "probes_at"),
         "Calibration.heard": "received",
@@ -46,6 +52,7 @@ FORMER_FIELDS: dict[int, dict[str, str | None]] = {
         **_dropped("Channel", "log_low log_high log_pivot log_tested lever marginal belief"),
     },
     LEARNER_2: {
+        **_RENAMED_IN_LEARNER_3,
         **_dropped("Campaign", "auto costs slope"),
         **_dropped("Place", "probes_at"),
         **_dropped("Week", "coarse"),

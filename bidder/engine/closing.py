@@ -26,9 +26,9 @@ USUAL_SLACK = 3  # ticks of lag beyond learn_after that are no backlog
 @kernel
 def close(state: State, campaign: Campaign, tick_input: TickInput, journal: Journal) -> None:
     if tick_input.hold:  # Its ticks are retired, so the pool runs dry and the pivot stays.
-        if campaign.blind_until < campaign.tick - tick_input.hold:
-            campaign.blind_from = campaign.tick - tick_input.hold - campaign.learn_after
-        campaign.blind_until = campaign.tick
+        if campaign.excluded_until < campaign.tick - tick_input.hold:
+            campaign.excluded_from = campaign.tick - tick_input.hold - campaign.learn_after
+        campaign.excluded_until = campaign.tick
     learner.refresh(campaign, campaign.tick - tick_input.behind, tick_input.hold > 0)
     _mature(state, campaign, tick_input, journal)
     campaign.used = 0
@@ -40,12 +40,12 @@ def close(state: State, campaign: Campaign, tick_input: TickInput, journal: Jour
 def _mature(state: State, campaign: Campaign, tick_input: TickInput, journal: Journal) -> None:
     """Pool the unsettled ticks that the feed has caught up past `learn_after` for."""
     slots, queue = slots_of(state, campaign), campaign.pool
-    while queue.ripening < queue.length:
-        slot = slots[queue.ripening]
+    while queue.maturing < queue.length:
+        slot = slots[queue.maturing]
         overdue = campaign.tick - slot.tick - campaign.learn_after
         if slot.state == WAITING and overdue < min(tick_input.behind, MAX_OVERDUE):
             return
-        incomplete = overdue < tick_input.behind or slot.tick <= campaign.blind_until
+        incomplete = overdue < tick_input.behind or slot.tick <= campaign.excluded_until
         if slot.state == VOID or (slot.state == WAITING and incomplete):
             campaign.retired += 1
             learner.retire(campaign, series_of(state, campaign), spells_of(state, campaign), slot)
@@ -54,9 +54,9 @@ def _mature(state: State, campaign: Campaign, tick_input: TickInput, journal: Jo
         elif slot.state == WAITING:
             learner.estimate(campaign, slot)
             slot.arrived_at = tick_input.time
-            pool.enter(queue, slot, queue.ripening, MATURED)
+            pool.enter(queue, slot, queue.maturing, MATURED)
             note(journal, tick_input.campaign, slot, POOLED)
-        queue.ripening += 1
+        queue.maturing += 1
 
 
 @kernel

@@ -147,7 +147,7 @@ class Engine:
         channels_at, width, slots_at, _, series_at, count, *_ = record["place"].item()
         pool = record[0].pool
         slots = self.state.slots[slots_at : slots_at + pool.length]
-        pool.length, pool.oldest, pool.ripening = pool.unused, 0, 0
+        pool.length, pool.oldest, pool.maturing = pool.unused, 0, 0
         record["place"][0] = (0, 0, 0, 0, 0, 0, 0, 0)
         return Snapshot(
             self.settings[campaign],

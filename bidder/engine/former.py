@@ -20,9 +20,9 @@ from bidder.rewards import curve
 TICKS, COST, VOLUME, VALUE, SALES = range(5)
 TOTAL, CONTRAST = 0, 1
 # A channel's sums: its bids and probes, and three contrasts of the campaign's sums by its own sign.
-# Then OWN + a quantity for the total of the reports that named it, LEAD + one for their contrast.
 BIDS, OFFSETS, OF_TICKS, OF_COST, OF_OUTCOME = range(5)
-OWN, LEAD = 4, 8
+# Add a quantity to these for the total, or the contrast, of the reports that named the channel.
+OWN_TOTAL, OWN_CONTRAST = 4, 8
 LONGEST_PERIOD = 32  # ticks, before any merge. It was also the longest wait for a fit.
 MIN_PROBE = 0.15  # of an even share: the least that it scaled a channel's probes by
 # What its pacer held under the same names, and in the same terms.
@@ -165,11 +165,11 @@ def _convert_channels(snapshot: Snapshot, stored: Stored) -> None:
     if not len(series):
         return
     periods, outcome = series["periods"][:, : len(old)], learner["goal"]["outcome"]
-    totals, contrasts = own[..., OWN : OWN + 5].copy(), np.zeros((*own.shape[:2], 5))
+    totals, contrasts = own[..., OWN_TOTAL : OWN_TOTAL + 5].copy(), np.zeros((*own.shape[:2], 5))
     totals[..., TICKS], contrasts[..., TICKS] = old["sums"][:, TICKS, TOTAL], own[..., OF_TICKS]
-    contrasts[..., [COST, VOLUME]] = own[..., [LEAD + COST, LEAD + VOLUME]]
-    lead = _share(own[..., LEAD + VALUE], totals[..., outcome]).clip(-1, 1)
-    contrasts[..., [VALUE, SALES]] = totals[..., [VALUE, SALES]] * lead[..., None]
+    contrasts[..., [COST, VOLUME]] = own[..., [OWN_CONTRAST + COST, OWN_CONTRAST + VOLUME]]
+    relative_contrast = _share(own[..., OWN_CONTRAST + VALUE], totals[..., outcome]).clip(-1, 1)
+    contrasts[..., [VALUE, SALES]] = totals[..., [VALUE, SALES]] * relative_contrast[..., None]
     radii = _share(own[..., OFFSETS], own[..., BIDS]).clip(0, 0.99)
     if learner["parent"]["named"] and not learner["parent"]["trades"]:  # They shared one probe.
         series["stream_since"][:] = snapshot.campaign[0].tick + 1

@@ -34,7 +34,7 @@ def receive(state: State, campaign: Campaign, entry: Entry, time: int, journal: 
     slots = slots_of(state, campaign)
     index = pool.find(campaign.pool, slots, entry.tick, campaign.tick)
     # A sale that was stuck in a broken feed says nothing about the usual delay.
-    if not campaign.blind_from <= entry.tick <= campaign.blind_until:
+    if not campaign.excluded_from <= entry.tick <= campaign.excluded_until:
         learner.receive(campaign, series, spells, entry, paid, index < 0)
     if index < 0:
         return

@@ -48,7 +48,7 @@ def fresh(settings: Settings) -> Snapshot:
     channels["radius"][:] = probe.FIRST_CHANNEL_RADIUS if width > 1 else 0.0
     series["name"][:] = [name_hash(name) for name in settings.channels[: len(series)]]
     series["stream"][:] = np.arange(len(series)) + 1
-    if settings.starts_blind and settings.tick_us <= DAY // 24:
+    if settings.start_is_guessed and settings.tick_us <= DAY // 24:
         campaign.auto.search.ramp = guards.RAMP
     delay_curves.start(campaign, settings)
     return snapshot
@@ -140,7 +140,7 @@ def forget(old: Snapshot, settings: Settings) -> Snapshot:
         new.campaign["flight"][name] = old.campaign["flight"][name]
     new.campaign["loss"][:] = old.campaign["loss"]
     campaign = new.campaign[0]
-    campaign.blind_until, campaign.auto.terms.targets_since = campaign.tick, campaign.tick + 1
+    campaign.excluded_until, campaign.auto.terms.targets_since = campaign.tick, campaign.tick + 1
     delay_curves.start(campaign, settings)
     void_unused_ticks(new)
     return new

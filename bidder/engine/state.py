@@ -110,8 +110,8 @@ class Campaign:
     updates: int
     folded: int
     retired: int
-    blind_from: int  # sales of the ticks from here to blind_until may be missing
-    blind_until: int
+    excluded_from: int  # Ticks from here through excluded_until may lack sales, so none matures.
+    excluded_until: int
     pool: Pool
     allowance: float  # the last limit on the sum of a bid, from either budget
     day: Day

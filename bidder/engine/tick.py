@@ -76,7 +76,7 @@ def _prefetch_for_ticks(state: State, near: TickInput, far: TickInput) -> None:
     prefetch(state.channels[place.channels_at], 96)
     for back in (1, 2):
         prefetch(past.periods[max(past.count - back, 0)], _PERIOD)
-    for index in (pool.oldest, pool.ripening, pool.length):
+    for index in (pool.oldest, pool.maturing, pool.length):
         index = min(index, place.capacity - 1)
         prefetch(state.slots[place.slots_at + index], _SLOT)
 

@@ -44,7 +44,7 @@ class Pool:
     entered: int  # slots in the pool
     matured: int  # of those, the ones that are not settled
     oldest: int  # no slot before this one is in the pool
-    ripening: int  # no slot before this one is waiting
+    maturing: int  # the next slot to mature: none before it is waiting
 
 
 @kernel
@@ -119,4 +119,4 @@ def compact(pool: Pool, slots: Rows[Slot]) -> None:
         if slots[index].state != GONE:
             slots[kept] = slots[index]
             kept += 1
-    pool.length, pool.oldest, pool.ripening = kept, 0, 0
+    pool.length, pool.oldest, pool.maturing = kept, 0, 0

@@ -216,7 +216,7 @@ class _Course:
             starts=None,
             ends=None,
             currency=None,
-            starts_blind=False,
+            start_is_guessed=False,
         )
 
     def configure(self, settings: Settings) -> None:

@@ -11,14 +11,14 @@ MAX_SKEW = 300 * SECOND
 FAR_OFF = 86_400 * SECOND  # More than a wrong time zone explains.
 
 
-def tick_of(event: Event, heard_at: int, timeline: Timeline) -> int:
+def tick_of(event: Event, received_at: int, timeline: Timeline) -> int:
     """The tick that an event names. Raises InvalidEvent if there is none."""
     if event.tick is not None:
         if not 1 <= event.tick <= timeline.tick:
             raise InvalidEvent(f"tick {event.tick} was never bid; the latest is {timeline.tick}")
         return event.tick
     served_at = event.served_at or 0
-    if served_at > heard_at + MAX_SKEW:
+    if served_at > received_at + MAX_SKEW:
         raise InvalidEvent(f"served_at {format_time(served_at)} is in the future")
     tick = (timeline.tick_in_second if event.served_at_coarse else timeline.tick_at)(served_at)
     if tick == 0:
@@ -30,18 +30,18 @@ def tick_of(event: Event, heard_at: int, timeline: Timeline) -> int:
 
 
 def check_in_time(
-    tick: int, heard_at: int, heard_tick: int, timeline: Timeline, settings: Settings
+    tick: int, received_at: int, received_tick: int, timeline: Timeline, settings: Settings
 ) -> None:
     """Raise InvalidEvent if the tick's window had closed when the event was received."""
     if settings.window_us is None:
-        if heard_tick - tick > settings.window:
+        if received_tick - tick > settings.window:
             raise InvalidEvent(
-                f"too late: tick {tick} was {heard_tick - tick} ticks old, "
+                f"too late: tick {tick} was {received_tick - tick} ticks old, "
                 f"and the window is {settings.window}"
             )
-    elif tick < heard_tick:  # The bid in force is never too old, even after long downtime.
+    elif tick < received_tick:  # The bid in force is never too old, even after long downtime.
         issued_at = timeline.time_of(tick)
-        if issued_at is None or heard_at - issued_at > settings.window_us + settings.tick_us:
+        if issued_at is None or received_at - issued_at > settings.window_us + settings.tick_us:
             window = format_duration(settings.window_us)
             raise InvalidEvent(f"too late: tick {tick} is older than the window of {window}")
 
@@ -54,8 +54,8 @@ def check_currency(stated: str, settings: Settings) -> None:
         )
 
 
-def check_occurred(occurred_at: int, heard_at: int) -> None:
-    if occurred_at > heard_at + FAR_OFF:
+def check_occurred(occurred_at: int, received_at: int) -> None:
+    if occurred_at > received_at + FAR_OFF:
         raise InvalidEvent(f"occurred_at {format_time(occurred_at)} is in the future")
 
 

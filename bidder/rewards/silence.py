@@ -8,7 +8,7 @@ LEAST_SILENCE = 1_500_000
 HALF_LIFE = 3 * 86_400_000_000  # of the longest gap
 
 
-class Rhythm(NamedTuple):
+class SaleGaps(NamedTuple):
     """The gaps between sales, of any campaign, in microseconds. A settlement counts as a sale."""
 
     last_sale_at: int = 0
@@ -26,7 +26,7 @@ class Rhythm(NamedTuple):
         silence = time - self.last_sale_at
         return silence if self.gaps >= LEAST_GAPS and silence > self.limit else 0
 
-    def after(self, first: int, last: int, tick_us: int) -> "Rhythm":
+    def after(self, first: int, last: int, tick_us: int) -> "SaleGaps":
         """With sales received from `first` to `last`. Those within half a tick count as one."""
         if self.last_sale_at == 0 or last < self.last_sale_at - HALF_LIFE:
             return self._replace(last_sale_at=last)
@@ -38,4 +38,4 @@ class Rhythm(NamedTuple):
             gap = min(gap, 3 * self.limit)
         mean = self.mean_gap + (gap - self.mean_gap) / min(self.gaps + 1, 100)
         faded = self.longest_gap * 0.5 ** ((last - self.last_sale_at) / HALF_LIFE)
-        return Rhythm(last, self.gaps + 1, mean, max(gap, faded))
+        return SaleGaps(last, self.gaps + 1, mean, max(gap, faded))

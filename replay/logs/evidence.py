@@ -29,13 +29,13 @@ class Comparison(Struct):
 
 
 def compare(
-    differences: Floats, lead: Floats, value: Floats, sale_value: float, sales: int
+    differences: Floats, contrast: Floats, value: Floats, sale_value: float, sales: int
 ) -> Comparison:
-    """`differences` is in profit, by seed. `lead` is how much more often the bidder won a row."""
+    """`differences` is profit, by seed. `contrast` is how much more often the bidder won a row."""
     sold = np.flatnonzero(value)
-    weights = lead[sold] * value[sold]
-    gain_down, gain_up = _margins(weights[weights > 0], float(lead.max()) * sale_value)
-    loss_down, loss_up = _margins(-weights[weights < 0], -float(lead.min()) * sale_value)
+    weights = contrast[sold] * value[sold]
+    gain_down, gain_up = _margins(weights[weights > 0], float(contrast.max()) * sale_value)
+    loss_down, loss_up = _margins(-weights[weights < 0], -float(contrast.min()) * sale_value)
     mean, seeds = float(differences.mean()), _seed_margin(differences)
     low = mean - math.hypot(gain_down, loss_up, seeds)
     high = mean + math.hypot(gain_up, loss_down, seeds)

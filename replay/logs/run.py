@@ -146,12 +146,14 @@ def _against(auctions: Auctions, played: Played, objective: Objective, fixed: in
     seeds, scores = played.pivots.shape[1], played.scores[-1]
     attained = objective.attainment(*totals_of(played.accounts))
     slopes = np.where(attained < 1, 3 * attained**2, 1)
-    lead = played.winners[0] / seeds * slopes[:seeds].mean()
-    lead -= played.winners[1 + fixed] * slopes[seeds + fixed]
+    contrast = played.winners[0] / seeds * slopes[:seeds].mean()
+    contrast -= played.winners[1 + fixed] * slopes[seeds + fixed]
     differences = scores[:seeds] - scores[seeds + fixed]
     if objective.goal == "conversions":
-        return compare(differences, lead, auctions.sales_by_row().astype(float), 1, auctions.sales)
-    return compare(differences, lead, auctions.value, auctions.sale_value, auctions.sales)
+        return compare(
+            differences, contrast, auctions.sales_by_row().astype(float), 1, auctions.sales
+        )
+    return compare(differences, contrast, auctions.value, auctions.sale_value, auctions.sales)
 
 
 def _purchases(played: Played, objective: Objective, runs: slice) -> Purchases:

@@ -107,7 +107,7 @@ def test_a_target_that_no_allowed_bid_meets_is_called_out_of_reach():
     assert missed_targets(shop.agent._engine.campaigns).all()
 
 
-def test_a_budget_is_spent_at_one_bid_level_and_a_quiet_weekend_is_no_spree():
+def test_a_budget_is_spent_at_one_bid_level_and_a_quiet_weekend_raises_it_little():
     bids, cost, _ = Shop(goal="value", daily_budget=196, traffic=office).play(21)
     weekdays = [7, 8, 9, 10, 11, 14, 15, 16, 17, 18]
     assert cost[weekdays].sum(axis=1) == pytest.approx(196, rel=0.04)

@@ -45,7 +45,7 @@ def test_a_budget_that_is_not_needed_is_not_spent():
 
 
 def reported_days(delay, traffic=lambda tick: 1.0, days=8):
-    """Second-price costs, a quadratic in the bid, that are heard late. It would spend 36,000."""
+    """Second-price costs, a quadratic in the bid, that are received late. It would spend 36,000."""
     agent = Agent(
         max_bid=20, pricing="reported", daily_budget=9000, ticks_per_day=288, learn_after=30
     )

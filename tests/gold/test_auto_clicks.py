@@ -44,7 +44,7 @@ def mistake(report, amount, tick=BUSY_TICK, corrected_after=24):
 @pytest.mark.parametrize("tell", ["clicks", "prediction", "cost"])
 @pytest.mark.parametrize("report", ["add_conversion", "add_spend"])
 @pytest.mark.parametrize("tick", [BUSY_TICK, EMPTY_TICK])
-def test_a_freak_amount_does_little_harm_and_none_once_taken_back(tick, report, tell, seed):
+def test_an_outlier_does_little_harm_and_none_once_taken_back(tick, report, tell, seed):
     clean, _ = play(start(seed), 7 * DAY, seed, tell)
     agent = start(seed)
     bids, _ = play(agent, 7 * DAY, seed, tell, mistake(getattr(agent, report), 1e12, tick))

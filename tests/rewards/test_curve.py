@@ -23,7 +23,7 @@ def learned(by_age, ticks, prior=(), volume=lambda tick: 1.0):
     return curves[0]
 
 
-def test_the_share_heard_by_each_age_is_learned():
+def test_the_share_received_by_each_age_is_learned():
     found = learned({0: 2, 3: 2, 10: 1, 90: 2, 350: 3}, 3000)
     points = dict(curve.points(found))
     assert found.share == pytest.approx(0.4, rel=0.02)

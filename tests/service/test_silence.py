@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bidder.rewards.silence import Rhythm
+from bidder.rewards.silence import SaleGaps
 from tests.deployment import MINUTE, settlement
 from tests.trading import audited, sell
 
@@ -95,11 +95,11 @@ def test_an_ended_flight_is_not_silence(deploy):
 
 
 def alarms(gaps):
-    rhythm, time, found = Rhythm(), 1, []
+    gaps, time, found = SaleGaps(), 1, []
     for gap in gaps:
         time += int(gap)
-        found.append(rhythm.silence_at(time) > 0)
-        rhythm = rhythm.after(time, time, MINUTE)
+        found.append(gaps.silence_at(time) > 0)
+        gaps = gaps.after(time, time, MINUTE)
     return found
 
 

@@ -82,15 +82,16 @@ def read(table: Table, outcome: int, sale_size: float, params: Params) -> Readin
 def _read_price(table: Table, readings: Readings, row: int, params: Params) -> None:
     """The mean of the recent cells near the centre, each carried there by the price's slope."""
     found, here, click = readings.rows[row], table.rows[row].here, readings.noises[TRAFFIC].unit
-    lead, price = readings.traffic[row] if click else readings.outcome[row], readings.price[row]
+    main = readings.traffic[row] if click else readings.outcome[row]  # It sets the centre.
+    price = readings.price[row]
     furthest = params.furthest if table.reported else params.bid_furthest
-    found.centre = here + (clip(lead.centre - here, -furthest, furthest) if lead.precision else 0.0)
-    found.luck = lead.luck
+    found.centre = here + (clip(main.centre - here, -furthest, furthest) if main.precision else 0.0)
+    found.luck = main.luck
     counted, days = table.volume_kind != UNCOUNTED, 0.0
     for index in range(len(table.spans)):
         pair = pair_of(table, row, index)
         bought = both(pair.volume) if counted else both(pair.cost)
-        found.clicks += bought / (click * lead.scale) if click else 1.0 * (bought > 0)
+        found.clicks += bought / (click * main.scale) if click else 1.0 * (bought > 0)
         days += table.spans[index].days
     precision = price.precision + 1 / params.price_slope_spread**2
     slope = params.price_slope + (price.slope - params.price_slope) * price.precision / precision

@@ -5,13 +5,13 @@ from typing import NamedTuple
 from sqlalchemy import delete, func, select, update
 
 from bidder.messages.feed import NEVER_READ, Position, PositionsMoved
-from bidder.rewards.silence import Rhythm
+from bidder.rewards.silence import SaleGaps
 from bidder.store.recovery import last_moment
 from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import campaigns, feed, partitions, progress
 
 _COLUMNS = "topic number next_offset caught_up_at topic_id"
-_RHYTHM = select(*feed.c[Rhythm._fields])
+_RHYTHM = select(*feed.c[SaleGaps._fields])
 _BIDDING = (
     select(campaigns.c.id)
     .join(progress, progress.c.campaign_id == campaigns.c.id)
@@ -57,7 +57,7 @@ def note_loss(tx: Transaction, time: int) -> None:
 
 
 def note_sales(tx: Transaction, first: int, last: int, tick_us: int) -> None:
-    before = Rhythm(*tx.execute(_RHYTHM).one())
+    before = SaleGaps(*tx.execute(_RHYTHM).one())
     if (after := before.after(first, last, tick_us)) != before:
         tx.execute(update(feed).values(after._asdict()))
 
@@ -83,7 +83,7 @@ def health(tx: Transaction, topic: str | None, now: int) -> Health:
     query = _RHYTHM.add_columns(earliest.scalar_subquery(), feed.c.lost_at)
     *rhythm, caught_up_at, lost_at = tx.execute(query).one()
     caught_up_at = None if topic is None else caught_up_at or 0
-    usual = Rhythm(*rhythm)
+    usual = SaleGaps(*rhythm)
     if usual.last_sale_at and tx.execute(_BIDDING).first() is None:
         # Nothing should sell, so silence counts from when some campaign bids again.
         tx.execute(update(feed).values(last_sale_at=now))

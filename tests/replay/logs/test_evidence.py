@@ -18,12 +18,12 @@ def test_a_saving_on_rows_that_happened_not_to_sell_is_not_called_a_win():
 @pytest.mark.parametrize("chance", [0.001, 0.01, 0.1])
 def test_equally_good_bidders_are_told_apart_at_most_one_time_in_twenty(chance):
     rng = np.random.default_rng(0)
-    lead = rng.choice([-1, -0.25, 0, 0.5], 2000)
+    contrast = rng.choice([-1, -0.25, 0, 0.5], 2000)
     called = 0
     for _ in range(500):
         value = (rng.random(2000) < chance) * rng.exponential(1, 2000)
-        difference = np.array([lead @ (value - chance)])
-        called += compare(difference, lead, value, 1.0, 100).finding != "unclear"
+        difference = np.array([contrast @ (value - chance)])
+        called += compare(difference, contrast, value, 1.0, 100).finding != "unclear"
     assert called <= 25
 
 
