@@ -14,7 +14,6 @@ from bidder.agent_books import Books
 from bidder.config import FOREVER, ConfigError, resolve
 from bidder.config.spells import Clock, read_exclusions, read_promotions
 from bidder.engine import Engine, carry_over
-from bidder.engine.days import DAY
 from bidder.engine.engine import NO_ENTRIES
 from bidder.engine.tick import CLOSE, OPEN
 from bidder.gold.compiled import rows
@@ -23,6 +22,7 @@ from bidder.rewards.attribution import unknown_channel
 from bidder.rewards.entries import APPLIED, CHANGE, HISTORY, UNAPPLIED, Entry, sales_of
 from bidder.rewards.ledger import settling
 from bidder.rewards.totals import Totals
+from bidder.time_units import DAY
 
 LONGEST_HISTORY = 3660  # days
 

@@ -13,11 +13,14 @@ from prometheus_client.utils import floatToGoString
 
 from bidder.engine.state import FATES
 from bidder.engine.summary import STATES
+from bidder.time_units import DAY_SECONDS, HOUR_SECONDS
 
 LABELLED_CAMPAIGNS = 20  # over the whole deployment
 _TICK_SECONDS = (0.005, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 60)
-_HOUR, _DAY = 3600, 86400
-_DELAY_SECONDS = (0.25, 1, 5, 15, 60, 300, 900, _HOUR, 6 * _HOUR, _DAY, 7 * _DAY, 30 * _DAY)
+_DELAY_SECONDS = (
+    *(0.25, 1, 5, 15, 60, 300, 900),
+    *(HOUR_SECONDS, 6 * HOUR_SECONDS, DAY_SECONDS, 7 * DAY_SECONDS, 30 * DAY_SECONDS),
+)
 _PER_CAMPAIGN = {
     "bid": "The campaign's bid in force, summed over its channels.",
     "pivot": "The campaign's pivot, summed over its channels.",

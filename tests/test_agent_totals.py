@@ -7,8 +7,8 @@ import pytest
 
 from bidder import Agent
 from bidder.engine import Engine
-from bidder.engine.days import DAY
 from bidder.rewards.entries import APPLIED, CHANGE, HISTORY, UNAPPLIED
+from bidder.time_units import DAY
 
 KEYS = {"max_bid": 10, "pricing": "reported", "channels": ["a", "b"], "window": 5}
 

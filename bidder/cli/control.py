@@ -7,6 +7,7 @@ import typer
 
 from bidder.cli.output import AsJson, ConfigPath, fail, opened, print_json, printable
 from bidder.clock import wall_clock
+from bidder.time_units import DAY
 
 if TYPE_CHECKING:
     from bidder.messages.status import CampaignList
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 Name = Annotated[str | None, typer.Argument(metavar="[CAMPAIGN]", help="One campaign's name.")]
 Everyone = Annotated[bool, typer.Option("--all", help="Every campaign.")]
 _CHANNELS_SHOWN = 20
-_RESTORE_SHOWN_US = 7 * 86_400_000_000
+_RESTORE_SHOWN_US = 7 * DAY
 
 
 def status(path: ConfigPath, name: Name = None, as_json: AsJson = False) -> None:

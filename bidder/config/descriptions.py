@@ -5,6 +5,7 @@ from datetime import datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from bidder.config.campaign import Settings
+from bidder.time_units import SECOND
 
 LIKELY_PERCENTAGE = 50  # A target_roas this high was probably meant as a percentage.
 _GOALS = {"profit": "the most profit", "value": "the most value", "conversions": "the most sales"}
@@ -48,10 +49,10 @@ def describe_flight(settings: Settings) -> str | None:
     """Its dates as the configuration gives them, or None if it has none."""
     zone, parts = ZoneInfo(settings.time_zone), []
     if settings.starts is not None:
-        start = datetime.fromtimestamp(settings.starts // 1_000_000, zone)
+        start = datetime.fromtimestamp(settings.starts // SECOND, zone)
         parts.append(f"from {start:%Y-%m-%d %H:%M}".removesuffix(" 00:00"))
     if settings.ends is not None:
-        end = datetime.fromtimestamp(settings.ends // 1_000_000, zone)
+        end = datetime.fromtimestamp(settings.ends // SECOND, zone)
         last_day = end.date() - timedelta(days=1)
         parts.append(
             f"through {last_day}" if end.time() == time() else f"until {end:%Y-%m-%d %H:%M}"

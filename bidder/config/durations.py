@@ -6,19 +6,18 @@ from functools import lru_cache
 from typing import Any
 
 from bidder.config.values import ConfigError, show, wrong
+from bidder.time_units import DAY, HOUR, MINUTE, SECOND
 
-SECOND = 1_000_000
-DAY = 86_400 * SECOND
 LONGEST = 36_500 * DAY
 
-_UNITS = {"d": DAY, "h": 3600 * SECOND, "m": 60 * SECOND, "s": SECOND, "ms": 1000, "us": 1}
+_UNITS = {"d": DAY, "h": HOUR, "m": MINUTE, "s": SECOND, "ms": 1000, "us": 1}
 _SPELLINGS = {
     spelling: size
     for size, spellings in (
         (7 * DAY, "w week weeks"),
         (DAY, "d day days"),
-        (_UNITS["h"], "h hr hrs hour hours"),
-        (_UNITS["m"], "m min mins minute minutes"),
+        (HOUR, "h hr hrs hour hours"),
+        (MINUTE, "m min mins minute minutes"),
         (SECOND, "s sec secs second seconds"),
         (1000, "ms"),
         (1, "us"),

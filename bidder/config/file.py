@@ -20,7 +20,7 @@ from bidder.config.addresses import (
     without_secrets,
 )
 from bidder.config.campaign import Settings, resolve
-from bidder.config.durations import DAY, duration, format_duration
+from bidder.config.durations import duration, format_duration
 from bidder.config.kafka import KafkaConfig, read_kafka
 from bidder.config.layouts import (
     Layout,
@@ -40,6 +40,7 @@ from bidder.config.tables import (
     check_keys,
 )
 from bidder.config.values import ConfigError, show, suggestion, whole, wrong
+from bidder.time_units import DAY
 
 
 class Config(Struct, frozen=True):

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from bidder.config.tables import FOREVER, MAX_MONEY
 from bidder.config.values import ConfigError, choice, number, plain, whole, wrong
+from bidder.time_units import SECOND
 
 Goal = Literal["profit", "value", "conversions"]
 GOALS: tuple[Goal, ...] = ("profit", "value", "conversions")
@@ -85,4 +86,4 @@ def read_moment(key: str, given: Any, zone: ZoneInfo) -> int:
         raise wrong(key, given, _WHEN)
     if not isinstance(value, datetime):
         value = datetime.combine(value + timedelta(days=key == "ends"), time())
-    return round((value if value.tzinfo else value.replace(tzinfo=zone)).timestamp()) * 1_000_000
+    return round((value if value.tzinfo else value.replace(tzinfo=zone)).timestamp()) * SECOND

@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from bidder.config.durations import SECOND, duration
+from bidder.config.durations import duration
 from bidder.config.tables import (
     KAFKA_DEFAULTS,
     KAFKA_KEYS,
@@ -15,6 +15,7 @@ from bidder.config.tables import (
     check_keys,
 )
 from bidder.config.values import ConfigError, expanded, show, suggestion, whole, wrong
+from bidder.time_units import SECOND
 
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "GSSAPI", "AWS_MSK_IAM")

@@ -8,9 +8,9 @@ from typing import Any
 
 from bidder.config.campaign import Settings, resolve
 from bidder.config.descriptions import LIKELY_PERCENTAGE
-from bidder.config.durations import DAY
 from bidder.config.file import template
 from bidder.config.values import ConfigError, wrong
+from bidder.time_units import DAY
 
 _TICKS_A_DAY = 1440  # at the template's tick
 _COMMENT_COLUMN = 33

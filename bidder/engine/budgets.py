@@ -8,11 +8,11 @@ import math
 
 from bidder.engine import learner, lost_bids, pacer, pacing, promoting, traffic
 from bidder.engine.state import NEVER, Campaign, TickInput
-from bidder.gold.auto.evidence import DAY, HOUR
 from bidder.gold.auto.spells import Spell
 from bidder.gold.compiled import Rows, clip, kernel
 from bidder.gold.space import Channel, total_pivot
 from bidder.rewards.entries import LOST, Entry
+from bidder.time_units import DAY, HOUR
 
 PACE_STEP = 0.3  # log of the most that a bid may rise in a tick, and above those that have won
 MAX_BID_RATIO = 0.4  # log of the most that a bid may be above the one for an average day

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from bidder.config import Settings
-from bidder.engine.days import DAY
 from bidder.engine.state import Campaign
 from bidder.gold.auto.evidence import AGES
 from bidder.gold.compiled import Floats, clear
 from bidder.rewards import curve
+from bidder.time_units import DAY
 
 Points = list[tuple[float, float]]
 MEMORY = 60 * DAY  # of `auto`'s curve, unless two windows are longer

@@ -17,10 +17,11 @@ from bidder.engine.snapshot import (
     void_unused_ticks,
 )
 from bidder.engine.state import Campaign
-from bidder.gold.auto.evidence import DAY, Report, Series, add_report, add_time, find, side_of
+from bidder.gold.auto.evidence import Report, Series, add_report, add_time, find, side_of
 from bidder.gold.compiled import Ints, Rows, clear, copy_of, entry_point, rows
 from bidder.gold.pool import Slot
 from bidder.gold.space import Channel, project
+from bidder.time_units import DAY
 
 ADDED = -1  # the source of a channel that continues none
 

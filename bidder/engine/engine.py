@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from bidder.config import Settings
 from bidder.engine.calendar import spells_from
-from bidder.engine.days import DAY, day_around
+from bidder.engine.days import day_around
 from bidder.engine.fitting import PARAMS, as_rows, fit_each
 from bidder.engine.journal import no_journal
 from bidder.engine.snapshot import Snapshot, fresh
@@ -23,6 +23,7 @@ from bidder.gold.directions import key_of
 from bidder.gold.pool import GONE, Slot
 from bidder.gold.space import Channel
 from bidder.rewards.entries import Entry
+from bidder.time_units import DAY
 
 NO_ENTRIES = rows(Entry, 0)
 

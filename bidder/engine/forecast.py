@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bidder.engine.days import DAY
 from bidder.engine.engine import estimates_of
 from bidder.engine.snapshot import Snapshot
 from bidder.gold.auto.estimates import Estimates
 from bidder.gold.auto.markets import OFFSETS
 from bidder.gold.compiled import Floats
+from bidder.time_units import DAY
 
 Z = 1.645  # 9 times in 10
 FACTORS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.4, 1.6, 1.8, 2.0)

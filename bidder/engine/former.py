@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bidder.engine import delay_curves
-from bidder.engine.days import DAY
 from bidder.engine.snapshot import Snapshot
 from bidder.gold.auto.evidence import PARTS
 from bidder.gold.compiled import Floats, Ints, clear, entry_point
 from bidder.gold.directions import probe_side
 from bidder.gold.pool import VOID
 from bidder.rewards import curve
+from bidder.time_units import DAY
 
 # Learner 2 summed five quantities in each period, plainly and by the sign of the campaign's probe.
 TICKS, COST, VOLUME, VALUE, SALES = range(5)

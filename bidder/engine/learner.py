@@ -6,7 +6,7 @@ from bidder.engine.state import Campaign
 from bidder.gold import paper
 from bidder.gold.auto import evidence, guards, probe
 from bidder.gold.auto import learner as auto
-from bidder.gold.auto.evidence import DAY, HOUR, Report, Series
+from bidder.gold.auto.evidence import Report, Series
 from bidder.gold.auto.spells import Spell
 from bidder.gold.auto.table import PREDICTED
 from bidder.gold.compiled import Rows, kernel, procedure
@@ -15,6 +15,7 @@ from bidder.gold.space import Channel, fit_budget, total_pivot
 from bidder.rewards import curve
 from bidder.rewards.calibration import calibrate
 from bidder.rewards.entries import APPLIED, CHANGE, HISTORY, SETTLEMENT, Entry
+from bidder.time_units import DAY, HOUR
 
 MAX_FOLDED = 8  # per update
 

@@ -10,8 +10,8 @@ import math
 
 from bidder.engine import traffic
 from bidder.engine.state import NEVER, Campaign, Limits, Loss, TickInput
-from bidder.gold.auto.evidence import DAY, HOUR
 from bidder.gold.compiled import kernel, procedure
+from bidder.time_units import DAY, HOUR
 
 PUT_AGAIN_US = DAY  # after a restore, in which an edit may be repeating one that was lost
 SHORTEST_DAY = 23 * HOUR

@@ -15,9 +15,9 @@ from bidder.engine.forecast import forecast
 from bidder.engine.snapshot import Snapshot
 from bidder.engine.state import Campaign
 from bidder.gold.auto.estimates import Drought, Seasonality
-from bidder.gold.auto.evidence import DAY, HOUR
 from bidder.gold.auto.learner import Learner
 from bidder.gold.compiled import Floats, Rows
+from bidder.time_units import DAY, HOUR
 
 TOLERANCE = 0.05  # share of a target
 GRACE_DAYS = 2

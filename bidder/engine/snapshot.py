@@ -9,7 +9,7 @@ import numpy as np
 from bidder.config import Settings
 from bidder.config.bounds import multiples_within
 from bidder.engine import delay_curves
-from bidder.engine.days import DAY, day_around
+from bidder.engine.days import day_around
 from bidder.engine.state import NEVER, Campaign
 from bidder.gold.auto import guards, probe
 from bidder.gold.auto.evidence import Series
@@ -18,6 +18,7 @@ from bidder.gold.compiled import Rows, rows
 from bidder.gold.directions import key_of
 from bidder.gold.pool import VOID, Slot
 from bidder.gold.space import Channel
+from bidder.time_units import DAY, HOUR
 
 TINY_FLOOR = 1e-6  # of max_bid: what a min_bid of 0 means to a learner that works in percentages
 
@@ -48,7 +49,7 @@ def fresh(settings: Settings) -> Snapshot:
     channels["radius"][:] = probe.FIRST_CHANNEL_RADIUS if width > 1 else 0.0
     series["name"][:] = [name_hash(name) for name in settings.channels[: len(series)]]
     series["stream"][:] = np.arange(len(series)) + 1
-    if settings.start_is_guessed and settings.tick_us <= DAY // 24:
+    if settings.start_is_guessed and settings.tick_us <= HOUR:
         campaign.auto.search.ramp = guards.RAMP
     delay_curves.start(campaign, settings)
     return snapshot

@@ -8,8 +8,9 @@ hours are alike. A budget follows this traffic, times the effect of the bids' ow
 import math
 from typing import Annotated
 
-from bidder.gold.auto.evidence import DAY, HOUR, weekday_of
+from bidder.gold.auto.evidence import weekday_of
 from bidder.gold.compiled import Floats, clip, kernel, procedure
+from bidder.time_units import DAY, HOUR
 
 LEAST_SHARE = 0.002  # of an average hour or day
 NIGHT_DIP = 0.55  # share of the traffic that is missing at night, until the first day has been seen

@@ -10,11 +10,11 @@ import re
 import numpy as np
 
 from bidder.files.model import Floats, Mask
+from bidder.time_units import DAY_SECONDS
 
-DAY = 86_400
 _FIRST, _LAST = 63_072_000, 3_786_912_000  # 1972 and 2090
 _LARGEST_INT32 = 2**31 - 1
-_FAR = 180 * DAY
+_FAR = 180 * DAY_SECONDS
 _FEWEST = 10  # times, to tell where the bulk of them lies
 _TIME_OF_DAY = re.compile(
     r"(\d\d?)(?:[.,]0+|:([0-5]\d)(?::([0-5]\d)(?:\.\d+)?)?)?\s?(?:h|([ap])\.?m\.?)?(?:\s?[-\u2013]\s?\d.*)?"
@@ -60,8 +60,8 @@ def outside(times: Floats, usual: tuple[float, float]) -> tuple[Mask, Mask]:
 def _at_new_year(times: Floats) -> Mask:
     """Within a day of 1 January, on the hour or a second before it."""
     seconds = times.astype("datetime64[s]")
-    year = (seconds + DAY).astype("datetime64[Y]").astype("datetime64[s]")
-    near: Mask = np.abs((seconds - year).astype(np.int64)) <= DAY
+    year = (seconds + DAY_SECONDS).astype("datetime64[Y]").astype("datetime64[s]")
+    near: Mask = np.abs((seconds - year).astype(np.int64)) <= DAY_SECONDS
     return near & np.isin(times % 3600, (0, 3599))
 
 
@@ -69,9 +69,9 @@ def resolution(times: Floats) -> float:
     """A day or an hour if some distinct clock times show nothing finer, and else 0."""
     if not times.size:
         return 0
-    of_day = np.unique(times % DAY)
+    of_day = np.unique(times % DAY_SECONDS)
     if of_day.size == 1 and (of_day[0] == 0 or times.size >= _FEWEST):
-        return DAY
+        return DAY_SECONDS
     return 3600 if times.size >= _FEWEST and not (of_day % 3600).any() else 0
 
 

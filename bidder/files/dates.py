@@ -6,6 +6,7 @@ from datetime import date
 from functools import lru_cache
 
 from bidder.files.headers import plain
+from bidder.time_units import DAY_SECONDS
 
 _MONTH_NAMES = (
     "january januar janvier enero",
@@ -62,6 +63,6 @@ def _midnight(year: str, month: int, day: str) -> float:
         return math.nan
     century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
     try:
-        return (date(century + int(year), month, int(day)) - _EPOCH).days * 86_400.0
+        return (date(century + int(year), month, int(day)) - _EPOCH).days * float(DAY_SECONDS)
     except ValueError:
         return math.nan

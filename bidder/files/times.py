@@ -19,8 +19,9 @@ import polars as pl
 from bidder.files.dates import midnights
 from bidder.files.model import Floats, Mask
 from bidder.files.numbers import floats, trimmed
+from bidder.time_units import DAY_SECONDS
 
-UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "excel": 1 / 86_400}
+UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "excel": 1 / DAY_SECONDS}
 EARLIEST, LATEST = 1e8, 7e9  # 1973 and 2191: no two units' ranges overlap
 
 _EXCEL_EPOCH = 25_569
@@ -143,7 +144,7 @@ def _each(cells: pl.Series, read: Callable[[str], float]) -> Floats:
 def from_unit(numbers: Floats, unit: str) -> Floats:
     if unit == "excel":
         # Spreadsheets save about ten decimals of a day, so anything finer than this is noise.
-        return np.round((numbers - _EXCEL_EPOCH) * 86_400, 3)
+        return np.round((numbers - _EXCEL_EPOCH) * DAY_SECONDS, 3)
     return numbers / UNITS[unit]
 
 

@@ -10,6 +10,7 @@ import polars as pl
 
 from bidder.files.model import Floats, Mask
 from bidder.files.numbers import floats
+from bidder.time_units import DAY_SECONDS
 
 Zone = str | int  # an IANA name, or seconds east of UTC
 
@@ -113,7 +114,7 @@ def to_utc(walls: Floats, zone: Zone) -> tuple[Floats, Mask]:
     whole = np.floor(walls)
     first = _offsets(whole, zone, "earliest")
     if (skipped := np.isnan(first)).any():
-        first[skipped] = _offsets(whole[skipped] - 86_400, zone, "earliest")
+        first[skipped] = _offsets(whole[skipped] - DAY_SECONDS, zone, "earliest")
     return walls - first, (_offsets(whole, zone, "latest") != first) & ~skipped
 
 

@@ -4,8 +4,8 @@ from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from bidder.config import Settings
+from bidder.time_units import SECOND
 
-SECOND = 1_000_000
 _EPOCH = date(1970, 1, 1)
 
 

@@ -25,7 +25,7 @@ from bidder.gold.auto.estimates import Estimates
 from bidder.gold.compiled import Floats
 from bidder.plan.account import Account, Learned
 from bidder.plan.applied import Timeline
-from bidder.plan.days import SECOND, date_of, start_of
+from bidder.plan.days import date_of, start_of
 from bidder.plan.formats import Limits
 from bidder.plan.restating import Changes
 from bidder.store import tables
@@ -34,6 +34,7 @@ from bidder.store.events.intake import Batch, Intake
 from bidder.store.sql.transaction import Transaction
 from bidder.store.ticks import ticking
 from bidder.store.ticks.fleet import Fleet
+from bidder.time_units import SECOND
 
 NAME = "account"  # of the store's campaign
 _OWNER = "plan"

@@ -6,10 +6,11 @@ import polars as pl
 from bidder.errors import InputError
 from bidder.plan.formats import Format
 from bidder.plan.names import id_name, name_of, tidied, with_text
+from bidder.time_units import DAY_SECONDS
 
 AMOUNTS = ("clicks", "cost", "sales", "value")
 NAMING = ("id", "campaign", "ad_group", "target", "match")
-_DAY, _WEEK = 86_400, 7
+_WEEK = 7
 _FURTHEST_EAST = 14 * 3600
 
 
@@ -79,12 +80,12 @@ def _days(cells: pl.DataFrame, form: Format, zoned: bool) -> pl.Series:
     if times.has_nulls():
         line = cells.filter(times.is_null())["line"][0]
         raise not_by_day(f"line {line} has no date", form)
-    if "end_date" in cells.columns and (long := cells["end_date"] - times >= _DAY).any():
+    if "end_date" in cells.columns and (long := cells["end_date"] - times >= DAY_SECONDS).any():
         raise not_by_day(f"line {cells.filter(long)['line'][0]} covers several days", form)
-    hours = (times % _DAY).unique()
-    if zoned and len(hours) <= 2 and (hours + _FURTHEST_EAST >= _DAY).any():
+    hours = (times % DAY_SECONDS).unique()
+    if zoned and len(hours) <= 2 and (hours + _FURTHEST_EAST >= DAY_SECONDS).any():
         times += _FURTHEST_EAST  # They are midnights east of Greenwich.
-    days = (times // _DAY).cast(pl.Int32)
+    days = (times // DAY_SECONDS).cast(pl.Int32)
     steps = days.unique().sort().diff().drop_nulls()
     if len(steps) > 1 and (steps.slice(1) >= _WEEK).all() and len(steps.slice(1).unique()) <= 4:
         raise not_by_day("its dates are a week or more apart", form)

@@ -5,10 +5,11 @@ from collections.abc import Collection
 from bidder.config import Settings, format_duration
 from bidder.config.values import show, suggestion
 from bidder.messages import Event, InvalidEvent, format_time
-from bidder.rewards.timeline import SECOND, Timeline
+from bidder.rewards.timeline import Timeline
+from bidder.time_units import DAY, SECOND
 
 MAX_SKEW = 300 * SECOND
-FAR_OFF = 86_400 * SECOND  # More than a wrong time zone explains.
+FAR_OFF = DAY  # More than a wrong time zone explains.
 
 
 def tick_of(event: Event, received_at: int, timeline: Timeline) -> int:

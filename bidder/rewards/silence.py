@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
+from bidder.time_units import DAY
+
 LEAST_GAPS = 10  # before any silence is judged
 MEAN_GAPS = 20  # Were sales to come at random, one gap in 500 million would be this long.
 LEAST_SILENCE = 1_500_000
-HALF_LIFE = 3 * 86_400_000_000  # of the longest gap
+HALF_LIFE = 3 * DAY  # of the longest gap
 
 
 class SaleGaps(NamedTuple):

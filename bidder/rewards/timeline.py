@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-SECOND = 1_000_000
+from bidder.time_units import SECOND
 
 
 class Span(NamedTuple):

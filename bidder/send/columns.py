@@ -19,6 +19,7 @@ from bidder.files.orders import MEANINGS, why_flags, why_money
 from bidder.messages import MAX_AMOUNT
 from bidder.send.campaigns import Campaigns
 from bidder.send.money import in_subunits, unit_in
+from bidder.time_units import DAY_SECONDS
 
 Kind = Literal["sales", "spend"]
 
@@ -128,7 +129,7 @@ def _check_hours(table: Table, layout: Layout) -> None:
     """A column of hours completes one of dates, and is no use beside full times."""
     if "hour" not in table.values:
         return
-    if "time" not in table.values or table.traits["time"].resolution != clocks.DAY:
+    if "time" not in table.values or table.traits["time"].resolution != DAY_SECONDS:
         _drop(table, "hour")
         return
     cells = table.names["hour"]
@@ -319,7 +320,7 @@ def _doubts_about_times(
     if needed and not layout.coarse_times:
         header, traits = quote(table.headers["time"]), table.traits["time"]
         if traits.resolution > tick:
-            span = "day" if traits.resolution == clocks.DAY else "hour"
+            span = "day" if traits.resolution == DAY_SECONDS else "hour"
             yield (
                 f"the times in column {header} stop at the {span}, so a whole {span}'s rows would "
                 "count for one bid; export the full times, or give --coarse-times"

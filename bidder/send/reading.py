@@ -21,6 +21,7 @@ from bidder.send.columns import ORDER_ID
 from bidder.send.post import digest
 from bidder.send.records import events_of, make_records, totals_of
 from bidder.send.rows import Outgoing, Rows, located, read_rows
+from bidder.time_units import DAY_SECONDS
 
 
 @dataclass
@@ -66,7 +67,7 @@ class Reading:
             table.values.get(key, ()) for key in ("converted", "adjusted", "updated", "time")
         ]
         times = np.concatenate([*columns, [row.served_at or 0 for row in self.found.rows]])
-        times = times[clocks.ordinary(times) & (times < wall_clock() / 1e6 + clocks.DAY)]
+        times = times[clocks.ordinary(times) & (times < wall_clock() / 1e6 + DAY_SECONDS)]
         return round(times.max() * 1e6) if times.size else None
 
     def as_layout(self, given: Layout) -> Layout:

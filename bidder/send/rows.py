@@ -35,6 +35,7 @@ from bidder.send.columns import (
     switched_off,
     wanted,
 )
+from bidder.time_units import DAY_SECONDS
 
 MAX_BYTES = 1 << 30  # unpacked, since all rows are held in memory
 
@@ -127,7 +128,7 @@ class Rows:
     def exact_times(self) -> bool:
         """Has some column of times more than dates?"""
         traits = (self.table.traits.get(key) for key in ("time", "converted"))
-        return any(each and each.resolution != clocks.DAY for each in traits)
+        return any(each and each.resolution != DAY_SECONDS for each in traits)
 
 
 def read_rows(path: Path, layout: Layout, campaigns: Campaigns, tick_seconds: float) -> Rows:

@@ -185,7 +185,8 @@ def _ratio(text: str) -> float:
 
 
 def _tick_length(text: str) -> int:
-    from bidder.config.durations import DAY, duration
+    from bidder.config.durations import duration
+    from bidder.time_units import DAY
 
     length = duration("--tick", text)
     if not 50_000 <= length <= DAY:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidder.config import parse_duration
+from bidder.time_units import DAY_SECONDS
 from replay.delays.curve import Curve, fit
 from replay.delays.sample import Sample
 
@@ -12,7 +13,7 @@ EARLY_SHARE = 0.4  # Learning sooner is noisier, and learning later is slower.
 WINDOW_SHARE = 0.99
 
 _FEW_SALES = 100
-_DEFAULT_RETENTION = 90 * 86_400
+_DEFAULT_RETENTION = 90 * DAY_SECONDS
 _AGE_NAMES = "10s 1m 5m 15m 30m 1h 2h 6h 12h 1d 2d 3d 7d 14d 30d 60d 90d 180d 365d 730d 3650d"
 _AGES = {name: parse_duration(name) / 1e6 for name in _AGE_NAMES.split()}
 
@@ -121,7 +122,7 @@ def _warnings(sample: Sample, curve: Curve, window: str) -> list[str]:
 
 
 def format_duration(seconds: float) -> str:
-    for unit, size in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+    for unit, size in (("days", DAY_SECONDS), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:,.1f} {unit}".replace(".0 ", " ")
     return f"{seconds:.3g} seconds"

@@ -13,9 +13,10 @@ from bidder.files.columns import ORDER, TYPE, choose
 from bidder.files.headers import choice, listed
 from bidder.files.model import Floats, Mask, quote
 from bidder.files.orders import repeated, rows_meaning, why_money
+from bidder.time_units import DAY_SECONDS
 
 UNKNOWN = -1
-LONGEST = 10 * 365 * 86_400
+LONGEST = 10 * 365 * DAY_SECONDS
 
 _MOST_SALES = 50_000_000
 _FEWEST_TIMES = 20  # to tell that the latest stands apart
@@ -237,7 +238,7 @@ def _check_resolution(table: Table, seconds: Floats) -> None:
         if key == "converted":
             seconds[(seconds < 0) & (seconds > -step)] = 0
         lack, unit = (
-            ("no time of day", "a day") if step == clocks.DAY else ("no minutes", "an hour")
+            ("no time of day", "a day") if step == DAY_SECONDS else ("no minutes", "an hour")
         )
         text = f"the {what} in column {quote(table.headers[key])} have {lack}, "
         text += f"so each delay is up to {unit} out"
@@ -312,9 +313,9 @@ def _last_believed(clicks: Floats, sales: Floats) -> float:
         first, last_click = times[0], clicks.max()
         tail = times[-max(times.size // 50, 2) - 1 :]
         spans = tail[:-1] - first
-        long = np.where(tail[1:] <= last_click, spans / 4, np.maximum(spans, 7 * clocks.DAY))
+        long = np.where(tail[1:] <= last_click, spans / 4, np.maximum(spans, 7 * DAY_SECONDS))
         usual = 20 * spans / times.size
-        silent = np.diff(tail) > np.maximum(np.maximum(long, usual), clocks.DAY)
+        silent = np.diff(tail) > np.maximum(np.maximum(long, usual), DAY_SECONDS)
         if silent.any():
             return float(tail[silent.argmax()])
     return float(times[-1])

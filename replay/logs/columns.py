@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidder.files import Column, Table, clocks, currencies, names
+from bidder.files import Column, Table, currencies, names
 from bidder.files.columns import ORDER, REFUND, STATUS, TYPE, choose
 from bidder.files.headers import is_among, listed, places
 from bidder.files.model import quote
 from bidder.files.names import listing
 from bidder.files.orders import why_flags, why_money
+from bidder.time_units import DAY_SECONDS
 
 _PRICE = listing(
     "price payprice market_price paying_price clearing_price winning_price win_price "
@@ -165,7 +166,11 @@ def doubts(table: Table, source: str, valued: bool) -> Iterator[str]:
             )
     yield from _about_money(table, ("price", "value", "refund") if valued else ("price",))
     for key in ("time", "converted"):
-        if key in columns and "converted" in columns and table.traits[key].resolution == clocks.DAY:
+        if (
+            key in columns
+            and "converted" in columns
+            and table.traits[key].resolution == DAY_SECONDS
+        ):
             yield (
                 f"column {quote(headers[key])} has no time of day, so each sale's delay is up to "
                 "a day out; give --delays, with --converted-column none"
@@ -188,9 +193,9 @@ def _why_summed(table: Table, source: str) -> str | None:
         if (
             few
             and table.rows >= 5
-            and (step == clocks.DAY or is_among(headers["price"], names.COST))
+            and (step == DAY_SECONDS or is_among(headers["price"], names.COST))
         ):
-            return f"it has only a few rows for each {'day' if step == clocks.DAY else 'hour'}"
+            return f"it has only a few rows for each {'day' if step == DAY_SECONDS else 'hour'}"
     if is_among(headers["price"], names.COST) and "time" not in columns and source != "click":
         words = ("search_term", "keyword", "campaign", "campaign_name", "ad_group", "ad_set_name")
         keys = [header for header in table.all_headers if is_among(header, words)]

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from bidder.config.tables import MAX_CHANNELS, MAX_MONEY
 from bidder.errors import InputError
-from bidder.files import Column, ReadOptions, Table, clocks, read_table
+from bidder.files import Column, ReadOptions, Table, read_table
 from bidder.files.headers import choice
 from bidder.gold.compiled import Floats
+from bidder.time_units import DAY_SECONDS
 from replay.logs.auctions import Auctions
 from replay.logs.columns import channel_hint, doubts, review, wanted
 from replay.logs.sales import find_sales, refuse, warn
@@ -64,7 +65,7 @@ def _auctions(table: Table, asked: Sequence[Column], value: float | None) -> Auc
     for column in used:
         table.warnings += choice(column, table)
     table.doubt_lost_sales(("sale", "value", "converted", "refund"), sales)
-    if "time" in columns and converted is None and table.traits["time"].resolution == clocks.DAY:
+    if "time" in columns and converted is None and table.traits["time"].resolution == DAY_SECONDS:
         table.warnings.append(
             f"Column {table.headers['time']!r} has no time of day, so a whole day is one tick. "
             "If the rows are in order, give --rows-per-tick."

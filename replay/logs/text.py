@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from bidder.config import Settings
+from bidder.time_units import DAY
 from replay.logs.arrivals import Arrivals
 from replay.logs.auctions import Auctions
 from replay.logs.evidence import FEWEST_SALES, Comparison
@@ -89,7 +90,7 @@ def cautions(
     elif plan.learn_after or plan.window:
         yield "--learn-after and --window have no effect without conversion times or --delays."
     if plan.daily_budget and auctions.time is None:
-        per_day = figure(86_400e6 / ticks.length)
+        per_day = figure(DAY / ticks.length)
         yield f"The log has no times, so a day of --daily-budget is {per_day} ticks. Set --tick."
     if len(auctions.channels) > 1:
         yield BY_CHANNEL

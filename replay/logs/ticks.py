@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidder.config import parse_duration
-from bidder.engine.days import DAY, day_around
+from bidder.engine.days import day_around
 from bidder.gold.compiled import Floats, Ints
+from bidder.time_units import DAY, MINUTE
 from replay.logs.auctions import Auctions
 
-MINUTE = 60_000_000
 ENOUGH_TICKS = 300
 LONG_GAP_DAYS = 28
 _LONGER = [parse_duration(text) for text in ("5m", "15m", "30m", "1h", "3h", "6h", "1d")]

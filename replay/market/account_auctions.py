@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from bidder.engine.days import DAY
 from bidder.gold.compiled import Floats, Ints, Rows, rows
 from bidder.rewards.entries import APPLIED, CHANGE, HISTORY, Entry
+from bidder.time_units import DAY
 from replay.market.accounts import Account, in_cents
 from replay.market.clicks import Conditions
 from replay.market.prices import noise

@@ -15,6 +15,7 @@ import numpy as np
 from bidder.config.tables import MAX_CHANNELS
 from bidder.errors import InputError
 from bidder.gold.compiled import Floats, Ints
+from bidder.time_units import DAY_SECONDS
 from replay.market.clicks import RANGES as CLICK_RANGES
 from replay.market.clicks import Conditions, Expected, Shock, expect
 from replay.market.delays import Delays, LongTailed
@@ -103,7 +104,7 @@ class AccountMarket:
     @cached_property
     def maturity(self) -> Floats:
         """The share of credited sales that are reported by each age, from 0 days to the last."""
-        delays = self.delays or LongTailed(86_400)
+        delays = self.delays or LongTailed(DAY_SECONDS)
         drawn = delays.draw(np.ones(_DELAY_DRAWS, np.int64), np.random.default_rng(0))
         credited = drawn[drawn <= self.attribution_days]
         if not len(credited):

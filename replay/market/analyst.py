@@ -18,9 +18,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidder.engine.days import DAY
 from bidder.gold.compiled import Floats, Ints, Rows
 from bidder.rewards.entries import APPLIED, HISTORY, Entry
+from bidder.time_units import DAY
 from replay.market.account_hindsight import AccountGoal
 from replay.market.accounts import CENT, Account
 

@@ -21,6 +21,7 @@ import numpy as np
 
 from bidder.errors import InputError
 from bidder.gold.compiled import Floats, Ints
+from bidder.time_units import DAY_SECONDS
 from replay.market.delays import Delays, LongTailed
 from replay.market.prices import PRICE_SHAPES, Prices
 
@@ -132,7 +133,7 @@ class ClickMarket:
 
     @property
     def sale_delays(self) -> Delays:
-        return self.delays or LongTailed(86_400 / self.ticks_per_day)
+        return self.delays or LongTailed(DAY_SECONDS / self.ticks_per_day)
 
     @property
     def sale_value(self) -> float:

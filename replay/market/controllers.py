@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bidder.config import Settings
-from bidder.engine.days import DAY
 from bidder.gold.compiled import Floats, Rows, clip, entry_point, kernel, rows
 from bidder.rewards.entries import Entry
+from bidder.time_units import DAY
 from replay.market.clicks import ClickMarket
 from replay.market.fixed_bids import bid_range
 from replay.market.spreadsheet import LEAST_SALES, best_shade

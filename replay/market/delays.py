@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidder.errors import InputError
+from bidder.time_units import DAY_SECONDS, HOUR_SECONDS
 from replay.market.kelly import Floats
 
 Ticks = NDArray[np.int64]
@@ -16,9 +17,14 @@ Ticks = NDArray[np.int64]
 FORMS = "constant:TICKS, exponential:MEAN, heavy-tailed:MEAN, growing:ALPHA or long-tailed"
 _NEVER = 2.0**53
 _TAIL = 1.5
-_HOUR, _DAY = 3600, 86_400
 # The share of sales that have come by each age in seconds.
-_LONG_TAIL = {0: 60, 0.5: _HOUR, 2 / 3: _DAY, 0.85: 7 * _DAY, 1: 28 * _DAY}
+_LONG_TAIL = {
+    0: 60,
+    0.5: HOUR_SECONDS,
+    2 / 3: DAY_SECONDS,
+    0.85: 7 * DAY_SECONDS,
+    1: 28 * DAY_SECONDS,
+}
 
 
 class Delays(Protocol):

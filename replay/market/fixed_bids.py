@@ -12,8 +12,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bidder.config import Settings
-from bidder.engine.days import DAY, day_around
+from bidder.engine.days import day_around
 from bidder.gold.compiled import Floats, Ints
+from bidder.time_units import DAY
 from replay.market.clicks import ClickMarket, Conditions, Shock
 from replay.market.objective import Objective
 

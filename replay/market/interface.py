@@ -6,9 +6,9 @@
 from collections.abc import Iterator
 from typing import Protocol
 
-from bidder.engine.days import DAY
 from bidder.gold.compiled import Floats, Rows, rows
 from bidder.rewards.entries import Entry
+from bidder.time_units import DAY
 from replay.market.delay_queue import DelayQueue
 
 

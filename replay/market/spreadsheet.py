@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bidder.config import Settings
-from bidder.engine.days import DAY, day_around
+from bidder.engine.days import day_around
 from bidder.gold.compiled import Floats, Rows, entry_point
 from bidder.rewards.entries import Entry
+from bidder.time_units import DAY
 from replay.market.clicks import ClickMarket
 from replay.market.fixed_bids import Terms
 

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from bidder.config.durations import DAY
 from bidder.config.tables import MAX_MONEY
 from bidder.config.values import ConfigError, choice, number, whole, wrong
 from bidder.errors import InputError
+from bidder.time_units import DAY
 from replay.market.accounts import CENT, MIXED, RANGES, WHOLE_RANGES, AccountMarket
 from replay.market.prices import PRICE_SHAPES
 from replay.scenarios.clicks import read_lone_bidder, read_shocks

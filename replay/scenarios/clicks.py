@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from bidder.config.durations import DAY, duration
+from bidder.config.durations import duration
 from bidder.config.values import ConfigError, choice, number, whole, wrong
 from bidder.errors import InputError
+from bidder.time_units import DAY, HOUR
 from replay.market.click_auctions import ALL_SPENDS
 from replay.market.clicks import RANGES, ClickMarket, Shock
 from replay.market.prices import PRICE_SHAPES
@@ -13,7 +14,6 @@ from replay.scenarios.market import MOST_TICKS, read_delays, read_tick
 from replay.scenarios.tables import CLICKS, Layout, Table, flag, needed, tables_under, within
 from replay.simulation.clicks import ClickRun, ClickScenario
 
-_HOUR = DAY // 24
 _LARGEST_SHOCK = 100
 
 
@@ -21,7 +21,7 @@ def read_click_scenario(file: Table, changes: Table, folder: Path) -> ClickScena
     """The file's market with `changes` laid over it. A file of delays is sought in `folder`."""
     top = {**file, **changes}
     tick_us = read_tick(top)
-    if _HOUR % tick_us:
+    if HOUR % tick_us:
         raise wrong("tick", top["tick"], 'a duration that divides an hour, such as "15m"')
     per_day = DAY // tick_us
     days = number("days", top.get("days", ClickScenario.days), 0, MOST_TICKS / per_day, above=True)

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from bidder.config.bounds import read_channels
-from bidder.config.durations import DAY, duration
+from bidder.config.durations import duration
 from bidder.config.values import ConfigError, choice, number, show, whole, wrong
 from bidder.errors import InputError
+from bidder.time_units import DAY
 from replay.market.delays import FORMS, Delays, parse_delays
 from replay.market.response import SHAPES
 from replay.scenarios.bidders import read_bidders

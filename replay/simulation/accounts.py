@@ -7,9 +7,9 @@ import numpy as np
 
 from bidder.config import Settings, resolve
 from bidder.engine import Engine
-from bidder.engine.days import DAY
 from bidder.errors import InputError
 from bidder.gold.compiled import Floats
+from bidder.time_units import DAY
 from replay.market.account_auctions import AccountAuctions
 from replay.market.account_hindsight import AccountGoal, best_bids
 from replay.market.accounts import CENT, Account, AccountMarket, draw_account

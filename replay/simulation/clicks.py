@@ -8,9 +8,9 @@ import numpy as np
 
 from bidder.config import Settings, resolve
 from bidder.engine import Engine
-from bidder.engine.days import DAY
 from bidder.errors import InputError
 from bidder.gold.compiled import Floats, Ints
+from bidder.time_units import DAY
 from replay.market.click_auctions import ALL_SPENDS, ClickAuctions, Spend
 from replay.market.clicks import ClickMarket
 from replay.market.fixed_bids import Terms, best_fixed, bid_range

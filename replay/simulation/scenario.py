@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bidder.config import FOREVER, Settings, resolve
-from bidder.engine.days import DAY
 from bidder.errors import InputError
+from bidder.time_units import DAY
 from replay.market.delays import Constant, Delays
 from replay.market.kelly import Kelly
 from replay.market.limits import Limits

@@ -11,8 +11,8 @@ from rich.table import Table
 
 from bidder.config import Settings
 from bidder.config.goals import Goal
-from bidder.engine.days import DAY
 from bidder.errors import InputError
+from bidder.time_units import DAY
 from replay.market.click_auctions import ClickAuctions
 from replay.market.fixed_bids import Terms, best_fixed, hold
 from replay.market.objective import Objective

@@ -1,6 +1,6 @@
 """What a campaign's evidence adds up to."""
 
-from bidder.engine.days import DAY
+from bidder.time_units import DAY
 
 QUANTITIES = ("cost", "clicks", "expected", "sales", "value")
 

@@ -7,12 +7,13 @@ import pytest
 from bidder.engine import traffic
 from bidder.gold.auto import delay, evidence, periods, promotions, spells
 from bidder.gold.auto.estimates import Summary
-from bidder.gold.auto.evidence import DAY, HOUR, PERIODS, Past, Period, Report, Series
+from bidder.gold.auto.evidence import PERIODS, Past, Period, Report, Series
 from bidder.gold.auto.params import Params
 from bidder.gold.auto.spells import EXCLUDED, ORDINARY, Spell
 from bidder.gold.auto.table import Span
 from bidder.gold.auto.worth import Sales
 from bidder.gold.compiled import rows
+from bidder.time_units import DAY, HOUR
 from tests.gold.test_estimates import STILL, days, evidence_of, one, some, uncompiled
 
 __all__ = ["uncompiled"]

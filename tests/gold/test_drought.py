@@ -7,9 +7,9 @@ import pytest
 
 from bidder.gold.auto import drought
 from bidder.gold.auto.estimates import Summary
-from bidder.gold.auto.evidence import DAY
 from bidder.gold.auto.spells import Spell
 from bidder.gold.auto.worth import Sales
+from bidder.time_units import DAY
 from tests.gold.test_estimates import days, evidence_of, one, some, uncompiled
 
 __all__ = ["uncompiled"]

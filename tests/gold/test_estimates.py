@@ -27,7 +27,7 @@ from bidder.gold.auto import (
     worth,
 )
 from bidder.gold.auto.estimates import ChannelEstimate, Summary
-from bidder.gold.auto.evidence import DAY, PERIODS, Cell, Past, Period, Report, Series
+from bidder.gold.auto.evidence import PERIODS, Cell, Past, Period, Report, Series
 from bidder.gold.auto.markets import BIDS, MARKETS, MIDDLE, WIDTHS
 from bidder.gold.auto.params import Params
 from bidder.gold.auto.spells import NO_SPELLS
@@ -35,6 +35,7 @@ from bidder.gold.auto.table import CLICKS, UNCOUNTED, Pair, Row, Span, Table
 from bidder.gold.auto.terms import Evidence, Terms
 from bidder.gold.compiled import rows
 from bidder.gold.space import Channel
+from bidder.time_units import DAY
 
 STILL = Params(drift=0, young_drift=0, jump_days=math.inf, young_jumps=0)
 

@@ -15,11 +15,12 @@ A *span* is an age plus one: what a tick receives before it closes has age 0 and
 import math
 
 from bidder.gold.auto.estimates import Summary
-from bidder.gold.auto.evidence import AGES, DAY, Period
+from bidder.gold.auto.evidence import AGES, Period
 from bidder.gold.auto.params import Params
 from bidder.gold.auto.table import Span
 from bidder.gold.auto.terms import Evidence, Terms
 from bidder.gold.compiled import Rows, allocating, allocator, clip, kernel, procedure
+from bidder.time_units import DAY
 
 LEAST_SHARE, MOST_SHARE = 0.05, 4.0  # Refunds take the share that has been received above one.
 MOST_ORDERS = 4.0  # for each sale of a bin. Beyond that its value is wrong, and its count is used.

@@ -15,12 +15,13 @@ A promotion may fail, so no more is due in one than at an ordinary time.
 import math
 
 from bidder.gold.auto.estimates import Summary
-from bidder.gold.auto.evidence import DAY, Period
+from bidder.gold.auto.evidence import Period
 from bidder.gold.auto.promotions import mean_rate
 from bidder.gold.auto.table import Span
 from bidder.gold.auto.terms import Evidence
 from bidder.gold.auto.worth import Sales
 from bidder.gold.compiled import Rows, allocating, allocator, clip, kernel, procedure
+from bidder.time_units import DAY
 
 MOST_SHARE = 1 / 3  # of the sales that were due
 THRESHOLD = 9.0  # of the log-likelihood ratio

@@ -16,9 +16,8 @@ import numpy as np
 
 from bidder.gold.compiled import Floats, Rows, kernel, view
 from bidder.gold.directions import probe_side
+from bidder.time_units import DAY
 
-DAY = 86_400_000_000
-HOUR = DAY // 24
 PERIODS = 24
 PARTS = 8  # of a day
 AGES = 32  # bins of delay: bin j has the reports of up to 2^j ticks after the bid was made

@@ -5,8 +5,6 @@ import math
 from bidder.gold.auto import guards
 from bidder.gold.auto.estimates import Summary
 from bidder.gold.auto.evidence import (
-    DAY,
-    HOUR,
     Past,
     Report,
     Series,
@@ -30,6 +28,7 @@ from bidder.gold.compiled import Rows, kernel, procedure
 from bidder.gold.directions import probe_side
 from bidder.gold.pool import SETTLED, Slot
 from bidder.gold.space import Channel
+from bidder.time_units import DAY, HOUR
 
 LONG_TICK, MOST_LATE = 4 * HOUR, HOUR // 6
 # Between fits: a share of the campaign's age, and at most so many ticks and so long.

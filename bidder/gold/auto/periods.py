@@ -8,7 +8,6 @@ reports.
 import math
 
 from bidder.gold.auto.evidence import (
-    DAY,
     PARTS,
     PERIODS,
     Cell,
@@ -21,6 +20,7 @@ from bidder.gold.auto.evidence import (
 )
 from bidder.gold.auto.spells import Spell, kind_of_period
 from bidder.gold.compiled import Rows, kernel, procedure
+from bidder.time_units import DAY
 
 ALIKE = 0.15  # Bids that differ by this much, in logs, count as twice as long a period.
 COMPARED = 64  # channels, at most

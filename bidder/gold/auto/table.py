@@ -8,11 +8,12 @@ it, or else clicks.
 import math
 from typing import Annotated, NamedTuple
 
-from bidder.gold.auto.evidence import DAY, Cell, Period, Sums, in_force, periods_of
+from bidder.gold.auto.evidence import Cell, Period, Sums, in_force, periods_of
 from bidder.gold.auto.params import Params
 from bidder.gold.auto.spells import EXCLUDED, kind_of_period
 from bidder.gold.auto.terms import Evidence
 from bidder.gold.compiled import Floats, Rows, allocating, allocator, clip, kernel, procedure
+from bidder.time_units import DAY
 
 UNCOUNTED, CLICKS, PREDICTED = range(3)  # what volume is
 

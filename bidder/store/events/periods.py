@@ -10,17 +10,17 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from bidder.config import format_duration
-from bidder.engine.days import DAY, day_around
+from bidder.engine.days import day_around
 from bidder.messages import Event, InvalidEvent, format_time
 from bidder.rewards import attribution
 from bidder.rewards.attribution import MAX_SKEW
 from bidder.rewards.entries import HISTORY
 from bidder.rewards.ledger import Period
-from bidder.rewards.timeline import SECOND
 from bidder.store.events.directory import Listing
 from bidder.store.sql.database import Busy
 from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import dates, first_bids
+from bidder.time_units import DAY, SECOND
 
 DateKey = tuple[int, str]  # a campaign's id, and a date
 _DATES = f"campaign_id date {' '.join(Period._fields)}"

@@ -9,7 +9,6 @@ import msgspec
 from bidder.messages import Event, InvalidEvent, Rejection, format_time
 from bidder.messages.imports import Export, Record, UndoReceipt, Upload, UploadReceipt
 from bidder.rewards import attribution
-from bidder.rewards.timeline import SECOND
 from bidder.store.events.directory import Listing
 from bidder.store.events.intake import Batch, Outcome
 from bidder.store.imports import catalog, counted, subjects
@@ -18,6 +17,7 @@ from bidder.store.imports.changes import Change
 from bidder.store.imports.comparison import compare
 from bidder.store.imports.subjects import Key, Part, Subject, part_of
 from bidder.store.sql.transaction import Transaction, collector_paused
+from bidder.time_units import SECOND
 
 BATCH = 2000  # subjects that one transaction takes back
 _REASONS = 10

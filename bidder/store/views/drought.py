@@ -5,10 +5,10 @@ from zoneinfo import ZoneInfo
 
 from bidder.config import Settings
 from bidder.config.descriptions import figure
-from bidder.config.durations import SECOND
 from bidder.engine.outlook import Outlook
 from bidder.messages import format_time
 from bidder.messages.status import Days, Drought
+from bidder.time_units import SECOND
 
 _MINUTE = 60 * SECOND
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 
 from bidder.config import Settings
-from bidder.config.durations import DAY
 from bidder.engine.outlook import Interval, Outlook
 from bidder.gold.compiled import Floats
 from bidder.messages.status import Estimate, Seasonality
+from bidder.time_units import DAY
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 LEAST_TOLD = 0.05  # the log of a factor that is worth a sentence

@@ -5,9 +5,9 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from bidder.config import Settings
-from bidder.config.durations import SECOND
 from bidder.messages import parse_time
 from bidder.messages.status import CampaignStatus
+from bidder.time_units import SECOND
 from bidder.web.pages.chart import Shade
 
 LISTED = 10

@@ -11,10 +11,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from bidder.config import Settings
-from bidder.config.durations import DAY, SECOND
 from bidder.messages.status import DelayPoint, Estimate, ForecastPoint, Plan, TargetProgress
 from bidder.store.views.history import Sample, Stretch
 from bidder.store.views.seasonality import WEEKDAYS
+from bidder.time_units import DAY, SECOND
 from bidder.web.pages import text
 from bidder.web.pages.arrivals import Arrivals
 from bidder.web.pages.chart import Chart, Series, Shade, draw

@@ -5,6 +5,7 @@ import math
 from bidder.messages import parse_time
 from bidder.messages.bids import LIFETIME_TICKS
 from bidder.messages.status import CampaignSummary
+from bidder.time_units import DAY_SECONDS, HOUR_SECONDS
 
 # state: (the colour of its badge, what it means)
 STATES = {
@@ -24,7 +25,7 @@ STATES = {
 }
 VERDICTS = {"on track": "good", "missed": "warn", "out of reach": "bad"}
 _GRACE_US = 1_000_000  # A shorter lapse is over before anyone has read of it.
-_UNITS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 0.001))
+_UNITS = (("d", DAY_SECONDS), ("h", HOUR_SECONDS), ("min", 60), ("s", 1), ("ms", 0.001))
 
 
 def state(campaign: CampaignSummary) -> str:

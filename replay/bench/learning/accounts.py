@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bidder.time_units import DAY_SECONDS
 from replay.bench.learning.kelly_markets import log_uniform
 from replay.bench.results import Plan, Section, Share, at_least
 from replay.market.accounts import MIXED, AccountMarket
@@ -29,7 +30,7 @@ _NOTE = (
 
 
 def random_accounts(plan: Plan, numbers: Sequence[int] = FOR_REPORT) -> Section:
-    observed = plan.delays and Observed(read_delay_file(plan.delays)[0], 86_400)
+    observed = plan.delays and Observed(read_delay_file(plan.delays)[0], DAY_SECONDS)
     rows = plan.each(_play, [(number, observed) for number in numbers])
     shares = {name: [row[name].mean for row in rows] for name in _COLUMNS}
     lead = fmean(shares["auto"]) - fmean(shares["formula"])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bidder.engine import Engine, outlook
-from bidder.engine.days import DAY
+from bidder.time_units import DAY
 from replay.bench.learning.click_markets import random_click_market
 from replay.bench.results import Plan, Section, at_least, at_most
 from replay.market.click_auctions import SPENDS, ClickAuctions

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bidder.engine.days import DAY
 from bidder.rewards.entries import APPLIED, CHANGE, HISTORY
+from bidder.time_units import DAY
 from replay.market.account_auctions import AccountAuctions
 from replay.market.account_hindsight import AccountGoal, best_bids
 from replay.market.accounts import SURGE, Account, AccountMarket, draw_account

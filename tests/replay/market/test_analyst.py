@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from bidder.engine.days import DAY
 from bidder.gold.compiled import rows
 from bidder.rewards.entries import APPLIED, CHANGE, HISTORY, Entry
+from bidder.time_units import DAY
 from replay.market.analyst import Analyst, Formula, shrunk
 from tests.replay.market.test_accounts import PROFIT, two_keywords
 

@@ -1,9 +1,9 @@
 import pytest
 
 from bidder.config import resolve
-from bidder.engine.days import DAY
 from bidder.gold.compiled import rows
 from bidder.rewards.entries import Entry
+from bidder.time_units import DAY
 from replay.market.clicks import ClickMarket
 from replay.market.spreadsheet import Spreadsheet, best_shade
 

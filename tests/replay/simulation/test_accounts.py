@@ -7,8 +7,8 @@ import pytest
 from bidder import Agent
 from bidder.config import ConfigError
 from bidder.engine import Engine
-from bidder.engine.days import DAY
 from bidder.rewards.entries import APPLIED, HISTORY
+from bidder.time_units import DAY
 from replay.market.accounts import AccountMarket
 from replay.market.clicks import Shock
 from replay.market.delays import Exponential
