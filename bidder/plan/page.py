@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import polars as pl
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from bidder.plan import limits, words
@@ -17,6 +16,7 @@ from bidder.plan.days import date_of
 from bidder.plan.reasons import THIN_SALES, reason, worth_range
 from bidder.plan.result import Plan
 from bidder.plan.review import review
+from bidder.templating import templates_in
 
 _FEW_SALES = 30  # in the whole account
 _FEW_DAYS = 14
@@ -57,13 +57,7 @@ def measures(plan: Plan) -> list[Measure]:
 
 
 def write(path: Path, plan: Plan, sheet: Path | None) -> None:
-    templates = Environment(
-        loader=PackageLoader("bidder.plan"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    templates = templates_in("bidder.plan")
     templates.filters.update(day=lambda day: f"{date_of(day).day} {date_of(day):%b %Y}")
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     changes, holds = plan.changes, plan.targets["hold"].drop_nulls().value_counts(sort=True)

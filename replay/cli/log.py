@@ -9,6 +9,7 @@ from typer import Argument, Option, echo
 from bidder.cli import file_options
 from bidder.cli.file_options import column
 from bidder.errors import InputError
+from replay.cli.options import delays_option
 from replay.cli.output import AsJson, check_report, console, one_line_errors, print_json, warn
 
 
@@ -37,14 +38,7 @@ def log(
     rows_per_tick: Annotated[
         int | None, Option(min=1, max=10**12, metavar="N", help="Cut ticks by rows, not by time.")
     ] = None,
-    delays: Annotated[
-        str | None,
-        Option(
-            metavar="NAME|FILE",
-            help="In ticks: constant:5, exponential:20, heavy-tailed:20 or growing:0.5. "
-            "Or a file of delays in seconds. It replaces the log's conversion times.",
-        ),
-    ] = None,
+    delays: Annotated[str | None, delays_option("It replaces the log's conversion times.")] = None,
     seeds: Annotated[int, Option(min=1, max=1000, metavar="N", help="Runs to average.")] = 8,
     goal: Annotated[
         str | None,

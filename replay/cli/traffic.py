@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, echo
 
 from bidder.errors import InputError
+from replay.cli.options import delays_option
 from replay.cli.output import AsJson, console, one_line_errors, print_json, warn
 
 if TYPE_CHECKING:
@@ -79,11 +80,8 @@ def traffic(
     ] = None,
     delays: Annotated[
         str | None,
-        Option(
-            metavar="NAME|FILE",
-            help="In ticks: constant:5, exponential:20, heavy-tailed:20 or growing:0.5. "
-            "Or long-tailed, or a file of delays in seconds. By default the scenario's, or in a "
-            "Kelly auction exponential, to fit learn_after.",
+        delays_option(
+            "By default the scenario's, or in a Kelly auction exponential, to fit learn_after."
         ),
     ] = None,
     tick_stands_for: Annotated[

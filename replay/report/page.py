@@ -4,7 +4,6 @@ import base64
 import os
 import re
 import tempfile
-from importlib import resources
 from pathlib import Path
 
 from bidder.errors import InputError
@@ -45,21 +44,17 @@ def _unwritable(path: Path, error: OSError) -> InputError:
 
 def _render(report: Report) -> str:
     # Imported here, so that a command without --report does not wait for them.
-    import jinja2
-
+    from bidder.templating import templates_in
     from replay.report.figure import pens, svg
 
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
+    environment = templates_in("replay.report", ".")
     environment.filters.update(
         cell=cell,
         pens=pens,
         numeric_columns=_numeric_columns,
         image=lambda plot, *size: _address(svg(plot, *size)),
     )
-    source = resources.files("replay.report").joinpath("page.html").read_text("utf-8")
-    return environment.from_string(source).render(report=report)
+    return environment.get_template("page.html").render(report=report)
 
 
 def _address(svg: bytes) -> str:

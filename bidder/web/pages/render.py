@@ -5,12 +5,12 @@ import hashlib
 from importlib.resources import files
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from starlette.responses import HTMLResponse
 
 from bidder.config.descriptions import target_figure
 from bidder.store.sql.transaction import as_datetime
+from bidder.templating import templates_in
 from bidder.web.pages import text
 
 _STYLE = files("bidder.web.pages").joinpath("style.css").read_text(encoding="utf-8")
@@ -24,13 +24,7 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
 }
 
-_templates = Environment(
-    loader=PackageLoader("bidder.web.pages"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
+_templates = templates_in("bidder.web.pages")
 _templates.globals.update(style=Markup(_STYLE), text=text, target_figure=target_figure)
 _templates.filters.update(
     amount=text.amount, quantity=text.count, duration=text.duration, whole="{:,}".format

@@ -20,15 +20,6 @@ ACCOUNT = 'market = "account"\n'
 SMALL = f"{ACCOUNT}keywords = 20\ndays = 10\nhistory_days = 10\nseeds = 2\n"
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(text):
-        (tmp_path / "mine.toml").write_text(text)
-        return str(tmp_path / "mine.toml")
-
-    return write
-
-
 class ByTotals:
     """Bidders that hand an Agent each report as a user would: as restated totals."""
 

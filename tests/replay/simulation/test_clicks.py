@@ -19,15 +19,6 @@ UNIFORM = ClickMarket(
 CLICKS = 'market = "clicks"\ntick = "30m"\n'
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(text):
-        (tmp_path / "mine.toml").write_text(text)
-        return str(tmp_path / "mine.toml")
-
-    return write
-
-
 def simulate(*arguments):
     return CliRunner().invoke(app, ["simulate", *map(str, arguments)])
 
