@@ -63,7 +63,8 @@ class Agent:
         settings = resolve(keys, tick_us=-(-DAY // int(ticks_per_day)), seed=seed)
         engine = Engine.start([msgspec.structs.replace(settings, time_zone="UTC")])
         self._attach(engine, int(ticks_per_day))
-        self._tick, self._open = 0, False
+        self._tick = 0
+        self._open = False
         self._unsettled: dict[int, list[float]] = {}  # value and cost reported so far
         self._books: dict[int, Books] = {}
 
@@ -82,24 +83,32 @@ class Agent:
         if isinstance(state, dict):
             saved, added = saved_agent.from_attributes(state)
         else:
-            saved, added = saved_agent.load(state[0]), state[1]
+            plain, added = state
+            saved = saved_agent.load(plain)
         self._attach(Engine([saved.snapshot()]), saved.ticks_per_day)
-        self._tick, self._open, self._unsettled = saved.tick, saved.open, saved.unsettled
-        self._books = {tick: Books(plain) for tick, plain in saved.books.items()}
+        self._tick = saved.tick
+        self._open = saved.open
+        self._unsettled = saved.unsettled
+        self._books = {tick: Books(each) for tick, each in saved.books.items()}
         self._set_time()
         vars(self).update(added)
 
     def _attach(self, engine: Engine, ticks_per_day: int) -> None:
         settings = engine.settings[0]
-        self._engine, self._ticks_per_day = engine, ticks_per_day
-        self._window, self._reported = settings.window, settings.pricing == "reported"
+        self._engine = engine
+        self._ticks_per_day = ticks_per_day
+        self._window = settings.window
+        self._reported = settings.pricing == "reported"
         self._channels = {name: number for number, name in enumerate(settings.channels, 1)}
 
         # Views made once: looking up a field costs more than a whole tick of the engine.
         campaigns = self._engine.campaigns
-        self._input, self._entry = Engine.blank_inputs(np.zeros(1, np.int64)), rows(Entry, 1)
-        self._time, self._directions = self._input["time"], self._engine.directions
-        self._radius, self._used = campaigns["radius"], campaigns["used"]
+        self._input = Engine.blank_inputs(np.zeros(1, np.int64))
+        self._entry = rows(Entry, 1)
+        self._time = self._input["time"]
+        self._directions = self._engine.directions
+        self._radius = campaigns["radius"]
+        self._used = campaigns["used"]
 
     def _set_time(self) -> None:
         self._time[0] = max(self._tick - 1, 0) * DAY // self._ticks_per_day
@@ -114,12 +123,14 @@ class Agent:
         self._time[0] = time = self._tick * DAY // self._ticks_per_day
         self._engine.turn_days_by(time)
         self._engine.run(self._input, NO_ENTRIES, OPEN)
-        self._tick, self._open = self._tick + 1, True
+        self._tick = self._tick + 1
+        self._open = True
         self._unsettled[self._tick] = [0.0, 0.0]
         if (closed := self._tick - self._window - 1) > 0:
             self._unsettled.pop(closed, None)
             self._books.pop(closed, None)
-        amounts, direction = self._engine.amounts.tolist(), self._directions.tolist()
+        amounts = self._engine.amounts.tolist()
+        direction = self._directions.tolist()
         return Bid(self._tick, tuple(amounts), tuple(direction), self._radius.item())
 
     def observe(self, tick: int, value: float, cost: float | None = None) -> None:
@@ -132,7 +143,8 @@ class Agent:
         so_far = self._so_far(tick)
         if so_far is None:
             raise ValueError(f"tick {tick} is already settled")
-        for kind, *amounts in settling(so_far[0], so_far[1], value, stated):
+        sold, spent = so_far
+        for kind, *amounts in settling(sold, spent, value, stated):
             self._enter(tick, kind, 0, (*amounts, 0.0, 0.0, 0.0))
         del self._unsettled[tick]
 
@@ -145,7 +157,8 @@ class Agent:
         """
         if value is None and self._engine.settings[0].goal != "conversions":
             raise ValueError('value is missing; a sale needs one unless goal is "conversions"')
-        value, number = _amount("value", value or 0.0), self._number_of(channel)
+        value = _amount("value", value or 0.0)
+        number = self._number_of(channel)
         self._add_single(tick, number, (value, 0.0, 0.0, 0.0, sales_of(value)))
 
     def add_spend(
@@ -161,8 +174,10 @@ class Agent:
 
         To take a report back, repeat it with each of its amounts negated.
         """
-        cost, expected_value = _amount("cost", cost), _amount("expected_value", expected_value)
-        clicks, number = _amount("clicks", clicks), self._number_of(channel)
+        cost = _amount("cost", cost)
+        expected_value = _amount("expected_value", expected_value)
+        clicks = _amount("clicks", clicks)
+        number = self._number_of(channel)
         self._add_single(tick, number, (0.0, self._paid(cost), expected_value, clicks, 0.0))
 
     def set_totals(
@@ -206,7 +221,8 @@ class Agent:
         for kind, each in ((UNAPPLIED, books.applied), (APPLIED, applied)):
             entries = rows(Entry, len(each))
             entries[:] = self._entry_for(tick, kind, 0, (0.0,) * 5)
-            entries["channel"][:], entries["amount"][:] = range(1, len(each) + 1), each
+            entries["channel"][:] = range(1, len(each) + 1)
+            entries["amount"][:] = each
             self._engine.run(self._input, entries, 0)
         books.applied = applied
 
@@ -226,7 +242,8 @@ class Agent:
         They teach prices and count toward budgets, but teach no worth and count toward no target.
         """
         settings = self._engine.settings[0]
-        table, clock = {"starts": starts, "ends": ends}, Clock(settings.tick_us)
+        table = {"starts": starts, "ends": ends}
+        clock = Clock(settings.tick_us)
         self._edit("exclusions", read_exclusions([table], clock, settings.exclusions))
 
     def _edit(self, key: str, value: object) -> None:
@@ -282,8 +299,9 @@ class Agent:
     def _change(self, tick: int, channel: int, amounts: Sequence[float]) -> None:
         """`amounts` are in the order of Amounts."""
         if so_far := self._unsettled.get(tick):
-            so_far[0] += amounts[0]
-            so_far[1] += amounts[1]
+            sold, spent = so_far
+            value, cost, *_ = amounts
+            self._unsettled[tick] = [sold + value, spent + cost]
         self._enter(tick, CHANGE, channel, amounts)
 
     def _enter(self, tick: int, kind: int, channel: int, amounts: Sequence[float]) -> None:

@@ -62,7 +62,9 @@ def from_attributes(attributes: dict[str, Any]) -> tuple[SavedAgent, dict[str, A
     campaign, channels, slots, probes = engine["state"][:4]
     pool = campaign["pool"]  # with the field names of learner 1
     kept = (slots["state"][: pool["length"][0]] != GONE).nonzero()[0]
-    pool["length"], pool["oldest"], pool["ripening"] = len(kept), 0, 0
+    pool["length"] = len(kept)
+    pool["oldest"] = 0
+    pool["ripening"] = 0
     parts = (campaign, channels, slots[kept], probes.reshape(-1, len(channels))[kept])
     saved = SavedAgent(
         format=FORMAT,

@@ -16,7 +16,7 @@ from bidder.time_units import DAY, HOUR
 
 PACE_STEP = 0.3  # log of the most that a bid may rise in a tick, and above those that have won
 MAX_BID_RATIO = 0.4  # log of the most that a bid may be above the one for an average day
-CUT_SHORT = 0.2  # what a tick that used up the day's budget would have cost beyond that
+CUT_SHORT = 0.2  # the share that is added to the cost of a tick which the day's budget cut short
 NEARLY = 0.93  # of the day's budget, from where a tick may have been cut short
 MARGIN = 1e-9  # of a budget, so that the bids fit it in whichever order they are added up
 
@@ -59,8 +59,11 @@ def allowance(
     campaign: Campaign, spells: Rows[Spell], channels: Rows[Channel], tick_input: TickInput
 ) -> float:
     """The most that this tick's amounts may add up to: 0 outside the flight, or with none left."""
-    flight, time, last_bid_at = campaign.flight, tick_input.time, campaign.time
-    campaign.time, campaign.paced_rate = time, math.inf
+    flight = campaign.flight
+    time = tick_input.time
+    last_bid_at = campaign.time
+    campaign.time = time
+    campaign.paced_rate = math.inf
     if not flight.begun and time >= flight.starts:
         lost_bids.begin_flight(campaign, campaign.tick)
     if not campaign.paper and (campaign.reported or is_paced(campaign)):
@@ -73,38 +76,44 @@ def allowance(
     if not is_paced(campaign):
         return campaign.tick_budget
     price, unreported = _price(campaign, tick_input.behind)
-    day, week, tick_us = campaign.day, campaign.week, campaign.tick_us
-    today = campaign.daily_budget * (1 - MARGIN) - day.spent - day.guessed - price * unreported
-    in_all = flight.budget * (1 - MARGIN) - flight.spent - flight.guessed - price * unreported
-    if min(today, in_all) <= min(campaign.daily_budget, flight.budget) * MARGIN:
-        campaign.paced_rate, flight.binds = 0.0, in_all < today
+    day = campaign.day
+    week = campaign.week
+    tick_us = campaign.tick_us
+    left_today = campaign.daily_budget * (1 - MARGIN) - day.spent - day.guessed - price * unreported
+    left_in_flight = (
+        flight.budget * (1 - MARGIN) - flight.spent - flight.guessed - price * unreported
+    )
+    if min(left_today, left_in_flight) <= min(campaign.daily_budget, flight.budget) * MARGIN:
+        campaign.paced_rate = 0.0
+        flight.binds = left_in_flight < left_today
         return 0.0
-    rate = today / traffic.ticks_until(week, time, min(day.end, flight.ends), tick_us)
+    rate = left_today / traffic.ticks_until(week, time, min(day.end, flight.ends), tick_us)
     if len(spells):
         rate *= promoting.budget_share(campaign, spells, time, min(day.end, flight.ends), math.inf)
     flight.binds = False
     if flight.ends < NEVER:
-        of_flight = in_all / traffic.ticks_until(week, time, flight.ends, tick_us)
+        of_flight = left_in_flight / traffic.ticks_until(week, time, flight.ends, tick_us)
         if len(spells):  # Money that the daily budget won't let a promotion spend is not kept back.
             most = campaign.daily_budget * tick_us / DAY / of_flight
             of_flight *= promoting.budget_share(campaign, spells, time, flight.ends, most)
-        rate, flight.binds = min(rate, of_flight), of_flight < rate
+        flight.binds = of_flight < rate
+        rate = min(rate, of_flight)
     campaign.paced_rate = rate
     if not campaign.reported:
-        return min(
-            rate * traffic.share_at(week, time, tick_us), today, in_all, campaign.tick_budget
-        )
+        planned = rate * traffic.share_at(week, time, tick_us)
+        return min(planned, left_today, left_in_flight, campaign.tick_budget)
     if campaign.paper:
         return min(rate / price if price > 0 else math.inf, campaign.tick_budget)
     if price <= 0:
         learner.move_within(campaign, channels, math.inf)
         return campaign.tick_budget
-    ticks = (in_all if flight.binds else today) / rate
+    ticks = (left_in_flight if flight.binds else left_today) / rate
     step = _step_to_spend(campaign, rate, ticks * tick_us / HOUR)
     factor = campaign.auto.factor / (campaign.pacer.factor or 1.0)
-    ceiling = _weighted(channels, True) * (campaign.pacer.scale or 1.0) * math.exp(step) * factor
+    last_bid = _weighted_last_pivot(channels) * (campaign.pacer.scale or 1.0)
+    ceiling = last_bid * math.exp(step) * factor
     learner.move_within(campaign, channels, ceiling)
-    scale = ceiling / _weighted(channels, False)
+    scale = ceiling / _weighted_pivot(channels)
     return min(total_pivot(channels) * scale if scale < 0.999 else math.inf, campaign.tick_budget)
 
 
@@ -127,7 +136,8 @@ def _step_to_spend(campaign: Campaign, rate: float, hours: float) -> float:
     In a quiet spell, that would raise the bid without limit. So the bid stays near those that have
     lately won, and within MAX_BID_RATIO of the one at which an average day costs the day's budget.
     """
-    model, week = campaign.pacer, campaign.week
+    model = campaign.pacer
+    week = campaign.week
     elasticity = learner.cost_elasticity(campaign)
     index = model.index / (model.factor or 1.0) ** elasticity  # in an average hour
     now = traffic.traffic_at(week, campaign.time, campaign.tick_us)
@@ -137,25 +147,35 @@ def _step_to_spend(campaign: Campaign, rate: float, hours: float) -> float:
         even = campaign.daily_budget * campaign.tick_us / DAY / week.usual
         step = min(step, math.log(even / index) / elasticity + MAX_BID_RATIO)
     room = clip(PACE_STEP + (campaign.auto.search.idle / 0.5) ** 2 - model.above, 0.0, PACE_STEP)
-    # A step within a pair of probes would pass for the effect of the probe, which on the first day
-    # could mislead the fit. After that, a hard brake need not wait.
+    # The fit would mistake a step between the two ticks of a probe for the probe's effect, so the
+    # step waits a tick. Once a usual day is known, a cut of PACE_STEP or more is made at once.
     if (
         campaign.tick % 2 == 0
         and campaign.tick_us <= HOUR
         and (step > -PACE_STEP or week.usual <= 0)
     ):
-        step, room = max(step, 0.0), 0.0
+        step = max(step, 0.0)
+        room = 0.0
     # Far under the bids that have won, it wins nothing, and a further cut would save nothing.
     lowest = clip(-2 * PACE_STEP - model.above, -2 * PACE_STEP, 0.0)
     return clip(step, lowest, max(room, (step - 2 * PACE_STEP) / 2))
 
 
 @kernel
-def _weighted(channels: Rows[Channel], last: bool) -> float:
-    """The pivot, or that of the last bid, with each channel weighed by what it adds to the cost."""
+def _weighted_pivot(channels: Rows[Channel]) -> float:
+    """The sum of the pivots, with each channel weighed by what it adds to the cost."""
     total = 0.0
     for channel in channels:
-        total += channel.weight * (channel.last_pivot or channel.pivot if last else channel.pivot)
+        total += channel.weight * channel.pivot
+    return total
+
+
+@kernel
+def _weighted_last_pivot(channels: Rows[Channel]) -> float:
+    """The same, as of the last bid."""
+    total = 0.0
+    for channel in channels:
+        total += channel.weight * (channel.last_pivot or channel.pivot)
     return total
 
 
@@ -165,15 +185,19 @@ def _allow_for_cut(campaign: Campaign) -> None:
     day = campaign.day if campaign.tick > campaign.day.first_tick else campaign.other_day
     cut = clip((day.spent / campaign.daily_budget - NEARLY) / (1 - NEARLY), 0.0, 1.0)
     if cut:
-        more, model = CUT_SHORT * cut * campaign.pacer.fresh, campaign.pacer
-        week, tick_us = campaign.week, campaign.tick_us
+        model = campaign.pacer
+        more = CUT_SHORT * cut * model.fresh
+        week = campaign.week
+        tick_us = campaign.tick_us
         traffic.spread(week, week.money, campaign.time - tick_us, tick_us, more)
-        model.fresh, model.fresh_aged = model.fresh + more, model.fresh_aged * (1 + CUT_SHORT * cut)
+        model.fresh += more
+        model.fresh_aged *= 1 + CUT_SHORT * cut
 
 
 @kernel
 def _learn_traffic(campaign: Campaign, behind: int) -> None:
-    week, model = campaign.week, campaign.pacer
+    week = campaign.week
+    model = campaign.pacer
     if not week.hours[0]:
         traffic.begin(week, campaign.reported)
     if campaign.reported:
@@ -201,7 +225,8 @@ def _learn_traffic(campaign: Campaign, behind: int) -> None:
 @kernel
 def note_bid(campaign: Campaign, channels: Rows[Channel], amount: float) -> None:
     """Count a bid whose amounts add up to `amount`, which is 0 for a tick that bids nothing."""
-    week, model = campaign.week, campaign.pacer
+    week = campaign.week
+    model = campaign.pacer
     if not campaign.reported:
         _spend(campaign, campaign.tick, amount)
     if campaign.paper:
@@ -214,11 +239,13 @@ def note_bid(campaign: Campaign, channels: Rows[Channel], amount: float) -> None
     if amount > 0:
         model.factor = campaign.auto.factor
     if amount > 0 and campaign.reported:
-        scale, made = min(campaign.allowance / total_pivot(channels), 1.0), 0.0
+        scale = min(campaign.allowance / total_pivot(channels), 1.0)
+        made = 0.0
         for channel in channels:
             made += channel.weight * channel.amount
-        paced, elasticity = _weighted(channels, False) * scale, learner.cost_elasticity(campaign)
-        step = math.log(paced / _weighted(channels, True) / (model.scale or 1.0))
+        paced = _weighted_pivot(channels) * scale
+        elasticity = learner.cost_elasticity(campaign)
+        step = math.log(paced / _weighted_last_pivot(channels) / (model.scale or 1.0))
         share = traffic.traffic_at(week, campaign.time, campaign.tick_us)
         pacer.note_bid(model, share * (made / paced) ** elasticity, step, elasticity)
         traffic.spread(week, week.exposure, campaign.time, campaign.tick_us, model.last)

@@ -13,7 +13,8 @@ def spells_from(settings: Settings) -> Rows[Spell]:
     if not (settings.promotions or settings.exclusions):
         return NO_SPELLS
     # By time, the change in the number of the running promotion, and in the count of exclusions.
-    numbers, counts = Counter[int](), Counter[int]()
+    numbers = Counter[int]()
+    counts = Counter[int]()
     for number, promotion in enumerate(settings.promotions, 1):
         numbers[promotion.starts] += number
         numbers[promotion.ends] -= number

@@ -28,7 +28,8 @@ _RECORDS = (Campaign, Channel, Slot, Series)
 LAYOUT = repr([dtype_of(record).descr for record in _RECORDS])
 
 DROPPED = None
-LEARNER_1, LEARNER_2 = 46452863386638287, 62427365453893275  # the ids of their layouts
+LEARNER_1 = 46452863386638287  # the id of its layout
+LEARNER_2 = 62427365453893275
 
 
 def _dropped(record: str, fields: str) -> dict[str, str | None]:
@@ -89,33 +90,36 @@ def decode(data: bytes, layout: str, settings: Settings) -> Snapshot:
     """Raises LayoutError if a stored field has no place today and is not declared as dropped."""
     convert = None if layout == LAYOUT else _CONVERSIONS.get(layout_id(layout))
     parts = _parts(bytearray(zlib.decompress(data)), layout, len(settings.channels), bool(convert))
+    campaign, channels, slots, probes_or_series = parts
     if layout == LAYOUT:
         snapshot = Snapshot(settings, *parts)
     else:
-        snapshot = fresh(settings)._replace(slots=rows(Slot, len(parts[2])))
+        snapshot = fresh(settings)._replace(slots=rows(Slot, len(slots)))
         if not convert:
-            snapshot = snapshot._replace(series=rows(Series, len(parts[3])))
-        for stored, current, kept in zip(parts, snapshot[1:], _kept_fields(layout), strict=False):
+            snapshot = snapshot._replace(series=rows(Series, len(probes_or_series)))
+        records = (snapshot.campaign, snapshot.channels, snapshot.slots, snapshot.series)
+        for stored, current, kept in zip(parts, records, _kept_fields(layout), strict=False):
             for source, target in kept:
                 _field(current, target)[...] = _field(stored, source)
     snapshot.campaign["place"]["series"] = 0
     if convert:
-        probes = parts[3].reshape(-1, len(settings.channels))
-        convert(snapshot, former.Stored(parts[0][0], parts[1], parts[2], probes))
+        probes = probes_or_series.reshape(-1, len(settings.channels))
+        convert(snapshot, former.Stored(campaign[0], channels, slots, probes))
     return snapshot
 
 
 def _parts(buffer: bytearray, layout: str, width: int, has_probes: bool) -> list[Any]:
     dtypes = _dtypes(layout)
-    campaign, channel, slot, last = (dtype.itemsize for dtype in dtypes)
-    room = len(buffer) - campaign - width * channel
+    campaign_size, channel_size, slot_size, last_size = (dtype.itemsize for dtype in dtypes)
+    room = len(buffer) - campaign_size - width * channel_size
     if has_probes:
-        slots = room // (slot + width * last)
+        slots = room // (slot_size + width * last_size)
         counts = (1, width, slots, slots * width)
     else:
         series = int(np.frombuffer(buffer, dtypes[0], 1)["place"]["series"][0])
-        counts = (1, width, (room - series * last) // slot, series)
-    parts, offset = [], 0
+        counts = (1, width, (room - series * last_size) // slot_size, series)
+    parts = []
+    offset = 0
     for dtype, count in zip(dtypes, counts, strict=True):
         parts.append(np.frombuffer(buffer, dtype, count, offset))
         offset += dtype.itemsize * count
@@ -138,10 +142,12 @@ def _kept_fields(layout: str) -> list[list[tuple[_Path, _Path]]]:
 
 
 def _match(stored: np.dtype[Any], record: type, layout: int) -> Iterator[tuple[_Path, _Path]]:
-    current, former, taken = dtype_of(record), FORMER_FIELDS.get(layout, {}), set()
+    current = dtype_of(record)
+    declared = FORMER_FIELDS.get(layout, {})
+    taken = set()
     for old in stored.names or ():
         field = f"{record.__name__}.{old}"
-        if (new := former.get(field, old)) is None:
+        if (new := declared.get(field, old)) is None:
             continue
         if new not in record.__annotations__:
             raise _refusal(layout, field, f"this release has no {record.__name__}.{new}")

@@ -1,4 +1,4 @@
-"""Closing a tick: ticks that have come of age enter the pool, and the oldest is used."""
+"""Closing a tick: ticks as old as `learn_after` enter the pool, and the oldest is used."""
 
 from bidder.engine import learner
 from bidder.engine.journal import Journal, note
@@ -25,7 +25,7 @@ USUAL_SLACK = 3  # ticks of lag beyond learn_after that are no backlog
 
 @kernel
 def close(state: State, campaign: Campaign, tick_input: TickInput, journal: Journal) -> None:
-    if tick_input.hold:  # Its ticks are retired, so the pool runs dry and the pivot stays.
+    if tick_input.hold:  # The feed is silent, so its ticks are retired and the pivot stays.
         if campaign.excluded_until < campaign.tick - tick_input.hold:
             campaign.excluded_from = campaign.tick - tick_input.hold - campaign.learn_after
         campaign.excluded_until = campaign.tick
@@ -39,7 +39,8 @@ def close(state: State, campaign: Campaign, tick_input: TickInput, journal: Jour
 @kernel
 def _mature(state: State, campaign: Campaign, tick_input: TickInput, journal: Journal) -> None:
     """Pool the unsettled ticks that the feed has caught up past `learn_after` for."""
-    slots, queue = slots_of(state, campaign), campaign.pool
+    slots = slots_of(state, campaign)
+    queue = campaign.pool
     while queue.maturing < queue.length:
         slot = slots[queue.maturing]
         overdue = campaign.tick - slot.tick - campaign.learn_after
@@ -66,7 +67,8 @@ def update(state: State, campaign: Campaign, tick_input: TickInput, journal: Jou
     One tick matures for each that is used, so a backlog would never shrink. `auto` therefore folds
     the overdue matured ticks that come next into the same update.
     """
-    slots, channels = slots_of(state, campaign), channels_of(state, campaign)
+    slots = slots_of(state, campaign)
+    channels = channels_of(state, campaign)
     for taken in range(learner.ticks_per_update(campaign)):
         index = pool.oldest(campaign.pool, slots)
         if index < 0:

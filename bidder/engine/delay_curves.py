@@ -36,10 +36,12 @@ def points(campaign: Campaign) -> Points:
     )
     if not (is_known and auto.summary.delay_shares.any()):
         return []
-    edges, reached = edges_of(campaign.window), np.cumsum([0.0, *auto.summary.delay_shares])
+    edges = edges_of(campaign.window)
+    reached = np.cumsum([0.0, *auto.summary.delay_shares])
     spans = np.unique([*edges[1:], campaign.learn_after + 1])
-    edges, first = np.unique(edges[::-1], return_index=True)
-    shares = np.interp(spans, edges, reached[::-1][first])
+    # Bins beyond the window all end at it, and the last of them has the whole share.
+    distinct, last = np.unique(edges[::-1], return_index=True)
+    shares = np.interp(spans, distinct, reached[::-1][last])
     return list(zip((spans - 1).tolist(), shares.tolist(), strict=True))
 
 
@@ -65,7 +67,8 @@ def shares_of(known: Sequence[tuple[float, float]], window: int) -> Floats:
         *((age + 1, share) for age, share in known if age < window),
         (window + 1, 1.0),
     ]
-    logs, shares = np.log([span for span, _ in spans]), [share for _, share in spans]
+    logs = np.log([span for span, _ in spans])
+    shares = [share for _, share in spans]
     return np.diff(np.interp(np.log(np.maximum(edges_of(window), 0.5)), logs, shares))
 
 
@@ -88,7 +91,8 @@ def carry_over(campaign: Campaign, was: Campaign, settings: Settings, before: Se
     if campaign.paper:
         of_cost = _stretched(curve.points(was.cost_curve), stretch) if was.paper else []
         _start_papers(campaign, settings, prior, of_cost)
-    auto, old = campaign.auto, was.auto
+    auto = campaign.auto
+    old = was.auto
     edges = edges_of(before.window), edges_of(settings.window) / stretch
     all_edges = _all_edges(before.window), _all_edges(settings.window) / stretch
     for name in ("sales", "value", "cost"):

@@ -71,7 +71,8 @@ def _with_evidence(old: Snapshot, settings: Settings) -> Snapshot:
         copy_of(old.slots),
         _series(old, settings, sources),
     )
-    campaign, was = new.campaign[0], old.campaign[0]
+    campaign = new.campaign[0]
+    was = old.campaign[0]
     stretch = settings.tick_us / before.tick_us
     if stretch != 1:
         _change_tick(new, stretch)
@@ -105,7 +106,8 @@ def _project(channels: Rows[Channel], budget: float) -> None:
 
 def _sources(old: Snapshot, names: Sequence[str]) -> Ints:
     """Which old channel each new one continues: by name, or by place where it was renamed."""
-    before, kept = old.settings.channels, set(names)
+    before = old.settings.channels
+    kept = set(names)
     places = {name: place for place, name in enumerate(before)}
     former = set(old.series["name"][len(before) :].tolist())
 
@@ -119,7 +121,9 @@ def _sources(old: Snapshot, names: Sequence[str]) -> Ints:
 
 def _channels(old: Snapshot, settings: Settings, sources: Ints) -> Rows[Channel]:
     """Where channels have their own evidence, a new one starts where the others have got to."""
-    channels, was, added = fresh(settings).channels, old.channels, sources == ADDED
+    channels = fresh(settings).channels
+    was = old.channels
+    added = sources == ADDED
     channels[~added] = was[sources[~added]]
     if old.campaign[0].auto.summary.named and not old.campaign[0].paper:
         costs = was["weight"] * was["pivot"]
@@ -135,7 +139,9 @@ def _channels(old: Snapshot, settings: Settings, sources: Ints) -> Rows[Channel]
 
 def _series(old: Snapshot, settings: Settings, sources: Ints) -> Rows[Series]:
     """A removed channel's series stays behind the others, and goes on if the channel comes back."""
-    stored, width, past = old.series, len(sources), old.campaign[0].auto.past
+    stored = old.series
+    width = len(sources)
+    past = old.campaign[0].auto.past
     if not len(stored):
         if width == 1 or (settings.tuning == "paper" and not past.count):
             return stored
@@ -151,7 +157,8 @@ def _series(old: Snapshot, settings: Settings, sources: Ints) -> Rows[Series]:
     places = np.array(
         [former.get(name, at) for name, at in zip(names, sources.tolist(), strict=True)]
     )
-    added, left = places == ADDED, np.ones(len(stored), bool)
+    added = places == ADDED
+    left = np.ones(len(stored), bool)
     left[places[~added]] = False
     left &= _has_evidence(stored)
     series = copy_of(stored, np.concatenate([places, np.flatnonzero(left)]))
@@ -164,7 +171,8 @@ def _series(old: Snapshot, settings: Settings, sources: Ints) -> Rows[Series]:
 @entry_point
 def _inherit(campaigns: Rows[Campaign], slots: Rows[Slot], series: Rows[Series]) -> None:
     """The campaign's evidence has been all this channel's, whose cells hold waiting ticks too."""
-    past, lone = campaigns[0].auto.past, series[0]
+    past = campaigns[0].auto.past
+    lone = series[0]
     for index in range(past.count):
         for side in range(2):
             lone.periods[index].sides[side] = past.periods[index].sides[side]
@@ -186,7 +194,9 @@ def _has_evidence(series: Rows[Series]) -> NDArray[np.bool_]:
 def _change_tick(snapshot: Snapshot, stretch: float) -> None:
     """Where a bid is the money for one tick, the money for an hour must stay as it was."""
     campaign = snapshot.campaign[0]
-    auto, week, cells = campaign.auto, campaign.week, campaign.auto.past.periods
+    auto = campaign.auto
+    week = campaign.week
+    cells = campaign.auto.past.periods
     auto.ticks_to_fit = min(auto.ticks_to_fit, int(auto.ticks_to_fit / stretch))
     # Otherwise the usual gap between sales would pass for an outage, and be left out.
     auto.outage.longest = max((auto.outage.longest + 1) / stretch - 1, 0.0)

@@ -38,7 +38,10 @@ class Engine:
         self, given: Iterable[Snapshot], *, most: int | None = None, keep_moves: bool = False
     ) -> None:
         """With `most`, snapshots are taken one by one, so that they need not all exist at once."""
-        campaigns = rows(Campaign, len(given := list(given)) if most is None else most)
+        if most is None:
+            given = list(given)
+            most = len(given)
+        campaigns = rows(Campaign, most)
         snapshots = []
         for index, snapshot in enumerate(given):
             _scatter([snapshot.campaign], campaigns, np.array([index]))
@@ -148,8 +151,10 @@ class Engine:
         channels_at, width, slots_at, _, series_at, count, *_ = record["place"].item()
         pool = record[0].pool
         slots = self.state.slots[slots_at : slots_at + pool.length]
-        pool.length, pool.oldest, pool.maturing = pool.unused, 0, 0
-        record["place"][0] = (0, 0, 0, 0, 0, 0, 0, 0)
+        pool.length = pool.unused
+        pool.oldest = 0
+        pool.maturing = 0
+        record["place"][:] = 0
         return Snapshot(
             self.settings[campaign],
             record,
@@ -160,15 +165,18 @@ class Engine:
 
     def turn_days(self, campaigns: Ints, times: Ints) -> None:
         """A clock that jumps out of a day and back finds that day's spend as it left it."""
-        day, other = self.campaigns["day"], self.campaigns["other_day"]
+        day = self.campaigns["day"]
+        other = self.campaigns["other_day"]
         over = (times >= day["end"][campaigns]) | (times < day["start"][campaigns])
         if not over.any():
             return
-        campaigns, times = campaigns[over], times[over]
+        campaigns = campaigns[over]
+        times = times[over]
         known = (other["start"][campaigns] <= times) & (times < other["end"][campaigns])
-        # Set back over midnight, to before the campaign's first day, it gets no second budget.
+        # A clock set back by less than a day, to before the first day, must not renew the budget.
         new = ~known & ((times >= day["end"][campaigns]) | (times < day["start"][campaigns] - DAY))
-        turning, starting = campaigns[known | new], campaigns[new]
+        turning = campaigns[known | new]
+        starting = campaigns[new]
         day[turning], other[turning] = other[turning], day[turning]
         pairs = zip(starting.tolist(), times[new].tolist(), strict=True)
         bounds = [day_around(time, self.settings[i].time_zone) for i, time in pairs]
@@ -177,7 +185,9 @@ class Engine:
         day["spent"][starting] = day["guessed"][starting] = 0
         self.campaigns["forecast"]["pending_today"][turning] = 0
         # After a change of time zone, the new day is partly over, and so is its budget.
-        start, end, ended = day["start"][starting], day["end"][starting], other["end"][starting]
+        start = day["start"][starting]
+        end = day["end"][starting]
+        ended = other["end"][starting]
         budget = self.campaigns["daily_budget"][starting]
         shifted = (start < ended) & (ended < end) & np.isfinite(budget)
         day["spent"][starting[shifted]] = (
@@ -186,14 +196,17 @@ class Engine:
 
     def _place_slots(self) -> Rows[Slot]:
         """A new, empty array, with room for each campaign's slots to grow."""
-        place, pool = self.campaigns["place"], self.campaigns["pool"]
+        place = self.campaigns["place"]
+        pool = self.campaigns["pool"]
         capacity = np.maximum(pool["unused"] * 3 // 2 + 24, pool["length"] + 1)
-        place["capacity"], place["slots_at"] = capacity, _starts(capacity)
+        place["capacity"] = capacity
+        place["slots_at"] = _starts(capacity)
         return rows(Slot, int(capacity.sum()))
 
     def _repack(self) -> None:
         """Move every campaign's slots to a new array."""
-        place, length = self.campaigns["place"], self.campaigns["pool"]["length"]
+        place = self.campaigns["place"]
+        length = self.campaigns["pool"]["length"]
         old = place["slots_at"].copy()
         slots = self._place_slots()
         _copy_runs(self.state.slots, old, slots, place["slots_at"], length)
@@ -204,7 +217,11 @@ def estimates_of(snapshot: Snapshot, params: Params | None = None) -> Estimates:
     """Fit a campaign's evidence as it stands. It must have some."""
     settings, campaign, channels, slots, series = snapshot
     state = State(copy_of(campaign), channels, slots, series, spells_from(settings))
-    state.campaigns["place"][0] = (0, len(channels), 0, 0, 0, len(series), 0, len(state.spells))
+    place = state.campaigns["place"]
+    place[:] = 0
+    place["width"] = len(channels)
+    place["series"] = len(series)
+    place["spells"] = len(state.spells)
     tick_inputs = Engine.blank_inputs(np.zeros(1, np.int64))
     tick_inputs["time"][:] = snapshot.campaign["time"]
     found = fit_each(state, tick_inputs, PARAMS if params is None else as_rows(params), False)
@@ -231,7 +248,9 @@ def _starts(counts: Ints) -> Ints:
 
 
 def _copy_runs(source: Any, source_at: Ints, target: Any, target_at: Ints, counts: Ints) -> None:
-    size, old, new = source.itemsize, source.view(np.uint8).data, target.view(np.uint8).data
+    size = source.itemsize
+    old = source.view(np.uint8).data
+    new = target.view(np.uint8).data
     runs = np.column_stack([source_at, target_at, counts]) * size
     for start, place, length in runs.tolist():
         new[place : place + length] = old[start : start + length]

@@ -17,8 +17,8 @@ from bidder.gold.auto.terms import Evidence
 from bidder.gold.compiled import Rows, allocating_entry_point, clip, procedure, rows
 from bidder.gold.space import Channel
 
-# After a fit that moves no bid by this share, the next waits twice as long, unless ticks are few.
-AT_REST, FEW_TICKS = 0.02, 10
+AT_REST = 0.02  # After a fit that moves no bid by this share, the next waits twice as long.
+FEW_TICKS = 10  # A shorter wait than this is not doubled.
 
 
 def as_rows(params: Params) -> Rows[Params]:
@@ -41,8 +41,10 @@ def fit_each(
     estimates = no_estimates()
     for tick_input in tick_inputs:
         campaign = state.campaigns[tick_input.campaign]
-        auto, channels = campaign.auto, channels_of(state, campaign)
-        past, behind = auto.past, tick_input.behind * campaign.tick_us
+        auto = campaign.auto
+        channels = channels_of(state, campaign)
+        past = auto.past
+        behind = tick_input.behind * campaign.tick_us
         now = max(tick_input.time, past.periods[past.count - 1].ends) - behind
         spells = spells_of(state, campaign)
         evidence = Evidence(
@@ -79,26 +81,32 @@ def _is_finite(estimates: Estimates) -> bool:
 
 @procedure
 def _adopt(auto: Learner, channels: Rows[Channel], estimates: Estimates) -> None:
-    summary, spend = estimates.summaries[0], 0.0
+    summary = estimates.summaries[0]
     widening = guards.widening(max(auto.ticks_to_fit, 1), auto.terms.tick_days, auto.ticks)
     auto.summary = summary
     if not summary.modelled:
-        auto.factor, auto.log_factor = 1.0, 0.0
+        auto.factor = 1.0
+        auto.log_factor = 0.0
         auto.radius = climb.climb(
             auto.past, estimates.periods, channels, auto.radius, auto.promotion_factor
         )
         return
-    shared, auto.search.ramp, auto.factor_until = auto.radius, 0.0, auto.factor_from
+    auto.search.ramp = 0.0
+    auto.factor_until = auto.factor_from  # The next tick takes its factor from the new seasonality.
+    shared = auto.radius
     auto.radius = min(summary.radius, widening * (shared or channels[0].radius or math.inf))
+    spend = 0.0
     for place in range(len(channels)):
         spend += estimates.channels[place].spend
     at_rest = auto.ticks_to_fit >= FEW_TICKS
     for place in range(len(channels)):
-        channel, estimate = channels[place], estimates.channels[place]
+        channel = channels[place]
+        estimate = estimates.channels[place]
         before = clip(channel.best, channel.low, channel.high)
         at_rest &= abs(clip(estimate.bid, channel.low, channel.high) / before - 1) < AT_REST
         widest = widening * (max(channel.radius, shared) or math.inf)
-        channel.best, channel.radius = estimate.bid, min(estimate.radius, widest)
+        channel.best = estimate.bid
+        channel.radius = min(estimate.radius, widest)
         share = estimate.spend / spend
         channel.weight = share / math.exp(estimate.curve.centre) if summary.named else 1.0
     auto.ticks_to_fit *= 2 if at_rest else 1

@@ -48,41 +48,52 @@ class WhatIf(NamedTuple):
 
 
 def forecast(snapshot: Snapshot) -> list[WhatIf]:
-    campaign, pivots = snapshot.campaign[0], snapshot.channels["pivot"]
+    campaign = snapshot.campaign[0]
+    pivots = snapshot.channels["pivot"]
     if campaign.paper or not campaign.auto.summary.modelled:
         return []
     estimates = estimates_of(snapshot)
-    summary, periods = estimates.summaries[0], estimates.periods
+    summary = estimates.summaries[0]
+    periods = estimates.periods
     is_enough = periods["used"] @ periods["days"] > 0.95 or campaign.auto.ticks >= 1440
     if not (is_enough and summary.modelled and (periods["sales"].any() or periods["value"].any())):
         return []
     channels = estimates.channels[: len(pivots)]
-    curves, base = channels["curve"], pivots / campaign.auto.factor
-    offsets, shares = np.log(base) - curves["centre"], channels["spend"] / channels["spend"].sum()
-    e, slope = summary.cost_slope, summary.outcome_slope
+    curves = channels["curve"]
+    base = pivots / campaign.auto.factor
+    offsets = np.log(base) - curves["centre"]
+    shares = channels["spend"] / channels["spend"].sum()
+    cost_slope = summary.cost_slope
+    outcome_slope = summary.outcome_slope
     scale, usual_variance = _usual(
         snapshot, channels["spend"] @ at_offsets(curves["cost"], offsets)
     )
     found = []
     for factor in _tried(snapshot, estimates):
-        d = math.log(factor)
+        shift = math.log(factor)
         spends = scale * channels["spend"]
-        cost = spends @ at_offsets(curves["cost"], offsets + d)
+        cost = spends @ at_offsets(curves["cost"], offsets + shift)
         outcome = (
             spends
             * channels["worth"]
             / channels["price"]
-            @ at_offsets(channels["outcome"], offsets + d)
+            @ at_offsets(channels["outcome"], offsets + shift)
         )
-        far = shares @ offsets + d
-        variance = usual_variance + shares @ curves["cost_slope_variance"] * d**2
-        variance += (BEND * e * d * d / 2) ** 2 * campaign.reported
-        of_return = summary.worth_variance + shares @ curves["slope_variance"] * (slope * far) ** 2
-        sd = math.sqrt(variance * (slope / e) ** 2 + of_return)
+        distance = shares @ offsets + shift
+        variance = usual_variance + shares @ curves["cost_slope_variance"] * shift**2
+        variance += (BEND * cost_slope * shift * shift / 2) ** 2 * campaign.reported
+        of_return = (
+            summary.worth_variance
+            + shares @ curves["slope_variance"] * (outcome_slope * distance) ** 2
+        )
+        sd = math.sqrt(variance * (outcome_slope / cost_slope) ** 2 + of_return)
         order = summary.order
-        value, sales = (outcome, order and outcome / order)
         if campaign.auto.terms.for_sales:
-            value, sales = outcome * order, outcome
+            value = outcome * order
+            sales = outcome
+        else:
+            value = outcome
+            sales = order and outcome / order
         earned = (Interval.around(each, sd) if each else None for each in (value, sales))
         bid = float(base.sum()) * factor
         found.append(WhatIf(factor, bid, Interval.around(cost, variance**0.5), *earned))
@@ -104,13 +115,15 @@ def _usual(snapshot: Snapshot, fitted: float) -> tuple[float, float]:
     The pacer knows the weekdays, and which hours were left out.
     """
     campaign = snapshot.campaign[0]
-    week, ticks = campaign.week, DAY / campaign.tick_us
+    week = campaign.week
+    ticks = DAY / campaign.tick_us
     if not campaign.reported:
         return float(snapshot.channels["pivot"].sum()) / campaign.auto.factor * ticks / fitted, 0.0
     variance = week.day_variance / 3 + 0.02 * float(np.mean(week.visits == 0))
     if week.usual <= 0:
         return 1.0, 2 * variance
-    pacer, summary = campaign.pacer, campaign.auto.summary
+    pacer = campaign.pacer
+    summary = campaign.auto.summary
     index = pacer.index / (pacer.factor or 1.0) ** summary.cost_slope
     since = (math.log(index) / max(summary.cost_slope, 0.5)) ** 2
     return week.usual * index * ticks / fitted, variance + (BEND * since) ** 2 + since / 10
@@ -118,7 +131,8 @@ def _usual(snapshot: Snapshot, fitted: float) -> tuple[float, float]:
 
 def _tried(snapshot: Snapshot, estimates: Estimates) -> list[float]:
     """The factors that are near bids which it has lately paid for."""
-    campaign, spans = snapshot.campaign[0], estimates.periods
+    campaign = snapshot.campaign[0]
+    spans = estimates.periods
     sums: Any = campaign.auto.past.periods["sides"]["sums"][: len(spans)]
     recent = spans["used"] * np.exp(-spans["age"] / RECENT_DAYS)
     weights = (recent[:, None] * sums["days"] * (sums["cost"] > 0)).ravel()

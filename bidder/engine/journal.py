@@ -24,7 +24,10 @@ def no_journal() -> Journal:
 def note(journal: Journal, campaign: int, slot: Slot, fate: int) -> None:
     if journal.length[0] < len(journal.moves):
         row = journal.moves[journal.length[0]]
-        row.campaign, row.tick, row.fate = campaign, slot.tick, fate
-        row.issued_at, row.arrived_at = slot.issued_at, slot.arrived_at
+        row.campaign = campaign
+        row.tick = slot.tick
+        row.fate = fate
+        row.issued_at = slot.issued_at
+        row.arrived_at = slot.arrived_at
         row.reward = reward(slot)
     journal.length[0] += 1

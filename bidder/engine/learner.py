@@ -50,7 +50,8 @@ def note_bid(
 @kernel
 def follow_season(campaign: Campaign, channels: Rows[Channel], time: int) -> None:
     """Move the pivot for a tick that is about to open: for its hour and weekday, or up the ramp."""
-    learner, middle = campaign.auto, time + campaign.tick_us // 2
+    learner = campaign.auto
+    middle = time + campaign.tick_us // 2
     if campaign.paper:
         return
     if not learner.summary.modelled:
@@ -60,7 +61,8 @@ def follow_season(campaign: Campaign, channels: Rows[Channel], time: int) -> Non
         return
     if learner.factor_from <= middle < learner.factor_until:
         return
-    season, midnight = learner.summary.seasonality, campaign.day.start
+    season = learner.summary.seasonality
+    midnight = campaign.day.start
     learner.factor_from = middle - (middle - midnight) % HOUR
     learner.factor_until = learner.factor_from + HOUR
     worth = (
@@ -88,7 +90,8 @@ def receive(
         curve.receive(campaign.cost_curve, entry.tick, entry.age, cost)
         if campaign.auto.past.count == 0:  # Otherwise it has evidence from a time under `auto`.
             return
-    learner, sales = campaign.auto, entry.sales if entry.kind == CHANGE else 0.0
+    learner = campaign.auto
+    sales = entry.sales if entry.kind == CHANGE else 0.0
     report = Report(cost, entry.clicks, entry.expected, sales, entry.value)
     if campaign.learn_after < campaign.window:
         auto.note_delay(learner, spells, entry.tick, entry.age, report, entry.kind == SETTLEMENT)
@@ -119,15 +122,18 @@ def receive_outside_pool(
     time: int,
 ) -> None:
     """History, and the bids that were applied. The paper's method has no use for either."""
-    learner, place = campaign.auto, _place_of(campaign, series, entry)
-    is_bid, sign = entry.kind >= APPLIED, 1.0 if entry.kind == APPLIED else -1.0
+    learner = campaign.auto
+    place = _place_of(campaign, series, entry)
+    is_bid = entry.kind >= APPLIED
+    sign = 1.0 if entry.kind == APPLIED else -1.0
     if campaign.paper or (is_bid and not 0 < entry.channel <= len(channels)):
         return
     if entry.kind == APPLIED and entry.amount > 0:
         channel = channels[entry.channel - 1]
         is_latest = entry.tick == campaign.tick if entry.tick else campaign.tick == 0
         if is_latest and (entry.tick or entry.ends >= channel.in_force_until):
-            channel.in_force, channel.in_force_until = entry.amount, entry.ends
+            channel.in_force = entry.amount
+            channel.in_force_until = entry.ends
     if entry.tick != HISTORY:
         auto.receive_applied(learner, series, place, entry.tick, entry.amount, sign)
         return
@@ -159,9 +165,11 @@ def refresh(campaign: Campaign, clock: int, held: bool) -> None:
 def estimate(campaign: Campaign, slot: Slot) -> None:
     """Scale what a tick has received by `learn_after` up to what it should come to."""
     summary = campaign.auto.summary
-    share, cost_share = campaign.value_curve.share, campaign.cost_curve.share
+    share = campaign.value_curve.share
+    cost_share = campaign.cost_curve.share
     if not campaign.paper:
-        share, cost_share = summary.early_share or 1.0, summary.early_cost_share or 1.0
+        share = summary.early_share or 1.0
+        cost_share = summary.early_cost_share or 1.0
     slot.cost /= cost_share
     if slot.expected <= 0:
         slot.value /= share

@@ -29,7 +29,8 @@ def begin_flight(campaign: Campaign, first_tick: int) -> None:
 @procedure
 def note(campaign: Campaign, tick_input: TickInput) -> None:
     """Call this for an input that skips numbers, before the campaign's tick moves on."""
-    day, flight = campaign.day, campaign.flight
+    day = campaign.day
+    flight = campaign.flight
     former = campaign.former_limits if campaign.edited else campaign.limits
     longest = max(former.tick_us, campaign.tick_us)
     first_today = _first_number_from(campaign, tick_input, day.start, longest)
@@ -56,7 +57,9 @@ def _first_number_from(campaign: Campaign, tick_input: TickInput, time: int, ste
 
 @kernel
 def _open(campaign: Campaign, tick_input: TickInput, step: int) -> None:
-    loss, day, flight = campaign.loss, campaign.day, campaign.flight
+    loss = campaign.loss
+    day = campaign.day
+    flight = campaign.flight
     loss.noticed_at = tick_input.time
     loss.ticks = tick_input.skipped
     loss.step = step
@@ -122,8 +125,10 @@ def guess(campaign: Campaign, last_bid_at: int) -> None:
 @procedure
 def _most(campaign: Campaign, since: int, left: float, end: int) -> float:
     """For the lost bids from `since` on, with `left` to spread over the time until `end`."""
-    loss, limits = campaign.loss, campaign.loss.limits
-    first, last = max(since, limits.starts), min(loss.last, limits.ends - 1)
+    loss = campaign.loss
+    limits = campaign.loss.limits
+    first = max(since, limits.starts)
+    last = min(loss.last, limits.ends - 1)
     if first > last or left <= 0:
         return 0.0
     ticks = min(loss.ticks, (last - first) // loss.step + 1)

@@ -34,10 +34,11 @@ def open_tick(state: State, campaign: Campaign, tick_input: TickInput, is_given:
         learner.is_held_back(campaign) or total_pivot(channels) > 0.99 * budget
     )
     amount = 0.0
-    bids = not tick_input.paused and budget > 0
-    if is_given and (total_pivot(channels) > 0 or not bids):
-        bids = _total_given(channels) > 0 or (bids and campaign.paper and not campaign.reported)
-    if not bids:  # Such a tick takes no slot, so it can teach nothing.
+    will_bid = not tick_input.paused and budget > 0
+    if is_given and (total_pivot(channels) > 0 or not will_bid):
+        zero_is_a_bid = will_bid and campaign.paper and not campaign.reported
+        will_bid = _total_given(channels) > 0 or zero_is_a_bid
+    if not will_bid:  # Such a tick takes no slot, so it can teach nothing.
         campaign.radius = 0.0
         for channel in channels:
             channel.amount = channel.direction = 0.0
@@ -58,14 +59,18 @@ def _total_given(channels: Rows[Channel]) -> float:
 @kernel
 def _bid(state: State, campaign: Campaign, spells: Rows[Spell], time: int, is_given: bool) -> float:
     """Perturb the pivot into a new slot, and return the sum of the amounts."""
-    slots, channels = slots_of(state, campaign), channels_of(state, campaign)
+    slots = slots_of(state, campaign)
+    channels = channels_of(state, campaign)
     index = pool.append(campaign.pool, slots, campaign.tick, time)
     slot = slots[index]
-    slot.key, slot.tick_us = campaign.key, campaign.tick_us
+    slot.key = campaign.key
+    slot.tick_us = campaign.tick_us
     error = learner.perturb(campaign, series_of(state, campaign), channels, slot)
-    campaign.radius, campaign.settled = slot.radius, error < SETTLED_ERROR
-    for channel in channels[: len(channels) * is_given]:
-        channel.amount = channel.given
+    campaign.radius = slot.radius
+    campaign.settled = error < SETTLED_ERROR
+    if is_given:
+        for channel in channels:
+            channel.amount = channel.given
     amount = total_amount(channels)
     if amount <= 0 and not campaign.paper:  # A budget has left less than one bid_increment.
         pool.remove(campaign.pool, slot)

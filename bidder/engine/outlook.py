@@ -86,14 +86,16 @@ def outlook_of(snapshot: Snapshot, time: int) -> Outlook:
 
 def return_over_target(campaigns: Rows[Campaign]) -> Floats:
     """For each campaign, against its stricter target. NaN without a target, or before any cost."""
-    goal = campaigns["auto"]["summary"]["progress"]
-    known = (goal["least_return"] > 0) & (goal["days"] > 0)
-    return np.where(known, goal["achieved"] / np.where(known, goal["least_return"], 1), np.nan)
+    progress = campaigns["auto"]["summary"]["progress"]
+    known = (progress["least_return"] > 0) & (progress["days"] > 0)
+    least_return = np.where(known, progress["least_return"], 1)
+    return np.where(known, progress["achieved"] / least_return, np.nan)
 
 
 def missed_targets(campaigns: Rows[Campaign]) -> NDArray[np.bool_]:
-    goal = campaigns["auto"]["summary"]["progress"]
-    return np.asarray(_is_missed(return_over_target(campaigns), goal["achieved_sd"], goal["days"]))
+    progress = campaigns["auto"]["summary"]["progress"]
+    shares = return_over_target(campaigns)
+    return np.asarray(_is_missed(shares, progress["achieved_sd"], progress["days"]))
 
 
 def in_drought(campaigns: Rows[Campaign]) -> NDArray[np.bool_]:
@@ -107,8 +109,10 @@ def _is_missed(share: Any, sd: Any, days: Any) -> Any:
 
 
 def _limit(snapshot: Snapshot, time: int) -> Limit:
-    campaign, channels = snapshot.campaign[0], snapshot.channels
-    auto, flight = campaign.auto, campaign.flight
+    campaign = snapshot.campaign[0]
+    channels = snapshot.channels
+    auto = campaign.auto
+    flight = campaign.flight
     if not flight.starts <= time < flight.ends:
         return "flight"
     # The learner can lag behind an edit that has taken out the budget that held it.
@@ -125,14 +129,15 @@ def _limit(snapshot: Snapshot, time: int) -> Limit:
         return "min_bid"
     if not campaign.updates or not (campaign.paper or auto.summary.modelled):
         return "learning"
-    if auto.summary.progress.binds and not campaign.paper and _shares(auto):
-        return min(_shares(auto).items(), key=lambda each: each[1])[0]
+    if auto.summary.progress.binds and not campaign.paper and (shares := _shares(auto)):
+        return min(shares, key=lambda target: shares[target])
     return "profit" if campaign.paper or auto.terms.for_profit else "learning"
 
 
 def _shares(auto: Learner) -> dict[Target, float]:
     """What was achieved over each target, as a return. NaN where the order value is unknown."""
-    terms, achieved = auto.terms, auto.summary.progress.achieved
+    terms = auto.terms
+    achieved = auto.summary.progress.achieved
     order = auto.summary.order or math.nan
     value, sales = (achieved * order, achieved) if terms.for_sales else (achieved, achieved / order)
     shares: dict[Target, float] = {"target_roas": value / terms.roas} if terms.roas else {}
@@ -142,17 +147,22 @@ def _shares(auto: Learner) -> dict[Target, float]:
 
 
 def _progress(snapshot: Snapshot) -> list[Progress]:
-    auto, channels, found = snapshot.campaign[0].auto, snapshot.channels, []
-    goal, terms = auto.summary.progress, auto.terms
+    auto = snapshot.campaign[0].auto
+    channels = snapshot.channels
+    found = []
+    progress = auto.summary.progress
+    terms = auto.terms
     priced_out = (channels["best"] < channels["low"]).all() or auto.search.idle > PRICED_OUT_DAYS
     for key, share in _shares(auto).items() if snapshot.settings.tuning == "auto" else ():
-        target, achieved = float(terms.roas if key == "target_roas" else terms.cpa), None
-        if goal.days > 0 and key == "target_roas" and share >= 0:
-            achieved = Interval.around(share * target, goal.achieved_sd)
-        elif goal.days > 0 and share > 0:
-            achieved = Interval.around(target / share, goal.achieved_sd)
-        verdict: Any = "missed" if _is_missed(share, goal.achieved_sd, goal.days) else "on track"
-        if goal.binds and priced_out and share < 1:
+        target = float(terms.roas if key == "target_roas" else terms.cpa)
+        achieved = None
+        if progress.days > 0 and key == "target_roas" and share >= 0:
+            achieved = Interval.around(share * target, progress.achieved_sd)
+        elif progress.days > 0 and share > 0:
+            achieved = Interval.around(target / share, progress.achieved_sd)
+        is_missed = _is_missed(share, progress.achieved_sd, progress.days)
+        verdict: Any = "missed" if is_missed else "on track"
+        if progress.binds and priced_out and share < 1:
             verdict = "out of reach"
         found.append(Progress(key, target, achieved, verdict))
     return found
@@ -160,7 +170,9 @@ def _progress(snapshot: Snapshot) -> list[Progress]:
 
 def _plan(snapshot: Snapshot, time: int) -> tuple[float | None, list[float], float | None]:
     campaign = snapshot.campaign[0]
-    week, day, flight = campaign.week, campaign.day, campaign.flight
+    week = campaign.week
+    day = campaign.day
+    flight = campaign.flight
     edges = day.start + HOUR * np.arange(25.0)
     inside = np.diff(edges.clip(flight.starts, flight.ends)) / HOUR
     traffic = (week.shares if week.shares[0] else np.ones(24)) * inside
@@ -181,7 +193,8 @@ def _plan(snapshot: Snapshot, time: int) -> tuple[float | None, list[float], flo
 
 
 def _channels(snapshot: Snapshot) -> list[ChannelOutlook]:
-    channels, periods = snapshot.channels, snapshot.campaign["auto"]["past"]["periods"]
+    channels = snapshot.channels
+    periods = snapshot.campaign["auto"]["past"]["periods"]
     if len(snapshot.series):
         periods = snapshot.series["periods"][: len(channels)]
     sums = periods["sides"]["sums"][:, : snapshot.campaign[0].auto.past.count]

@@ -8,8 +8,8 @@ usual one, today's and the latest. The latest is taken to last for about an hour
 
     Z x today's + (1 - Z) x the usual,   Z = day variance / (day variance + today's noise)
 
-So where cheap spells come and go, one is not mistaken for a dear day. All this moves the bid, and
-never the learner's beliefs.
+So a few unusual hours are not mistaken for an unusual day. All this moves the bid, and never the
+learner's estimates.
 """
 
 import math
@@ -20,7 +20,8 @@ LATEST_REPORTS = 30.0  # that the latest level remembers, or
 LATEST_HOURS = 1.0  # this long, whichever is more
 TODAY_HOURS = 8.0  # of average traffic, that today's level remembers
 ELASTICITY_SD = 0.5  # as a share of it: a change of the bid makes the past count less
-CHECKED_REPORTS, WRONG = 20.0, 3.5  # A level is wrong if so many are this many sds from it.
+CHECKED_REPORTS = 20.0  # the latest, that today's level is tested against
+WRONG = 3.5  # standard deviations between the two, from which the level is forgotten
 LEAST_NOISE = 0.02  # of a tick's money, so that even an exact feed is averaged over some ticks
 DELAY_KEEP = 0.99  # per tick
 
@@ -61,7 +62,7 @@ def _rate(level: Level) -> float:
 
 @kernel
 def latest_level(pacer: Pacer) -> float:
-    """0 while it is unknown. A few reports say less than the day's do."""
+    """Shrunk toward today's level, with the weight of three reports. 0 while it is unknown."""
     today = _rate(pacer.today)
     if today <= 0:
         return 0.0
@@ -102,7 +103,8 @@ def receive(
         cost = min(cost, most - pacer.fresh)
     cost = max(cost, 0.0)
     pacer.fresh += cost
-    pacer.first_clicks += clicks * (not pacer.noise)
+    if not pacer.noise:
+        pacer.first_clicks += clicks
     pacer.fresh_aged += cost * age
     return cost
 
@@ -150,13 +152,15 @@ def advance(pacer: Pacer, behind: int, tick_hours: float) -> None:
     wait = 1 + delay(pacer)
     # Nothing can have been reported for the ticks that the feed is behind by.
     flow = max(pacer.pending - behind * pacer.last, 0.0) / wait
-    if not pacer.noise:  # The first report answers for all that was bid before its delay.
+    if not pacer.noise:  # The first report is set against all exposure older than its delay.
         flow = max(flow, pacer.pending - (wait - 1 + behind) * pacer.last)
-        pacer.noise, pacer.reports = money / max(pacer.first_clicks, 4.0), 1.0
+        pacer.noise = money / max(pacer.first_clicks, 4.0)
+        pacer.reports = 1.0
     if flow > 0:
         pacer.pending_today *= 1 - flow / pacer.pending
         pacer.pending -= flow
-    expected, hours = latest_level(pacer) * flow, flow / pacer.index * tick_hours
+    expected = latest_level(pacer) * flow
+    hours = flow / pacer.index * tick_hours
     if expected > 0:
         _fit_noise(pacer, money, expected)
         _forget_if_wrong(pacer, money, _rate(pacer.today) * flow, wait)
@@ -175,7 +179,8 @@ def advance(pacer: Pacer, behind: int, tick_hours: float) -> None:
 @kernel
 def _fit_noise(pacer: Pacer, money: float, expected: float) -> None:
     """From the change in the residual since the last tick, which a wrong level does not inflate."""
-    size, residual = max(money, expected), money - expected
+    size = max(money, expected)
+    residual = money - expected
     weight = size / (size + pacer.noise)  # about the number of reports that were due
     pacer.reports = min(pacer.reports + weight, LATEST_REPORTS)
     seen = min((residual - pacer.residual) ** 2 / 2 / size, 8 * pacer.noise)
@@ -200,8 +205,10 @@ def _forget_if_wrong(pacer: Pacer, money: float, expected: float, wait: float) -
 @kernel
 def begin_day(pacer: Pacer, usual: float) -> None:
     """Measure exposure from the bid in force, and start from the usual level there."""
-    pacer.pending, pacer.last = pacer.pending / pacer.index, pacer.last / pacer.index
-    pacer.index, pacer.hours = 1.0, 0.0
+    pacer.pending = pacer.pending / pacer.index
+    pacer.last = pacer.last / pacer.index
+    pacer.index = 1.0
+    pacer.hours = 0.0
     for level in (pacer.today, pacer.latest):
         level.money = pacer.noise
         level.exposure = level.money / usual

@@ -21,7 +21,8 @@ def follow(campaign: Campaign, spells: Rows[Spell], time: int) -> bool:
 def _set_factor(campaign: Campaign, spells: Rows[Spell], time: int) -> bool:
     auto = campaign.auto
     factor = mean_rate(spells, auto.summary, time, time + campaign.tick_us) ** _gain(campaign)
-    changed, auto.promotion_factor = factor != auto.promotion_factor, factor
+    changed = factor != auto.promotion_factor
+    auto.promotion_factor = factor
     return changed and not campaign.paper
 
 
@@ -39,17 +40,15 @@ def budget_share(
 
     A tick's weight is what its promotion does to the cost of the best bid, up to `most`.
     """
-    week, summary, tick_ends = (
-        campaign.week,
-        campaign.auto.summary,
-        min(time + campaign.tick_us, end),
-    )
+    week = campaign.week
+    summary = campaign.auto.summary
+    tick_ends = min(time + campaign.tick_us, end)
     power = _gain(campaign) * (learner.cost_elasticity(campaign) if campaign.reported else 1.0)
-    most = clip(most, 1.0, MOST_WEIGHT)
+    heaviest = clip(most, 1.0, MOST_WEIGHT)
     this = mean = 1.0
     for place in within(spells, time, end):
         spell = spells[place]
-        more = clip(rate_of(spell, summary) ** power, 1 / MOST_WEIGHT, most) - 1
+        more = clip(rate_of(spell, summary) ** power, 1 / MOST_WEIGHT, heaviest) - 1
         mean += more * traffic.share_of(week, spell.starts, spell.ends, time, end)
         this += more * traffic.share_of(week, spell.starts, spell.ends, time, tick_ends)
     return this / mean

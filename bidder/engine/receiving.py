@@ -21,7 +21,8 @@ from bidder.rewards.entries import APPLIED, HISTORY, LOST, SETTLEMENT, Entry
 
 @kernel
 def receive(state: State, campaign: Campaign, entry: Entry, time: int, journal: Journal) -> None:
-    series, channels = series_of(state, campaign), channels_of(state, campaign)
+    series = series_of(state, campaign)
+    channels = channels_of(state, campaign)
     spells = spells_of(state, campaign)
     if entry.tick == HISTORY or entry.kind >= APPLIED:
         learner.receive_outside_pool(campaign, series, spells, channels, entry, time)
@@ -48,7 +49,8 @@ def receive(state: State, campaign: Campaign, entry: Entry, time: int, journal: 
     else:
         slot.total_sales += entry.sales
     if entry.kind == SETTLEMENT and slot.state in (WAITING, MATURED):
-        slot.value, slot.arrived_at = entry.value, time
+        slot.value = entry.value
+        slot.arrived_at = time
         if not math.isnan(entry.cost):
             slot.cost = slot.total_cost = cost
         pool.enter(campaign.pool, slot, index, SETTLED)

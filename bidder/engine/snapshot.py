@@ -36,16 +36,20 @@ def fresh(settings: Settings) -> Snapshot:
     width = len(settings.channels)
     series = rows(Series, width if width > 1 and settings.tuning == "auto" else 0)
     snapshot = Snapshot(settings, rows(Campaign, 1), rows(Channel, width), rows(Slot, 0), series)
-    campaign, channels = snapshot.campaign[0], snapshot.channels
+    campaign = snapshot.campaign[0]
+    channels = snapshot.channels
     channels["pivot"][:] = settings.start_bid
     configure(snapshot)
     campaign.flight.begun = settings.starts is None
-    campaign.paced_rate, campaign.auto.past.key = math.inf, campaign.key
-    campaign.auto.radius, campaign.auto.factor = probe.FIRST_RADIUS, 1.0
+    campaign.paced_rate = math.inf
+    campaign.auto.past.key = campaign.key
+    campaign.auto.radius = probe.FIRST_RADIUS
+    campaign.auto.factor = 1.0
     campaign.auto.promotion_factor = 1.0
     channels["start"][:] = channels["in_force"][:] = channels["best"][:] = channels["pivot"]
     channels["start"][:] = np.maximum(channels["start"], channels["high"] * TINY_FLOOR)
-    channels["weight"][:], channels["in_force_until"][:] = 1.0, -NEVER
+    channels["weight"][:] = 1.0
+    channels["in_force_until"][:] = -NEVER
     channels["radius"][:] = probe.FIRST_CHANNEL_RADIUS if width > 1 else 0.0
     series["name"][:] = [name_hash(name) for name in settings.channels[: len(series)]]
     series["stream"][:] = np.arange(len(series)) + 1
@@ -60,40 +64,55 @@ def name_hash(name: str) -> int:
 
 
 def configure(snapshot: Snapshot) -> None:
-    settings, campaign, channels = snapshot.settings, snapshot.campaign[0], snapshot.channels
+    settings = snapshot.settings
+    campaign = snapshot.campaign[0]
+    channels = snapshot.channels
     campaign.key = key_of(settings.seed, settings.name)
-    campaign.paper, campaign.reported = settings.tuning == "paper", settings.pricing == "reported"
+    campaign.paper = settings.tuning == "paper"
+    campaign.reported = settings.pricing == "reported"
     campaign.tick_us = settings.tick_us
     campaign.tick_budget = campaign.allowance = settings.tick_budget or math.inf
     campaign.daily_budget = settings.daily_budget or math.inf
-    campaign.learn_after, campaign.window = settings.learn_after, settings.window
+    campaign.learn_after = settings.learn_after
+    campaign.window = settings.window
     flight = campaign.flight
-    flight.starts, flight.ends = settings.starts or -NEVER, settings.ends or NEVER
+    flight.starts = settings.starts or -NEVER
+    flight.ends = settings.ends or NEVER
     flight.budget = settings.total_budget or math.inf
-    channels["low"][:], channels["high"][:] = settings.min_bid, settings.max_bid
+    channels["low"][:] = settings.min_bid
+    channels["high"][:] = settings.max_bid
     _configure_limits(campaign, settings)
     if not campaign.paper:
         _configure_auto(snapshot)
         return
     schedule = campaign.schedule
-    schedule.step, schedule.step_decay = settings.step, settings.step_decay
-    schedule.radius, schedule.radius_decay = settings.radius, settings.radius_decay
+    schedule.step = settings.step
+    schedule.step_decay = settings.step_decay
+    schedule.radius = settings.radius
+    schedule.radius_decay = settings.radius_decay
     channels["centre"][:], schedule.ball_radius = inner_ball(
         settings.min_bid, settings.max_bid, settings.tick_budget
     )
 
 
 def _configure_limits(campaign: Campaign, settings: Settings) -> None:
-    limits, flight = campaign.limits, campaign.flight
+    limits = campaign.limits
+    flight = campaign.flight
     limits.highest = min(sum(settings.max_bid), campaign.tick_budget)
-    limits.daily_budget, limits.total_budget = campaign.daily_budget, flight.budget
-    limits.starts, limits.ends, limits.tick_us = flight.starts, flight.ends, settings.tick_us
+    limits.daily_budget = campaign.daily_budget
+    limits.total_budget = flight.budget
+    limits.starts = flight.starts
+    limits.ends = flight.ends
+    limits.tick_us = settings.tick_us
     limits.promoted_until = settings.promotions[-1].ends if settings.promotions else -NEVER
 
 
 def _configure_auto(snapshot: Snapshot) -> None:
-    settings, campaign, channels = snapshot.settings, snapshot.campaign[0], snapshot.channels
-    auto, terms = campaign.auto, campaign.auto.terms
+    settings = snapshot.settings
+    campaign = snapshot.campaign[0]
+    channels = snapshot.channels
+    auto = campaign.auto
+    terms = campaign.auto.terms
     channels["low"][:] = np.where(channels["low"], channels["low"], channels["high"] * TINY_FLOOR)
     if increment := settings.bid_increment:
         limits = zip(settings.min_bid, settings.max_bid, strict=True)
@@ -104,31 +123,41 @@ def _configure_auto(snapshot: Snapshot) -> None:
     first: dict[str, int] = {}
     groups = enumerate(settings.groups or settings.channels)
     channels["group"][:] = [first.setdefault(group, place) for place, group in groups]
-    auto.increment, auto.max_change = increment or 0.0, settings.max_change or math.inf
-    aim = (settings.goal == "conversions", settings.target_roas or 0.0, settings.target_cpa or 0.0)
-    if aim != (terms.for_sales, terms.roas, terms.cpa):
+    auto.increment = increment or 0.0
+    auto.max_change = settings.max_change or math.inf
+    for_sales = settings.goal == "conversions"
+    roas = settings.target_roas or 0.0
+    cpa = settings.target_cpa or 0.0
+    if (for_sales, roas, cpa) != (terms.for_sales, terms.roas, terms.cpa):
         auto.summary.progress.achieved = auto.summary.progress.days = 0.0
         auto.ticks_to_fit = 0
     if (settings.goal == "profit", settings.margin) != (terms.for_profit, terms.margin):
         auto.ticks_to_fit = 0
-    if aim[1:] != (terms.roas, terms.cpa):
+    if (roas, cpa) != (terms.roas, terms.cpa):
         terms.targets_since = campaign.tick + 1
-    terms.for_sales, terms.roas, terms.cpa = aim
-    terms.reported, terms.for_profit = campaign.reported, settings.goal == "profit"
-    terms.margin, terms.tick_budget = settings.margin, campaign.tick_budget
+    terms.for_sales = for_sales
+    terms.roas = roas
+    terms.cpa = cpa
+    terms.reported = campaign.reported
+    terms.for_profit = settings.goal == "profit"
+    terms.margin = settings.margin
+    terms.tick_budget = campaign.tick_budget
     terms.tick_days = settings.tick_us / DAY
-    terms.window, terms.learn_after = settings.window, settings.learn_after
+    terms.window = settings.window
+    terms.learn_after = settings.learn_after
 
 
 def resumed(settings: Settings, tick: int, time: int, spent_today: float, cost: float) -> Snapshot:
     """A campaign whose state cannot be read, with its budgets as far spent as its totals say."""
     snapshot = fresh(settings)
     campaign = snapshot.campaign[0]
-    campaign.tick, campaign.time = tick, time
+    campaign.tick = tick
+    campaign.time = time
     campaign.day.start, campaign.day.end = day_around(time, settings.time_zone)
     campaign.day.first_tick = tick - (time - campaign.day.start) // settings.tick_us
     campaign.day.spent = spent_today
-    campaign.flight.begun, campaign.flight.spent = time >= campaign.flight.starts, cost
+    campaign.flight.begun = time >= campaign.flight.starts
+    campaign.flight.spent = cost
     return forget(snapshot, settings)
 
 
@@ -141,7 +170,8 @@ def forget(old: Snapshot, settings: Settings) -> Snapshot:
         new.campaign["flight"][name] = old.campaign["flight"][name]
     new.campaign["loss"][:] = old.campaign["loss"]
     campaign = new.campaign[0]
-    campaign.excluded_until, campaign.auto.terms.targets_since = campaign.tick, campaign.tick + 1
+    campaign.excluded_until = campaign.tick
+    campaign.auto.terms.targets_since = campaign.tick + 1
     delay_curves.start(campaign, settings)
     void_unused_ticks(new)
     return new

@@ -1,4 +1,4 @@
-"""What the budgets have been charged, and how an edit or the operator's word changes that."""
+"""What the budgets have been charged, and how an edit or a stated spend changes that."""
 
 import math
 from typing import Any
@@ -25,7 +25,8 @@ def guessed(campaign: Campaign) -> tuple[float, float]:
 
 
 def charged_in_flight(campaign: Campaign) -> float:
-    return float(campaign.flight.spent + guessed(campaign)[1]) if campaign.flight.begun else 0.0
+    _, in_flight = guessed(campaign)
+    return float(campaign.flight.spent + in_flight) if campaign.flight.begun else 0.0
 
 
 def carry_over(new: Snapshot, old: Snapshot) -> None:
@@ -33,8 +34,12 @@ def carry_over(new: Snapshot, old: Snapshot) -> None:
 
     The last flight's spend is kept until the next one begins, so a `starts` can be taken back.
     """
-    campaign, was, settings = new.campaign[0], old.campaign[0], new.settings
-    day, flight, loss = campaign.day, campaign.flight, campaign.loss
+    campaign = new.campaign[0]
+    was = old.campaign[0]
+    settings = new.settings
+    day = campaign.day
+    flight = campaign.flight
+    loss = campaign.loss
     limits: Any = old.campaign["former_limits" if was.edited else "limits"]
     new.campaign["former_limits"][:] = limits
     campaign.edited = True
@@ -42,11 +47,17 @@ def carry_over(new: Snapshot, old: Snapshot) -> None:
         if flight.begun:
             flight.left_at = was.time
         flight.begun = flight.starts <= flight.left_at
-    if (stated := settings.stated_today) and stated[0] == was.tick:
-        day.spent = stated[1]
+    if (spent_today := _stated_at(was.tick, settings.stated_today)) is not None:
+        day.spent = spent_today
         day.guessed = 0.0
         loss.today = math.inf
-    if (stated := settings.stated_in_flight) and stated[0] == was.tick:
-        flight.spent = stated[1]
+    if (spent_in_flight := _stated_at(was.tick, settings.stated_in_flight)) is not None:
+        flight.spent = spent_in_flight
         flight.guessed = 0.0
         loss.in_flight = math.inf
+
+
+def _stated_at(tick: int, stated: tuple[int, float] | None) -> float | None:
+    """The spend that the operator stated, if that was as of this tick."""
+    as_of, spent = stated or (None, None)
+    return spent if as_of == tick else None

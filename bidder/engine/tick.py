@@ -12,8 +12,13 @@ from bidder.gold.compiled import Rows, dtype_of, entry_point, kernel, offset_of,
 from bidder.gold.pool import Slot
 from bidder.rewards.entries import Entry
 
-CLOSE, OPEN, GIVEN = 1, 2, 4  # GIVEN opens with each channel's `given` amount.
-CROWDED, UNFITTED = 1, 2
+# The phases of a tick, as bits.
+CLOSE = 1
+OPEN = 2
+GIVEN = 4  # opens with each channel's `given` amount
+# What is left to do after them, as bits.
+CROWDED = 1
+UNFITTED = 2
 
 
 @entry_point
@@ -49,10 +54,11 @@ def run(state: State, tick_inputs: Rows[TickInput], journal: Journal, phases: in
     return needs
 
 
-# With a thousand campaigns, a tick mostly waits for memory. A campaign's own record says where the
-# rest of it lies, so that is fetched a step earlier.
+# With a thousand campaigns, a tick mostly waits for memory. A campaign's own record says where its
+# slots and channels lie, so the record is fetched for a `far` input, and those for a `near` one.
 _HEAD = offset_of(Campaign, "auto") + offset_of(Learner, "terms")
-_SUMMARY, _PERIOD = offset_of(Summary, "progress"), offset_of(Period, "parts")
+_SUMMARY = offset_of(Summary, "progress")
+_PERIOD = offset_of(Period, "parts")
 _SLOT = dtype_of(Slot).itemsize
 
 
@@ -72,7 +78,9 @@ def _prefetch_for_ticks(state: State, near: TickInput, far: TickInput) -> None:
     prefetch(campaign.auto.summary, _SUMMARY)
     prefetch(campaign.auto.past, 0)
     campaign = state.campaigns[near.campaign]
-    place, pool, past = campaign.place, campaign.pool, campaign.auto.past
+    place = campaign.place
+    pool = campaign.pool
+    past = campaign.auto.past
     prefetch(state.channels[place.channels_at], 96)
     for back in (1, 2):
         prefetch(past.periods[max(past.count - back, 0)], _PERIOD)
@@ -83,7 +91,8 @@ def _prefetch_for_ticks(state: State, near: TickInput, far: TickInput) -> None:
 
 @kernel
 def _input_of(tick_inputs: Rows[TickInput], campaign: int) -> TickInput:
-    low, high = 0, min(campaign, len(tick_inputs) - 1)
+    low = 0
+    high = min(campaign, len(tick_inputs) - 1)
     while low < high and tick_inputs[high].campaign != campaign:
         middle = (low + high) // 2
         if tick_inputs[middle].campaign < campaign:

@@ -58,7 +58,8 @@ def _today(week: Week) -> int:
 
 @kernel
 def _mean(week: Week, by_hour: Floats, time: int, tick_us: int) -> float:
-    hours, total = hours_of(week, time, tick_us), 0.0
+    hours = hours_of(week, time, tick_us)
+    total = 0.0
     for hour in hours:
         total += by_hour[hour % 24]
     return total / len(hours)
@@ -90,7 +91,8 @@ def ticks_until(week: Week, time: int, end: int, tick_us: int) -> float:
 @procedure
 def share_of(week: Week, starts: int, ends: int, time: int, end: int) -> float:
     """Of the shares from `time` to `end`, the part that is from `starts` to `ends`."""
-    starts, ends = max(starts, time), min(ends, end)
+    starts = max(starts, time)
+    ends = min(ends, end)
     if ends <= starts:
         return 0.0
     if not week.shares[0]:
@@ -103,7 +105,9 @@ def share_of(week: Week, starts: int, ends: int, time: int, end: int) -> float:
 def _hours_until(week: Week, time: int) -> float:
     """The shares since the start of today, in average hours."""
     days, rest = divmod(time - week.start, DAY)
-    today, total, whole_day = _today(week), 0.0, 0.0
+    today = _today(week)
+    total = 0.0
+    whole_day = 0.0
     for hour in range(24):
         total += week.shares[hour] * clip(rest / HOUR - hour, 0.0, 1.0)
         whole_day += week.shares[hour]
@@ -129,7 +133,8 @@ def begin(week: Week, reported: bool) -> None:
     for hour in range(24):
         night = min((hour + 2) / 4, (7 - hour) / 2.5, 1.0) if hour < 7 else 0.0
         week.hours[hour] = (1 - dip * night) / (1 - dip * 5.45 / 24)
-        week.variances[hour], week.weekdays[hour % 7] = FIRST_VARIANCE, 1.0
+        week.variances[hour] = FIRST_VARIANCE
+        week.weekdays[hour % 7] = 1.0
     week.day_variance = week.hour_variance = DAY_TO_DAY
 
 
@@ -171,16 +176,20 @@ def _fit_hours(week: Week, rate: float, noise: float) -> None:
         if week.exposure[hour] > 0:
             surprise += week.hours[hour] * (week.money[hour] / week.exposure[hour] / rate - 1)
             due += week.hours[hour]
-        if hour % 4 == 3:  # Spells last for hours, so they are measured four at a time.
-            squares, seen, surprise, due = squares + surprise**2, seen + due, 0.0, 0.0
+        if hour % 4 == 3:  # Nearby hours vary together, so they are measured four at a time.
+            squares = squares + surprise**2
+            seen = seen + due
+            surprise = 0.0
+            due = 0.0
     if week.days > 1:
         before = week.hour_variance if week.days > 2 else DAY_TO_DAY
         week.hour_variance = before + (squares / seen - before) / min(week.days, 6)
     for hour in range(24):
         if week.exposure[hour] > 0:
-            share, variance = week.hours[hour], week.variances[hour]
+            share = week.hours[hour]
+            variance = week.variances[hour]
             average = rate * week.exposure[hour] / share
-            # An hour with unusual bids leans on the elasticity, which is uncertain.
+            # With unusual bids, the exposure depends on the elasticity, which is uncertain.
             error = (math.log(week.exposure[hour] / share / typical) / 3) ** 2
             chance = max(week.hour_variance, DAY_TO_DAY) + error + noise / average
             gain = variance / (variance + chance)
@@ -189,14 +198,16 @@ def _fit_hours(week: Week, rate: float, noise: float) -> None:
         total += week.hours[hour]
     for hour in range(24):
         week.hours[hour] *= 24 / total
-    if week.days == 1:  # Only the second day will tell a pattern from a spell.
+    if week.days == 1:  # One day cannot tell a pattern from chance, so half is taken as chance.
         week.hour_variance += squares / seen / 2
 
 
 @kernel
 def _fit_weekday(week: Week, money: float) -> None:
     """A day's surprise goes to its weekday, mostly so the first time, and the rest to `usual`."""
-    today, exposure, covered = _today(week), 0.0, 0.0
+    today = _today(week)
+    exposure = 0.0
+    covered = 0.0
     for hour in range(24):
         exposure += week.exposure[hour] / week.weekdays[today]
         covered += week.hours[hour] / 24 * (week.exposure[hour] > 0)
@@ -208,8 +219,8 @@ def _fit_weekday(week: Week, money: float) -> None:
     # A first surprise that is far beyond chance is a closed or a busy weekday.
     first = 1 - 0.5 / (1 + math.log(max(surprise, LEAST_SHARE)) ** 2)
     gain = covered * (0.25 if week.visits[today] else first)
-    weekday = week.weekdays[today]
-    weekday = clip(weekday + gain * (rate / week.usual - weekday), LEAST_SHARE, 2 * weekday + 0.2)
+    before = week.weekdays[today]
+    weekday = clip(before + gain * (rate / week.usual - before), LEAST_SHARE, 2 * before + 0.2)
     week.weekdays[today] = weekday
     week.visits[today] += 1
     week.usual += (rate - week.usual * weekday) * covered / (covered * weekday + 1)

@@ -70,7 +70,8 @@ def _replay(engine: Engine, ticks: Sequence[StoredTick]) -> Engine:
 
 def _match(snapshot: Snapshot, outcome: Outcome) -> Snapshot:
     """Put in what the replay cannot give. Until the next fit, bids go on from its pivots."""
-    campaign, channels = snapshot.campaign[0], snapshot.channels
+    campaign = snapshot.campaign[0]
+    channels = snapshot.channels
     if not campaign.paper:
         moved = np.array(outcome.pivot) / channels["pivot"]
         channels["last_pivot"][:] *= moved
@@ -81,5 +82,6 @@ def _match(snapshot: Snapshot, outcome: Outcome) -> Snapshot:
     channels["pivot"][:] = outcome.pivot
     if outcome.learner == 1:  # It had no flights, and did not count their spend.
         campaign.flight.spent = outcome.cost
-    campaign.held_by_budget, campaign.updates = outcome.held_by_budget, outcome.updates
+    campaign.held_by_budget = outcome.held_by_budget
+    campaign.updates = outcome.updates
     return snapshot

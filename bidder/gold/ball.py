@@ -17,7 +17,10 @@ def inner_ball(
     halves = [(top - bottom) / 2 for bottom, top in zip(low, high, strict=True)]
     room = math.inf if budget is None else budget - sum(low)
     radius = min(*halves, room / (n + math.sqrt(n)))
-    spare, wanted = room - radius * (n + math.sqrt(n)), sum(halves) - n * radius
+    spare = room - radius * (n + math.sqrt(n))
+    wanted = sum(halves) - n * radius
     pull = 0.0 if spare >= wanted else 1 - max(spare, 0.0) / wanted if wanted else 0.0
-    centre = (b + half - pull * (half - radius) for b, half in zip(low, halves, strict=True))
+    centre = (
+        bottom + half - pull * (half - radius) for bottom, half in zip(low, halves, strict=True)
+    )
     return tuple(centre), radius

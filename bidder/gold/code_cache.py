@@ -22,7 +22,8 @@ def folder(root: str) -> Path | None:
     Numba notices edits to an entry point's own file only, not to the kernels that it calls. So the
     folder is named after them all, and Numba must never fall back to a folder of its own choice.
     """
-    package, digest = Path(__file__).parent.parent, hashlib.sha256()
+    package = Path(__file__).parent.parent
+    digest = hashlib.sha256()
     for part in ("gold", "rewards", "engine"):
         for path in sorted((package / part).rglob("*.py")):
             digest.update(path.read_bytes())

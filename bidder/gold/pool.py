@@ -73,7 +73,10 @@ def find(pool: Pool, slots: Rows[Slot], tick: int, latest: int) -> int:
 def append(pool: Pool, slots: Rows[Slot], tick: int, issued_at: int) -> int:
     """Take the next slot for a new tick. There must be room."""
     slot = slots[pool.length]
-    slot.tick, slot.state, slot.issued_at, slot.arrived_at = tick, WAITING, issued_at, 0
+    slot.tick = tick
+    slot.state = WAITING
+    slot.issued_at = issued_at
+    slot.arrived_at = 0
     slot.radius = slot.value = slot.cost = slot.expected = 0.0
     slot.total_cost = slot.total_clicks = slot.total_expected = 0.0
     slot.total_value = slot.total_sales = 0.0
@@ -119,4 +122,6 @@ def compact(pool: Pool, slots: Rows[Slot]) -> None:
         if slots[index].state != GONE:
             slots[kept] = slots[index]
             kept += 1
-    pool.length, pool.oldest, pool.maturing = kept, 0, 0
+    pool.length = kept
+    pool.oldest = 0
+    pool.maturing = 0

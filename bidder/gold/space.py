@@ -75,13 +75,15 @@ def fit_budget(channels: Rows[Channel], budget: float) -> bool:
     """Scale a bid down to the budget, below `min_bid` only if need be. Say if it was over."""
     # Stay a hair under, so that the sum fits in whichever order the reader adds it up.
     limit = max(budget, 0.0) * (1 - 1e-15 * (len(channels) - 1))
-    total, floor = total_amount(channels), 0.0
+    total = total_amount(channels)
+    floor = 0.0
     if total <= limit:
         return False
     for channel in channels:
         floor += channel.low
     for channel in channels:
-        low, amount = channel.low, channel.amount
+        low = channel.low
+        amount = channel.amount
         if floor <= limit:
             channel.amount = min(low + (amount - low) * (limit - floor) / (total - floor), limit)
         else:

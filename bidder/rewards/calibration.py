@@ -5,10 +5,11 @@ import math
 from bidder.gold.compiled import kernel
 
 TRUST = 3.0  # in sales: with this many, half of the gap to the prediction is believed
-# The sales tell the average error, but the bid depends on the error at the margin, which may be
-# another. So a modest gap is mostly let stand, while a gross one is corrected in full.
-FORGIVEN, MODEST_GAP = 0.9, 0.6  # a share of the gap; in logs
-FORGIVING_SALES = 2000.0  # By then it is halved, so that a model that is simply off gets corrected.
+# Sales measure the prediction's average error, but the bid depends on its error at the margin,
+# which may differ. So a small gap is mostly left uncorrected, and a large one is corrected in full.
+FORGIVEN = 0.9  # the share of a small gap that is left
+MODEST_GAP = 0.6  # in logs: at this gap, that share has fallen by a factor of e
+FORGIVING_SALES = 2000.0  # After this many it has halved, so that a lasting bias gets corrected.
 KEEP = 1 - 1 / 500  # per sale, so that the scale can follow a model that drifts
 UNSEEN_SALE = 300.0  # Until there is one, a sale is taken to be worth this many ticks' predictions.
 

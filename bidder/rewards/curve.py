@@ -51,15 +51,22 @@ def start(
     curve: Curve, learn_after: int, window: int, prior: Sequence[tuple[float, float]], tick: int
 ) -> None:
     """Set up a zeroed curve for the ticks after `tick`, from a prior of (age, share) points."""
-    curve.first_span, curve.limit, curve.share = learn_after + 1, window + 1, 1.0
-    curve.origin, curve.clock = tick + 1, tick
-    curve.knot_tick, curve.knot_spacing, curve.knot_count = tick, REFRESH_TICKS, 1
+    curve.first_span = learn_after + 1
+    curve.limit = window + 1
+    curve.share = 1.0
+    curve.origin = tick + 1
+    curve.clock = tick
+    curve.knot_tick = tick
+    curve.knot_spacing = REFRESH_TICKS
+    curve.knot_count = 1
     if not prior or learn_after >= window:
         return
     known = [(age + 1, share) for age, share in prior]
-    if known[0][0] > 1:
+    first_span, _ = known[0]
+    last_span, _ = known[-1]
+    if first_span > 1:
         known.insert(0, (0.5, 0.0))
-    if known[-1][0] < curve.limit:
+    if last_span < curve.limit:
         known.append((curve.limit, 1.0))
     edges = np.minimum(curve.first_span * 2.0 ** np.arange(LATE_BINS + 1), curve.limit)
     spans, shares = np.array(known).T
@@ -106,7 +113,8 @@ def receive(curve: Curve, tick: int, age: int, amount: float) -> None:
     weighted = amount * math.exp((tick - curve.clock) / memory(curve))
     curve.absolute += abs(weighted)
     curve.squares += abs(weighted * amount)
-    span, index = min(age + 1, curve.limit), 0
+    span = min(age + 1, curve.limit)
+    index = 0
     if span <= curve.first_span:
         while index < EARLY_BINS - 1 and span << (index + 1) <= curve.first_span:
             index += 1
@@ -131,7 +139,8 @@ def refresh(curve: Curve, clock: int) -> None:
     weight = typical_amount(curve) * (PRIOR_WEIGHT if curve.has_prior else GUESS_WEIGHT)
     total = guess = 0.0
     for j in range(LATE_BINS):
-        low, high = curve.first_span << j, min(curve.first_span << (j + 1), curve.limit)
+        low = curve.first_span << j
+        high = min(curve.first_span << (j + 1), curve.limit)
         if low >= high:
             break
         # With no prior, an age that few ticks have reached is expected to continue the tail.
@@ -145,7 +154,8 @@ def refresh(curve: Curve, clock: int) -> None:
 
 @kernel
 def _fade_to(curve: Curve, clock: int) -> None:
-    factor, curve.clock = math.exp((curve.clock - clock) / memory(curve)), clock
+    factor = math.exp((curve.clock - clock) / memory(curve))
+    curve.clock = clock
     curve.early_total *= factor
     curve.absolute *= factor
     curve.squares *= factor
@@ -163,11 +173,13 @@ def _add_knot(curve: Curve) -> None:
     if curve.knot_count == KNOTS and (KNOTS - 1) * curve.knot_spacing < curve.limit:
         for k in range(KNOTS // 2):
             curve.knots[k] = curve.knots[2 * k]
-        curve.knot_count, curve.knot_spacing = KNOTS // 2, 2 * curve.knot_spacing
+        curve.knot_count = KNOTS // 2
+        curve.knot_spacing = 2 * curve.knot_spacing
     elif curve.knot_count == KNOTS:
         for k in range(KNOTS - 1):
             curve.knots[k] = curve.knots[k + 1]
-        curve.knot_count, curve.knot_tick = KNOTS - 1, curve.knot_tick + curve.knot_spacing
+        curve.knot_count = KNOTS - 1
+        curve.knot_tick = curve.knot_tick + curve.knot_spacing
     curve.knots[curve.knot_count] = curve.early_total
     curve.knot_count += 1
 
@@ -175,7 +187,8 @@ def _add_knot(curve: Curve) -> None:
 @kernel
 def _exposure(curve: Curve, low: int, high: int) -> float:
     """Early money of the ticks that have passed spans (low, high], or the part that they have."""
-    last, total = curve.knot_count - 1, 0.0
+    last = curve.knot_count - 1
+    total = 0.0
     now = (curve.clock - curve.knot_tick) / curve.knot_spacing
     for part in (0.12, 0.41, 0.78):  # The middles of three thirds, on a log scale.
         place = max(now - (low + part * (high - low)) / curve.knot_spacing, 0.0)

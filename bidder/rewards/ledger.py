@@ -16,7 +16,10 @@ class Account:
     __slots__ = ("clicks", "cost", "lost", "settled", "value")
 
     def __init__(self, value: float, cost: float, clicks: float, settled: int) -> None:
-        self.value, self.cost, self.clicks, self.settled = value, cost, clicks, settled
+        self.value = value
+        self.cost = cost
+        self.clicks = clicks
+        self.settled = settled
         self.lost = False  # Nothing is known of its bid.
 
 
@@ -51,10 +54,11 @@ class Ledger:
 
     def __init__(self) -> None:
         self.entries: list[tuple[float, ...]] = []  # a Source, then the rest of an Entry
-        self.totals: dict[int, list[float]] = {}  # events, value and cost added, by campaign
+        self.totals: dict[int, tuple[int, float, float]] = {}  # by campaign: events, value, cost
 
     def count(self, campaign: int) -> None:
-        self.totals.setdefault(campaign, [0, 0.0, 0.0])[0] += 1
+        events, value, cost = self.totals.get(campaign, (0, 0.0, 0.0))
+        self.totals[campaign] = (events + 1, value, cost)
 
     def add_value(
         self,
@@ -144,6 +148,5 @@ class Ledger:
     def _post(self, source: Source, account: Account, value: float, cost: float) -> None:
         account.value += value
         account.cost += cost
-        totals = self.totals[source.campaign]
-        totals[1] += value
-        totals[2] += cost
+        events, total_value, total_cost = self.totals[source.campaign]
+        self.totals[source.campaign] = (events, total_value + value, total_cost + cost)

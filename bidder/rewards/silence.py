@@ -6,7 +6,7 @@ from bidder.time_units import DAY
 
 LEAST_GAPS = 10  # before any silence is judged
 MEAN_GAPS = 20  # Were sales to come at random, one gap in 500 million would be this long.
-LEAST_SILENCE = 1_500_000
+LEAST_SILENCE = 1_500_000  # microseconds
 HALF_LIFE = 3 * DAY  # of the longest gap
 
 

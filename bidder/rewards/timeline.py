@@ -20,7 +20,8 @@ class Timeline:
     __slots__ = ("spans", "tick")
 
     def __init__(self, spans: list[Span], tick: int) -> None:
-        self.spans, self.tick = spans, tick
+        self.spans = spans
+        self.tick = tick
 
     def tick_at(self, time: int) -> int:
         """The last tick bid at or before `time`, or 0 if there is none."""

@@ -28,7 +28,8 @@ class Totals(NamedTuple):
 
 def change_by_totals(singles: Amounts, old: Totals, new: Totals) -> Amounts:
     """The difference that `new` makes in place of `old`, beside single events with these sums."""
-    before, after = _counted(singles, old), _counted(singles, new)
+    before = _counted(singles, old)
+    after = _counted(singles, new)
     return Amounts(*(now - was for now, was in zip(after, before, strict=True)))
 
 
