@@ -95,11 +95,11 @@ def test_an_ended_flight_is_not_silence(deploy):
 
 
 def alarms(gaps):
-    gaps, time, found = SaleGaps(), 1, []
+    usual, time, found = SaleGaps(), 1, []
     for gap in gaps:
         time += int(gap)
-        found.append(gaps.silence_at(time) > 0)
-        gaps = gaps.after(time, time, MINUTE)
+        found.append(usual.silence_at(time) > 0)
+        usual = usual.after(time, time, MINUTE)
     return found
 
 
