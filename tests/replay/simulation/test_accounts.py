@@ -7,8 +7,8 @@ import pytest
 from bidder import Agent
 from bidder.config import ConfigError
 from bidder.engine import Engine
-from bidder.engine.days import DAY
 from bidder.rewards.entries import APPLIED, HISTORY
+from bidder.time_units import DAY
 from replay.market.accounts import AccountMarket
 from replay.market.clicks import Shock
 from replay.market.delays import Exponential
@@ -18,15 +18,6 @@ from tests.replay.simulation.test_command import simulate
 
 ACCOUNT = 'market = "account"\n'
 SMALL = f"{ACCOUNT}keywords = 20\ndays = 10\nhistory_days = 10\nseeds = 2\n"
-
-
-@pytest.fixture
-def write(tmp_path):
-    def write(text):
-        (tmp_path / "mine.toml").write_text(text)
-        return str(tmp_path / "mine.toml")
-
-    return write
 
 
 class ByTotals:
