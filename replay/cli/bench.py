@@ -23,9 +23,9 @@ _DELAYS = (
 )
 _ONLY_SPEED = (
     "Run only this one; may be repeated. One of simulation, tick, ingest, serving and channels, "
-    "which run by default, or history, campaigns, disk, log, plan and rows."
+    "which run by default, or history, campaigns, instances, disk, log, plan and rows."
 )
-_ALL = "Also run history, campaigns, disk, log, plan and rows, most of which are long."
+_ALL = "Also run history, campaigns, instances, disk, log, plan and rows, most of which are long."
 _KAFKA = "A broker on which to make scratch topics. ingest is skipped if it does not answer."
 _POSTGRES = "Measure on this PostgreSQL server too, in scratch databases. Needs CREATEDB."
 

@@ -80,21 +80,21 @@ def filled_topic(
     kafka = KafkaConfig(servers, f"{name}.events", f"{name}.bids", group=name)
     ensure_topics(kafka)
     try:
-        yield kafka, _fill(kafka, template, batches)
+        yield kafka, send_sales(kafka, template, range(batches))
     finally:
         with open_admin(kafka) as admin:
             admin.delete_topics([kafka.events_topic, kafka.bids_topic])
 
 
-def _fill(kafka: KafkaConfig, template: Template, batches: int) -> int:
+def send_sales(kafka: KafkaConfig, template: Template, batches: Sequence[int]) -> int:
     options = kafka.client_options() | {"linger_ms": 50, "batch_size": 2**18}
     with closing(KafkaProducer(**options)) as producer:
-        for batch in range(batches):
+        for batch in batches:
             for sale in template.sales(batch):
                 key = msgspec.json.decode(sale)["campaign"].encode()
                 producer.send(kafka.events_topic, sale, key)
         producer.flush()
-    return batches * template.workload.campaigns
+    return len(batches) * template.workload.campaigns
 
 
 def _decode(kafka: KafkaConfig, count: int) -> float:

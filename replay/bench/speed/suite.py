@@ -14,7 +14,7 @@ from bidder.store.sql.database import StoreError
 from bidder.streams import StreamError
 from replay.bench.log_scale import measure_log_scale
 from replay.bench.results import Section, at_most, check_names, hardware
-from replay.bench.speed import tick
+from replay.bench.speed import instances, tick
 from replay.bench.speed.disk import disk_use
 from replay.bench.speed.engine import many_channels, simulation_rate
 from replay.bench.speed.ingest import ingest_rate, no_broker
@@ -47,6 +47,7 @@ class Bench:
     disk_ticks: int = 64
     log_rows: int = 1_000_000
     plan_targets: int = 50_000
+    instances: Sequence[int] = (1, 2, 3)
     cleanup: ExitStack = field(default_factory=ExitStack)
 
     @property
@@ -63,8 +64,20 @@ class Bench:
         return make_templates(self.workload, self.servers, self.cleanup)
 
 
+def _no_broker(bench: Bench) -> str | None:
+    return no_broker(bench.kafka) if bench.kafka else "no Kafka broker was named"
+
+
+def _instances(bench: Bench) -> Section:
+    reason = _no_broker(bench) if bench.postgres else "no PostgreSQL server was named"
+    if reason or not bench.kafka:
+        return Section(instances.TITLE, skipped=reason)
+    template = bench.templates[-1]
+    return instances.shared_out(template, bench.kafka, bench.instances, 2 * bench.rounds)
+
+
 def _ingest(bench: Bench) -> Section:
-    reason = no_broker(bench.kafka) if bench.kafka else "no Kafka broker was named"
+    reason = _no_broker(bench)
     if reason or not bench.kafka:
         return Section("Kafka to committed SQL", skipped=reason)
     return ingest_rate(bench.templates, bench.kafka, 4 * bench.rounds, 2)
@@ -87,6 +100,7 @@ BENCHMARKS: dict[str, Callable[[Bench], Section]] = {
     "serving": lambda bench: serving(bench.templates, 2 * bench.few_rounds),
     "history": lambda bench: tick.with_history(bench.templates, bench.old_ticks, bench.rounds),
     "campaigns": lambda b: tick.with_more_campaigns(b.workload, b.servers, b.few_rounds),
+    "instances": _instances,
     "channels": lambda bench: many_channels(bench.rounds),
     "disk": lambda bench: disk_use(bench.workload, bench.servers, bench.disk_ticks),
     "log": _log,

@@ -115,6 +115,13 @@ def test_a_run_on_real_servers_reports_the_worst_and_leaves_nothing(
         assert [name for name in admin.list_topics() if name.startswith("gold-bench")] == []
 
 
+def test_two_instances_share_the_campaigns_and_take_every_sale(kafka, postgres_url):
+    result = run("instances", kafka=kafka.address, postgres=postgres_url, instances=[2])
+    (row,) = result["benchmarks"]["instances"].rows
+    assert 16 <= row["largest_share"] < 32
+    assert row["sales"] == 64
+
+
 def test_the_sizing_benchmarks_run_and_print_without_a_broker():
     result = run("ingest", "serving", "history", "campaigns", "disk")
     sections, out = result["benchmarks"], Console(file=io.StringIO(), width=200)
@@ -161,7 +168,11 @@ def test_many_channels_are_timed_beside_as_many_campaigns():
     ("flags", "expected"),
     [
         ([], "simulation tick ingest serving channels"),
-        (["--all"], "simulation tick ingest serving history campaigns channels disk log plan rows"),
+        (
+            ["--all"],
+            "simulation tick ingest serving history campaigns instances channels disk log plan "
+            "rows",
+        ),
         (["--only", "history"], "history"),
     ],
 )
