@@ -96,14 +96,14 @@ def thin_evidence(plan: Plan) -> list[str]:
     thin = targets.filter(pl.col("sales") < THIN_SALES)
     if thin.height and cost:
         found.append(
-            f"{thin.height:,} of {targets.height:,} keywords and targets, with "
-            f"{float(thin['cost'].sum()) / cost:.0%} of the spend, have fewer than {THIN_SALES} "
-            f"{sale}s. Their bids rest mostly on their ad group and the account."
+            f"Keywords and targets with fewer than {THIN_SALES} {sale}s: {thin.height:,} of "
+            f"{targets.height:,}, with {float(thin['cost'].sum()) / cost:.0%} of the spend. Their "
+            "bids rest mostly on their ad group and the account."
         )
     if idle := targets.filter(pl.col("clicks") == 0).height:
         found.append(
-            f"{idle:,} have had no click in {words.counted(days, 'day')}. The forecast leaves "
-            "them out, though a higher bid may wake some."
+            f"With no click in {words.counted(days, 'day')}: {idle:,}. The forecast leaves such "
+            "targets out, though a higher bid may wake them."
         )
     if not plan.bulk:
         found.append("Where no bid is known, what a click has cost stands in for it.")
