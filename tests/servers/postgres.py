@@ -34,7 +34,7 @@ class Postgres(Server):
 
     def answers(self):
         try:
-            self._execute("SELECT 1")
+            self.execute("SELECT 1")
         except psycopg.OperationalError:
             return False
         return True
@@ -44,29 +44,29 @@ class Postgres(Server):
         """The URL of an empty database, or a copy of the one at `like`. It is then dropped."""
         name = f"gold_test_{uuid.uuid4().hex}"
         template = f" TEMPLATE {make_url(like).database}" if like else ""
-        self._execute(f"CREATE DATABASE {name}{template}")
+        self.execute(f"CREATE DATABASE {name}{template}")
         try:
             yield self._url.set(database=name).render_as_string(hide_password=False)
         finally:
-            self._execute(f"DROP DATABASE {name} WITH (FORCE)")
+            self.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
     @contextmanager
     def read_only(self):
         """Connections are cut, and those made meanwhile stay read-only afterwards."""
-        self._execute("ALTER SYSTEM SET default_transaction_read_only = on")
-        self._execute("SELECT pg_reload_conf(), pg_sleep(0.2)")
-        self._execute(
+        self.execute("ALTER SYSTEM SET default_transaction_read_only = on")
+        self.execute("SELECT pg_reload_conf(), pg_sleep(0.2)")
+        self.execute(
             "SELECT pg_terminate_backend(pid) FROM pg_stat_activity "
             "WHERE application_name LIKE 'gold-bidder%'"
         )
         try:
             yield
         finally:
-            self._execute("ALTER SYSTEM RESET default_transaction_read_only")
-            self._execute("SELECT pg_reload_conf(), pg_sleep(0.2)")
+            self.execute("ALTER SYSTEM RESET default_transaction_read_only")
+            self.execute("SELECT pg_reload_conf(), pg_sleep(0.2)")
 
-    def _execute(self, statement):
-        url = self.url.replace("+psycopg", "", 1)
+    def execute(self, statement, url=None):
+        url = (url or self.url).replace("+psycopg", "", 1)
         with psycopg.connect(url, autocommit=True, connect_timeout=10) as connection:
             connection.execute(statement)
 
@@ -97,7 +97,7 @@ class Replicated(Postgres):
         self.start()
 
     def promote(self):
-        self._execute("SELECT pg_promote()")
+        self.execute("SELECT pg_promote()")
 
 
 @contextmanager

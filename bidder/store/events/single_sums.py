@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping
 from operator import add
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select, and_, case, exists, func, insert, or_, select
+from sqlalchemy import ColumnElement, Select, and_, case, func, insert, or_, select
 
 from bidder.messages import AMOUNTS, TOTALS
 from bidder.rewards.totals import Amounts
@@ -99,11 +99,13 @@ def _added_up(
     )
     sales = case((events.c.type == "spend", 0.0), (value < 0, -1.0), else_=1.0).label("sales")
     channel = func.coalesce(events.c.channel, sole.unnamed_in_sql(events.c.tick)).label("channel")
+    # The offset keeps PostgreSQL to the index, however empty the inbox seems.
+    waiting = select(inbox.c.seq).where(inbox.c.seq == events.c.seq).offset(0)
     singles = (
         select(events.c.tick, events.c.campaign_id, channel, value, cost, clicks, sales)
         .outerjoin_from(events, restatements, restates)
         .where(events.c.campaign_id == campaign, ticks, events.c.type.in_(["conversion", "spend"]))
-        .where(stands, ~exists().where(inbox.c.seq == events.c.seq))
+        .where(stands, ~waiting.exists())
         .subquery()
     )
     key = singles.c[tuple(_KEY.split())]

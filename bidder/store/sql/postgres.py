@@ -184,6 +184,19 @@ class PostgresTransaction(Transaction):
                 return len(rows)
         return self.insert_new(table, columns, rows)
 
+    # A queue that was analysed while empty seems to hold one row, and as a plain join each of its
+    # rows would then be compared with each key. These two forms leave the planner no such choice.
+
+    def delete(self, table: Table, where: str, keys: Rows) -> int:
+        if len(where.split()) > 1:  # No queue has such a key.
+            return super().delete(table, where, keys)
+        sql = f"DELETE FROM {table.name} WHERE {where} = ANY(ARRAY(SELECT * FROM {{}} AS given))"
+        return self._change(table, where, keys, sql)
+
+    def _lookup(self, table: Table, wanted: str, condition: str) -> str:
+        each = f"SELECT {wanted} FROM {table.name} WHERE {condition} OFFSET 0"
+        return f"SELECT found.* FROM {{}} AS given CROSS JOIN LATERAL ({each}) AS found"
+
     def _run(self, table: Table, columns: str, rows: Rows, sql: str) -> Iterator[Any]:
         """Each column travels as one array, which msgspec writes many times faster than psycopg."""
         if not rows:

@@ -131,11 +131,14 @@ class Transaction:
     ) -> list[Any]:
         """The `columns` of the rows that match any of the keys, and `also`, in no order."""
         wanted = ", ".join(f"{table.name}.{column}" for column in columns.split())
-        sql = f"SELECT {wanted} FROM {{}} AS given CROSS JOIN {table.name} WHERE {also} AND "
+        sql = self._lookup(table, wanted, f"{also} AND {_match(table, where)}")
         found: list[Any] = []
-        for cursor in self._run(table, where, keys, sql + _match(table, where)):
+        for cursor in self._run(table, where, keys, sql):
             found += cursor.fetchall()
         return found
+
+    def _lookup(self, table: Table, wanted: str, condition: str) -> str:
+        return f"SELECT {wanted} FROM {{}} AS given CROSS JOIN {table.name} WHERE {condition}"
 
     def _insert(self, table: Table, columns: str, conflict: str) -> str:
         target = f"{table.name} ({', '.join(columns.split())})"

@@ -1,5 +1,6 @@
 """The speed benchmarks, by name. Each result is a ratio to something measured in the same run."""
 
+import logging
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -117,6 +118,9 @@ def run_speed(names: Sequence[str], bench: Bench, log: Console) -> dict[str, Any
         pass  # A server that will not do should fail now, not minutes in.
     start, sections = time.monotonic(), {}
     with bench.cleanup:
+        # Without a handler, warnings about the made-up campaigns would be printed.
+        logging.getLogger("bidder").addHandler(quiet := logging.NullHandler())
+        bench.cleanup.callback(logging.getLogger("bidder").removeHandler, quiet)
         for name in dict.fromkeys(names or USUAL):
             log.print(f"Running {name} ({time.monotonic() - start:.0f} s so far)")
             try:
