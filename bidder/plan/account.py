@@ -133,8 +133,9 @@ def load(tx: Transaction) -> Account | None:
 
 
 def load_notes(tx: Transaction) -> Notes | None:
-    found = tx.lookup(tables.account, "part", "content", [("notes",)])
-    return msgspec.json.decode(found[0][0], type=Notes) if found else None
+    query = select(tables.account.c.content).where(tables.account.c.part == "notes")
+    content = tx.execute(query).scalar()
+    return msgspec.json.decode(content, type=Notes) if content else None
 
 
 def save(tx: Transaction, account: Account) -> None:

@@ -297,6 +297,8 @@ waiting_sales = Table(
     sqlite_with_rowid=False,
 )
 
+QUEUES = (inbox, waiting_sales)  # They are often empty, and no row of theirs is ever updated.
+
 # Each currency that a campaign's accepted events have stated.
 currencies = Table("currencies", metadata, _key("campaign_id", Integer), _key("code", Name))
 

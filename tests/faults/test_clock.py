@@ -68,11 +68,11 @@ def test_no_jump_matures_a_tick_while_kafka_is_down(deploy, jump):
     shop.tick(5)
     shop.bidder.ingestor.store([], [], {0: Position(0, shop.now, "")})
     shop.tick(10)
-    heard = matured(shop)
+    before = matured(shop)
     shop.step(after=jump)
     for _ in range(25):
         shop.step(after=MINUTE)
-    assert matured(shop) == heard == 2
+    assert matured(shop) == before == 2
 
 
 def test_a_reader_forgets_the_times_from_before_the_clock_was_set_back():

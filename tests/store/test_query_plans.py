@@ -3,38 +3,45 @@
 from contextlib import closing
 
 import pytest
-from sqlalchemy import text
+from sqlalchemy import func, select, text
 
 from bidder.store.sql.database import Database
-from bidder.store.tables import inbox
-
-READ = text("SELECT pg_stat_get_xact_tuples_returned('inbox_pkey'::regclass)")
+from bidder.store.tables import QUEUES
 
 
-@pytest.fixture
-def database(postgres, migrated_postgres):
-    """Its inbox was analysed while it had pages and no rows, as between two ticks."""
+def rows_for(table):
+    return [
+        [{str: f"{n:04}", bytes: b"", int: n}[column.type.python_type] for column in table.c]
+        for n in range(2000)
+    ]
+
+
+@pytest.fixture(params=QUEUES, ids=str)
+def queue(request, postgres, migrated_postgres):
+    """It was analysed while it had pages and no rows, as between two ticks."""
+    table, columns = request.param, " ".join(request.param.c.keys())
     with postgres.database(migrated_postgres) as url, closing(Database(url)) as database:
         with database.write() as tx:
-            tx.execute(text("ALTER TABLE inbox SET (autovacuum_enabled = off)"))
-            tx.insert(inbox, "seq campaign_id", [(-seq, 1) for seq in range(2000)])
-            tx.execute(inbox.delete())
-        postgres.execute("VACUUM (ANALYZE, TRUNCATE false) inbox", url)
+            tx.execute(text(f"ALTER TABLE {table} SET (autovacuum_enabled = off)"))
+            tx.insert(table, columns, rows_for(table))
+            tx.execute(table.delete())
+        postgres.execute(f"VACUUM (ANALYZE, TRUNCATE false, INDEX_CLEANUP on) {table}", url)
         with database.write() as tx:
-            tx.insert(inbox, "seq campaign_id", [(seq, 1) for seq in range(2000)])
-        yield database
+            tx.insert(table, columns, rows_for(table))
+        with database.write() as tx:
+            yield tx, table
 
 
-@pytest.mark.parametrize(
-    "find",
-    [
-        lambda tx, keys: tx.delete(inbox, "seq", keys),
-        lambda tx, keys: len(tx.lookup(inbox, "seq", "campaign_id", keys)),
-    ],
-    ids=["delete", "lookup"],
-)
-def test_a_table_that_seems_empty_is_still_read_by_its_keys(database, find):
-    with database.write() as tx:
-        before = tx.execute(READ).scalar_one()
-        assert find(tx, [(seq,) for seq in range(500)]) == 500
-        assert tx.execute(READ).scalar_one() - before == 500
+@pytest.mark.parametrize("verb", ["delete", "lookup"])
+def test_a_queue_that_seems_empty_is_still_read_by_its_keys(queue, verb):
+    tx, table = queue
+    key = table.primary_key.columns.keys()
+    where, keys = " ".join(key), [row[: len(key)] for row in rows_for(table)[:500]]
+    index = text(f"'{table}_pkey'::regclass")
+    read = select(func.pg_stat_get_xact_tuples_returned(index))
+    before = tx.execute(read).scalar_one()
+    if verb == "delete":
+        assert tx.delete(table, where, keys) == 500
+    else:
+        assert len(tx.lookup(table, where, where, keys)) == 500
+    assert tx.execute(read).scalar_one() - before == 500

@@ -11,7 +11,7 @@ from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import campaigns, feed, partitions, progress
 
 _COLUMNS = "topic number next_offset caught_up_at topic_id"
-_RHYTHM = select(*feed.c[SaleGaps._fields])
+_GAPS = select(*feed.c[SaleGaps._fields])
 _BIDDING = (
     select(campaigns.c.id)
     .join(progress, progress.c.campaign_id == campaigns.c.id)
@@ -57,7 +57,7 @@ def note_loss(tx: Transaction, time: int) -> None:
 
 
 def note_sales(tx: Transaction, first: int, last: int, tick_us: int) -> None:
-    before = SaleGaps(*tx.execute(_RHYTHM).one())
+    before = SaleGaps(*tx.execute(_GAPS).one())
     if (after := before.after(first, last, tick_us)) != before:
         tx.execute(update(feed).values(after._asdict()))
 
@@ -80,10 +80,10 @@ def forget_times(tx: Transaction, now: int) -> None:
 def health(tx: Transaction, topic: str | None, now: int) -> Health:
     """Read this before claiming events, so that all that it vouches for is in the claim."""
     earliest = select(func.min(partitions.c.caught_up_at)).where(partitions.c.topic == topic)
-    query = _RHYTHM.add_columns(earliest.scalar_subquery(), feed.c.lost_at)
-    *rhythm, caught_up_at, lost_at = tx.execute(query).one()
+    query = _GAPS.add_columns(earliest.scalar_subquery(), feed.c.lost_at)
+    *gaps, caught_up_at, lost_at = tx.execute(query).one()
     caught_up_at = None if topic is None else caught_up_at or 0
-    usual = SaleGaps(*rhythm)
+    usual = SaleGaps(*gaps)
     if usual.last_sale_at and tx.execute(_BIDDING).first() is None:
         # Nothing should sell, so silence counts from when some campaign bids again.
         tx.execute(update(feed).values(last_sale_at=now))

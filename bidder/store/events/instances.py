@@ -6,8 +6,9 @@ from bidder.clock import Clock, wall_clock
 from bidder.store.sql.database import Database
 from bidder.store.sql.transaction import Transaction
 from bidder.store.tables import instances, partitions
+from bidder.time_units import DAY
 
-KEPT_US = 30 * 86_400_000_000  # A living instance writes its row again.
+KEPT_US = 30 * DAY  # A living instance writes its row again.
 
 
 class Instances:

@@ -12,7 +12,8 @@ import msgspec
 import psycopg
 from sqlalchemy import URL, Connection, Engine, Table, create_engine, event, func, select, text
 
-from bidder.store.sql.transaction import Rows, Transaction, as_datetime
+from bidder.store.sql.transaction import Rows, Transaction, as_datetime, matching
+from bidder.store.tables import QUEUES
 
 _REGISTRY_LOCK, _SEQUENCE_LOCK, _CLICKS_LOCK, _IMPORTS_LOCK = range(0x676F6C64, 0x676F6C68)
 _WRITER = "gold-bidder"
@@ -184,16 +185,20 @@ class PostgresTransaction(Transaction):
                 return len(rows)
         return self.insert_new(table, columns, rows)
 
-    # A queue that was analysed while empty seems to hold one row, and as a plain join each of its
-    # rows would then be compared with each key. These two forms leave the planner no such choice.
-
     def delete(self, table: Table, where: str, keys: Rows) -> int:
-        if len(where.split()) > 1:  # No queue has such a key.
+        """By a row's address, which an update would change, so only for queues. See `_lookup`."""
+        if table not in QUEUES:
             return super().delete(table, where, keys)
-        sql = f"DELETE FROM {table.name} WHERE {where} = ANY(ARRAY(SELECT * FROM {{}} AS given))"
+        found = self._lookup(table, "ctid", matching(table, where))
+        sql = f"DELETE FROM {table.name} WHERE ctid = ANY(ARRAY({found}))"
         return self._change(table, where, keys, sql)
 
     def _lookup(self, table: Table, wanted: str, condition: str) -> str:
+        """A subquery for each key, which the offset keeps from being turned into a join.
+
+        A table that was analysed while empty seems to hold one row. A join would then compare
+        each of its rows with each key.
+        """
         each = f"SELECT {wanted} FROM {table.name} WHERE {condition} OFFSET 0"
         return f"SELECT found.* FROM {{}} AS given CROSS JOIN LATERAL ({each}) AS found"
 

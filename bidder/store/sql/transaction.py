@@ -118,7 +118,8 @@ class Transaction:
         """Each row gives the `where` columns to match, then the `columns` to set. Counts hits."""
         first = len(where.split()) + 1
         changes = ", ".join(f"{c} = given.column{i}" for i, c in enumerate(columns.split(), first))
-        sql = f"UPDATE {table.name} SET {changes} FROM {{}} AS given WHERE {_match(table, where)}"
+        condition = matching(table, where)
+        sql = f"UPDATE {table.name} SET {changes} FROM {{}} AS given WHERE {condition}"
         return self._change(table, f"{where} {columns}", rows, sql)
 
     def delete(self, table: Table, where: str, keys: Rows) -> int:
@@ -131,7 +132,7 @@ class Transaction:
     ) -> list[Any]:
         """The `columns` of the rows that match any of the keys, and `also`, in no order."""
         wanted = ", ".join(f"{table.name}.{column}" for column in columns.split())
-        sql = self._lookup(table, wanted, f"{also} AND {_match(table, where)}")
+        sql = self._lookup(table, wanted, f"{also} AND {matching(table, where)}")
         found: list[Any] = []
         for cursor in self._run(table, where, keys, sql):
             found += cursor.fetchall()
@@ -159,6 +160,6 @@ class Transaction:
             yield cursor.execute(sql.format(given), list(chain.from_iterable(chunk)))
 
 
-def _match(table: Table, where: str) -> str:
+def matching(table: Table, where: str) -> str:
     pairs = enumerate(where.split(), 1)
     return " AND ".join(f"{table.name}.{column} = given.column{i}" for i, column in pairs)
