@@ -118,6 +118,7 @@ def data_dir():
 
 def pytest_collection_finish():
     gc.freeze()  # Every full collection would walk all that the tests have imported.
+    gc.set_threshold(50_000)
 
 
 def _fail_skip_in_ci(report):

@@ -1,9 +1,11 @@
 """The gold-bidder command. Its modules import heavy libraries only when a command runs."""
 
+import gc
+
 import typer
 
 from bidder.cli import audit, configure, control, data, imports, plan, run, send
-from bidder.cli.output import tolerate_any_locale
+from bidder.cli.output import exit_quickly, tolerate_any_locale
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -12,6 +14,8 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 def main() -> None:
     """Set the bids of ad campaigns, and learn the most profitable level from late sales."""
     tolerate_any_locale()
+    exit_quickly()
+    gc.set_threshold(50_000)  # Imports make many objects and little garbage.
 
 
 app.command()(configure.init)

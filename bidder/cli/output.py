@@ -1,5 +1,7 @@
 """What all commands share: the config argument, --json, and errors as one line."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -23,6 +25,12 @@ def tolerate_any_locale() -> None:
     """A campaign's name may not fit the locale's encoding."""
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")
+
+
+def exit_quickly() -> None:
+    """Python would otherwise walk every imported object on its way out, which is slow."""
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
 
 
 def console(*, stderr: bool = False) -> "Console":

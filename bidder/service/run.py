@@ -114,3 +114,4 @@ def _finish(compilation: Compilation, stop: threading.Event) -> None:
     compilation.for_learning(stop)
     gc.collect()
     gc.freeze()  # A full collection would walk the compiler's objects, and stall every request.
+    gc.set_threshold(700)  # Many short pauses suit requests better than a few long ones.

@@ -3,7 +3,7 @@
 import typer
 
 from bidder.cli import audit, send
-from bidder.cli.output import tolerate_any_locale
+from bidder.cli.output import exit_quickly, tolerate_any_locale
 from replay.cli import bench, delays, demo, log, simulate, traffic
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -13,6 +13,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 def main() -> None:
     """Try the bidder on simulated markets and past logs; feed and audit a deployment."""
     tolerate_any_locale()
+    exit_quickly()
 
 
 app.command()(demo.demo)

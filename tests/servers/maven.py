@@ -31,8 +31,9 @@ POM = f"""<project>
 def java_command():
     """The start of a command line that runs one of Kafka's classes."""
     _require_java()
-    # A short-lived broker gains nothing from the optimising compiler, which takes a core.
+    # A short-lived broker gains nothing from the optimising compiler or the verifier.
     options = ["-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"]
+    options += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"]
     quiet = "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"
     return ["java", *options, quiet, "-Djava.net.preferIPv4Stack=true", "-cp", f"{_jars()}/*"]
 
